@@ -1,0 +1,295 @@
+//! Modbus boards: RTU on a serial line, and Modbus TCP. Relay 1 is coil 0, and input 1 is discrete input 0.
+
+use std::borrow::Cow;
+
+use std::collections::HashMap;
+use std::io;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context as TaskContext, Poll};
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
+use tokio::net::TcpStream;
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tokio_modbus::client::{Client, Context, rtu, tcp};
+use tokio_modbus::slave::SlaveContext;
+use tokio_modbus::{ExceptionCode, Request, Response, Slave};
+use tokio_serial::SerialPortBuilderExt;
+
+use super::Driver;
+use crate::bench::serial;
+use crate::plan::setup::{Board, BoardDriver, Connection};
+
+const CONNECT_TIME: Duration = Duration::from_secs(1);
+/// A line that has been silent this long has no late reply on its way.
+const QUIET: Duration = Duration::from_millis(30);
+
+trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
+
+struct Wire {
+    stream: Box<dyn Stream>,
+    /// What was written and has not come back. An RS-485 adapter may echo it ahead of the reply.
+    unechoed: Vec<u8>,
+    /// `None` until a reply has shown whether the adapter echoes.
+    echoes: Option<bool>,
+    /// What has arrived since the request.
+    arrived: Vec<u8>,
+}
+
+/// The stream as the Modbus client sees it, without the echo. The driver keeps a handle, to drain it after a failure.
+#[derive(Clone)]
+struct Line(Arc<Mutex<Wire>>);
+
+impl Line {
+    fn wire(&self) -> MutexGuard<'_, Wire> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl std::fmt::Debug for Line {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("Line")
+    }
+}
+
+impl AsyncRead for Line {
+    fn poll_read(self: Pin<&mut Self>, task: &mut TaskContext<'_>, buffer: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        let wire = &mut *self.wire();
+        loop {
+            let expects_echo = wire.echoes != Some(false) && !wire.unechoed.is_empty();
+            if expects_echo && wire.arrived.starts_with(&wire.unechoed) {
+                wire.arrived.drain(..wire.unechoed.len());
+                wire.unechoed.clear();
+                wire.echoes = Some(true);
+            } else if !(wire.arrived.is_empty() || expects_echo && wire.unechoed.starts_with(&wire.arrived)) {
+                let count = wire.arrived.len().min(buffer.remaining());
+                buffer.put_slice(wire.arrived.drain(..count).as_slice());
+                wire.unechoed.clear();
+                return Poll::Ready(Ok(()));
+            } else {
+                let mut chunk = [0; 256];
+                let mut chunk = ReadBuf::new(&mut chunk);
+                std::task::ready!(Pin::new(&mut wire.stream).poll_read(task, &mut chunk))?;
+                if chunk.filled().is_empty() {
+                    return Poll::Ready(Err(io::ErrorKind::UnexpectedEof.into()));
+                }
+                wire.arrived.extend_from_slice(chunk.filled());
+            }
+        }
+    }
+}
+
+impl AsyncWrite for Line {
+    fn poll_write(self: Pin<&mut Self>, task: &mut TaskContext<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        let wire = &mut *self.wire();
+        let written = std::task::ready!(Pin::new(&mut wire.stream).poll_write(task, bytes))?;
+        wire.unechoed.extend_from_slice(&bytes[..written]);
+        Poll::Ready(Ok(written))
+    }
+
+    /// Flushing a serial port waits for it to drain, without limit, and would stall every other line.
+    fn poll_flush(self: Pin<&mut Self>, _: &mut TaskContext<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut TaskContext<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+}
+
+enum Failure {
+    Refused(ExceptionCode),
+    Other(String),
+}
+
+impl From<Failure> for String {
+    fn from(failure: Failure) -> String {
+        match failure {
+            Failure::Refused(code) => {
+                format!("the board refused the request ({code}). Check `relays`, `inputs` and the channel numbers")
+            }
+            Failure::Other(cause) => cause,
+        }
+    }
+}
+
+/// What has been found out about one board.
+#[derive(Clone, Copy, Default)]
+struct Habits {
+    relays: u8,
+    inputs: u8,
+    /// Some makes refuse function 05.
+    writes_by_function_15: bool,
+}
+
+#[derive(Default)]
+pub struct Modbus {
+    session: Option<(Context, Line)>,
+    /// By address.
+    habits: HashMap<u8, Habits>,
+    /// Whether the adapter echoes, kept across reconnections.
+    echoes: Option<bool>,
+    free_at: Option<Instant>,
+}
+
+async fn open(board: &Board) -> Result<Box<dyn Stream>, String> {
+    match &board.connection {
+        Connection::Serial(line) => {
+            let port = serial::settings(line).open_native_async().map_err(|error| serial::explain(line, &error))?;
+            sleep(line.settle.as_duration()).await;
+            Ok(Box::new(port))
+        }
+        Connection::Tcp(host) => {
+            let connected = timeout(CONNECT_TIME, TcpStream::connect(host))
+                .await
+                .unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()));
+            let stream = connected.and_then(|stream| stream.set_nodelay(true).map(|()| stream));
+            Ok(Box::new(
+                stream
+                    .map_err(|error| format!("cannot connect to {host}: {error}. Check the address and the cable"))?,
+            ))
+        }
+        Connection::Virtual | Connection::Interface(_) => Err("this driver exists only in virtual time".to_owned()),
+    }
+}
+
+/// RTU has no transaction numbers, so a late reply would be taken for the next one.
+async fn drain(mut line: Line) -> io::Result<()> {
+    line.wire().unechoed.clear();
+    let limit = Instant::now() + QUIET * 10;
+    while Instant::now() < limit
+        && timeout(QUIET, line.read(&mut [0; 256])).await.map_or(Ok(false), |read| read.map(|_| true))?
+    {}
+    Ok(())
+}
+
+/// The silence that separates RTU frames: 3.5 characters, and 1.75 ms at least.
+fn frame_gap(board: &Board) -> Duration {
+    let Connection::Serial(line) = &board.connection else { return Duration::ZERO };
+    Duration::from_secs_f64(38.5 / f64::from(line.baud)).max(Duration::from_micros(1750))
+}
+
+fn attach(board: &Board, line: Line) -> (Context, Line) {
+    (if board.driver == BoardDriver::ModbusTcp { tcp::attach(line.clone()) } else { rtu::attach(line.clone()) }, line)
+}
+
+impl Modbus {
+    async fn call(&mut self, board: &Board, request: Request<'_>) -> Result<Response, Failure> {
+        let (mut context, line) = match self.session.take() {
+            Some(session) => session,
+            None => {
+                let echoes = if board.driver == BoardDriver::ModbusTcp { Some(false) } else { self.echoes };
+                let wire = Wire {
+                    stream: open(board).await.map_err(Failure::Other)?,
+                    unechoed: Vec::new(),
+                    echoes,
+                    arrived: Vec::new(),
+                };
+                let line = Line(Arc::new(Mutex::new(wire)));
+                drain(line.clone()).await.map_err(|error| Failure::Other(lost(&error)))?;
+                attach(board, line)
+            }
+        };
+        if let Some(free_at) = self.free_at.filter(|time| *time > Instant::now()) {
+            sleep_until(free_at).await;
+        }
+        context.set_slave(Slave(board.address));
+        line.wire().unechoed.clear();
+        let outcome = timeout(board.timeout.as_duration(), context.call(request)).await;
+        self.free_at = Some(Instant::now() + frame_gap(board));
+        let cause = match outcome {
+            Ok(Ok(reply)) => {
+                // The first request is a read, whose reply differs from it. So by now an echo would have shown.
+                self.echoes = Some(*line.wire().echoes.get_or_insert(false));
+                self.session = Some((context, line));
+                return reply.map_err(Failure::Refused);
+            }
+            Ok(Err(tokio_modbus::Error::Transport(error))) if error.kind() != io::ErrorKind::InvalidData => return Err(Failure::Other(lost(&error))),
+            Ok(Err(_)) => "the reply was garbled. Check the baud rate, the parity and the termination".to_owned(),
+            Err(_) if line.wire().echoes == Some(true) && self.echoes.is_none() => {
+                "the RS-485 adapter echoes the request, but no board answers. Check the board's power, `address` and the A/B wires".to_owned()
+            }
+            Err(_) => format!("no valid reply within {}. Check the board's power, `address`, the line's settings and the cable", board.timeout),
+        };
+        // A TCP peer that has gone away is found only by connecting again.
+        if matches!(board.connection, Connection::Serial(_)) && drain(line.clone()).await.is_ok() {
+            self.session = Some(attach(board, line));
+        }
+        Err(Failure::Other(cause))
+    }
+
+    async fn read(&mut self, board: &Board, relays: bool, count: u8) -> Result<u64, Failure> {
+        if count == 0 {
+            return Ok(0);
+        }
+        let request =
+            if relays { Request::ReadCoils(0, count.into()) } else { Request::ReadDiscreteInputs(0, count.into()) };
+        match self.call(board, request).await? {
+            Response::ReadCoils(bits) | Response::ReadDiscreteInputs(bits)
+                if bits.len().div_ceil(8) == usize::from(count).div_ceil(8) =>
+            {
+                Ok(bits.iter().take(count.into()).rev().fold(0, |word, bit| word << 1 | u64::from(*bit)))
+            }
+            _ => Err(Failure::Other("the reply has the wrong length".to_owned())),
+        }
+    }
+
+    /// Some firmware only reports all channels at once, and some refuses more than it has.
+    async fn count(&mut self, board: &Board, relays: bool, stated: Option<u8>, highest: u8) -> Result<u8, Failure> {
+        let guesses = stated.map_or(
+            vec![highest.max(u8::from(relays)).next_multiple_of(8), highest.next_multiple_of(4), highest],
+            |count| vec![count],
+        );
+        let mut result = Ok(0);
+        for count in guesses {
+            result = self.read(board, relays, count).await.map(|_| count);
+            if !matches!(result, Err(Failure::Refused(_))) {
+                break;
+            }
+        }
+        result
+    }
+
+    fn habits(&mut self, board: &Board) -> &mut Habits {
+        self.habits.entry(board.address).or_default()
+    }
+}
+
+fn lost(error: &io::Error) -> String {
+    format!("the connection is lost ({error}). Was the cable pulled?")
+}
+
+impl Driver for Modbus {
+    async fn connect(&mut self, board: &Board) -> Result<u8, String> {
+        let relays =
+            self.count(board, true, board.relays, board.used_relays.iter().copied().max().unwrap_or(0)).await?;
+        let inputs = self.count(board, false, board.inputs, board.highest_input).await?;
+        *self.habits(board) = Habits { relays, inputs, writes_by_function_15: false };
+        Ok(relays)
+    }
+
+    async fn write_relay(&mut self, board: &Board, relay: u8, on: bool) -> Result<(), String> {
+        let coil = u16::from(relay) - 1;
+        if !self.habits(board).writes_by_function_15 {
+            match self.call(board, Request::WriteSingleCoil(coil, on)).await {
+                Err(Failure::Refused(ExceptionCode::IllegalFunction)) => {
+                    self.habits(board).writes_by_function_15 = true
+                }
+                other => return Ok(other.map(drop)?),
+            }
+        }
+        Ok(self.call(board, Request::WriteMultipleCoils(coil, Cow::Owned(vec![on]))).await.map(drop)?)
+    }
+
+    async fn read_relays(&mut self, board: &Board) -> Result<u64, String> {
+        let count = self.habits(board).relays;
+        Ok(self.read(board, true, count).await?)
+    }
+
+    async fn read_inputs(&mut self, board: &Board) -> Result<u64, String> {
+        let count = self.habits(board).inputs;
+        Ok(self.read(board, false, count).await?)
+    }
+}

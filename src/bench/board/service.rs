@@ -1,0 +1,229 @@
+//! Serves the boards of one line: commands first, each read back, and between them the polling of inputs and relays.
+
+use std::sync::mpsc::Sender;
+use std::time::Duration;
+
+use tokio::sync::mpsc::UnboundedReceiver;
+use tokio::time::{sleep, timeout};
+
+use super::Driver;
+use crate::bench::live::Reporter;
+use crate::plan::setup::Board;
+use crate::recording::{Event, Trouble, TroubleKind};
+use crate::units::Time;
+
+const ATTEMPTS: usize = 3;
+/// A board that fails for longer is lost.
+const LASTING: Time = Time::millis(1000);
+/// How often the relays are read, to notice a board that has reset or been switched by someone else.
+const AUDIT_EVERY: Time = Time::millis(200);
+const AFTER_A_FAILURE: Time = Time::millis(50);
+
+pub enum Request {
+    Switch { board: usize, relay: u8, on: bool },
+    ReleaseAll { board: usize, done: Option<Sender<usize>> },
+}
+
+struct Served {
+    index: usize,
+    settings: Board,
+    /// `None` until the board has answered.
+    relay_count: Option<u8>,
+    /// The relays as last confirmed, and when; `None` while they are in doubt.
+    confirmed: Option<(u64, Time)>,
+    /// Who waits for a release that is still being tried.
+    releasing: Option<Vec<Sender<usize>>>,
+    failing_since: Option<Time>,
+    next_poll: Time,
+}
+
+pub struct Service<D> {
+    driver: D,
+    boards: Vec<Served>,
+    reporter: Reporter,
+}
+
+fn numbers(bits: u64) -> String {
+    (1..=64)
+        .filter(|relay| bits >> (relay - 1) & 1 == 1)
+        .map(|relay: u8| relay.to_string())
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+impl<D: Driver> Service<D> {
+    pub fn new(driver: D, boards: Vec<(usize, Board)>, reporter: Reporter) -> Service<D> {
+        let served = |(index, settings)| Served {
+            index,
+            settings,
+            relay_count: None,
+            confirmed: None,
+            releasing: None,
+            failing_since: None,
+            next_poll: Time::ZERO,
+        };
+        Service { driver, boards: boards.into_iter().map(served).collect(), reporter }
+    }
+
+    pub async fn serve(mut self, mut requests: UnboundedReceiver<Request>, failures: Sender<String>) {
+        for at in 0..self.boards.len() {
+            let mut result = self.release(at).await;
+            if result.is_err() {
+                result = self.release(at).await;
+            }
+            if let Err(cause) = result {
+                let _ = failures.send(format!(
+                    "{}: {cause}. Its relays could not be confirmed released",
+                    self.boards[at].settings.device
+                ));
+            }
+        }
+        drop(failures);
+        while let Some((at, board)) = self.boards.iter().enumerate().min_by_key(|(_, board)| board.next_poll) {
+            let idle = (board.next_poll - self.reporter.clock.now()).as_duration();
+            match timeout(idle, requests.recv()).await {
+                Ok(Some(request)) => self.carry_out(request, &requests).await,
+                Ok(None) => break,
+                Err(_) => self.poll(at).await,
+            }
+        }
+        for at in 0..self.boards.len() {
+            if self.boards[at].relay_count.is_some() && !matches!(self.boards[at].confirmed, Some((0, _))) {
+                // The run has already said that these are unconfirmed.
+                let _ = self.release(at).await;
+            }
+        }
+    }
+
+    async fn carry_out(&mut self, request: Request, later: &UnboundedReceiver<Request>) {
+        let (Request::Switch { board, .. } | Request::ReleaseAll { board, .. }) = request;
+        let Some(at) = self.boards.iter().position(|served| served.index == board) else { return };
+        let (relay, on) = match request {
+            Request::Switch { relay, on, .. } => (relay, on),
+            Request::ReleaseAll { done, .. } => {
+                self.boards[at].releasing.get_or_insert_default().extend(done);
+                return self.poll(at).await;
+            }
+        };
+        // A board that is in doubt is only ever released, and its retries must not hold up that release.
+        let (since, before) = (self.reporter.clock.now(), self.boards[at].confirmed.take());
+        let Some((before, _)) = before else {
+            return self.fail(
+                at,
+                since,
+                true,
+                format!("relay {relay} was not switched: the board is in an unknown state"),
+            );
+        };
+        let wanted = before & !(1 << (relay - 1)) | u64::from(on) << (relay - 1);
+        for attempt in 1..=ATTEMPTS {
+            let result = async {
+                self.driver.write_relay(&self.boards[at].settings, relay, on).await?;
+                self.confirm(at, wanted).await
+            };
+            let Err(cause) = result.await else {
+                return self.reporter.report_now(Event::RelayConfirmed {
+                    board: self.boards[at].settings.name.clone(),
+                    relay,
+                    on,
+                });
+            };
+            let give_up = attempt == ATTEMPTS || later.is_closed();
+            self.fail(at, since, give_up, format!("switching relay {relay}: {cause}"));
+            if give_up {
+                return;
+            }
+            sleep(Duration::from_millis(20)).await;
+        }
+    }
+
+    async fn confirm(&mut self, at: usize, wanted: u64) -> Result<(), String> {
+        let board = &mut self.boards[at];
+        let wrong = self.driver.read_relays(&board.settings).await? ^ wanted;
+        if wrong != 0 {
+            return Err(format!(
+                "the board acknowledged, but relay {} reads back otherwise. Is it in linkage mode?",
+                numbers(wrong)
+            ));
+        }
+        (board.confirmed, board.failing_since) = (Some((wanted, self.reporter.clock.now())), None);
+        Ok(())
+    }
+
+    /// Faults go first. Relays that the rig file does not use are released too.
+    async fn release(&mut self, at: usize) -> Result<(), String> {
+        let board = &mut self.boards[at];
+        let count = match board.relay_count {
+            Some(count) => count,
+            None => *board.relay_count.insert(self.driver.connect(&board.settings).await?),
+        };
+        board.confirmed = None;
+        // If the board cannot be read it may still listen.
+        let energised = self.driver.read_relays(&board.settings).await.ok();
+        let used = &board.settings.used_relays;
+        let mut failure = None;
+        for relay in used.iter().copied().chain((1..=count).filter(|relay| !used.contains(relay))) {
+            if energised.map_or(used.contains(&relay), |bits| bits >> (relay - 1) & 1 == 1) {
+                failure = self.driver.write_relay(&board.settings, relay, false).await.err().or(failure);
+            }
+        }
+        failure.map_or(Ok(()), Err)?;
+        self.confirm(at, 0).await
+    }
+
+    async fn poll(&mut self, at: usize) {
+        let since = self.reporter.clock.now();
+        let result = if self.boards[at].releasing.is_some() {
+            self.finish_release(at).await
+        } else {
+            self.sample(at, since).await
+        };
+        let (board, now) = (&mut self.boards[at], self.reporter.clock.now());
+        let period = if board.settings.highest_input > 0 { board.settings.poll } else { AUDIT_EVERY };
+        board.next_poll = (since + period).max(now);
+        if let Err(cause) = result {
+            board.next_poll = now + AFTER_A_FAILURE;
+            let since = *board.failing_since.get_or_insert(since);
+            self.fail(at, since, now - since > LASTING, cause);
+        }
+    }
+
+    async fn finish_release(&mut self, at: usize) -> Result<(), String> {
+        self.release(at).await?;
+        let board = &mut self.boards[at];
+        self.reporter.report_now(Event::AllReleased { board: board.settings.name.clone() });
+        for waiting in board.releasing.take().into_iter().flatten() {
+            let _ = waiting.send(board.index);
+        }
+        Ok(())
+    }
+
+    async fn sample(&mut self, at: usize, since: Time) -> Result<(), String> {
+        let board = &mut self.boards[at];
+        if board.settings.highest_input > 0 {
+            let bits = self.driver.read_inputs(&board.settings).await?;
+            self.reporter.report_now(Event::Inputs { board: board.settings.name.clone(), since, bits });
+        }
+        if let Some((wanted, checked)) =
+            board.confirmed.filter(|(_, checked)| since - *checked >= AUDIT_EVERY || board.failing_since.is_some())
+        {
+            let wrong = self.driver.read_relays(&board.settings).await? ^ wanted;
+            board.confirmed = (wrong == 0).then_some((wanted, since));
+            if wrong != 0 {
+                self.fail(
+                    at,
+                    checked,
+                    true,
+                    format!("relay {} changed without a command. Did the board lose power?", numbers(wrong)),
+                );
+            }
+        }
+        self.boards[at].failing_since = None;
+        Ok(())
+    }
+
+    fn fail(&self, at: usize, since: Time, lasting: bool, cause: String) {
+        let trouble = if lasting { Trouble::lasting } else { Trouble::brief };
+        self.reporter.report_now(trouble(&self.boards[at].settings.device, TroubleKind::Device, since, cause));
+    }
+}

@@ -1,0 +1,164 @@
+//! Drives the engine from real devices and the monotonic clock.
+//!
+//! The pacing thread runs the engine and writes frames; it waits for nothing but its next deadline. Each bus has a
+//! thread that reads, one thread serves the boards, and the caller's thread writes the recording.
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::time::{Duration, Instant};
+
+use super::board::Boards;
+use super::can::Port;
+use super::lock::Lock;
+use super::{Clock, Interrupt};
+use crate::engine::{Bench, Command, Engine, Record, describe_relays, disk_trouble};
+use crate::plan::sequence::Case;
+use crate::plan::setup::Setup;
+use crate::recording::{Entry, Event, Outcome, Trouble, TroubleKind};
+use crate::units::Time;
+
+const FLUSH_EVERY: Duration = Duration::from_millis(400);
+
+/// How a device's thread tells the engine what happened.
+#[derive(Clone)]
+pub struct Reporter {
+    pub clock: Clock,
+    sender: Sender<Entry>,
+}
+
+impl Reporter {
+    pub fn channel() -> (Reporter, Receiver<Entry>) {
+        let (sender, receiver) = mpsc::channel();
+        (Reporter { clock: Clock::start(), sender }, receiver)
+    }
+
+    /// Nobody listens once the bench is closing.
+    pub fn report(&self, entry: Entry) {
+        let _ = self.sender.send(entry);
+    }
+
+    pub fn report_now(&self, event: Event) {
+        self.report(event.at(self.clock.now()));
+    }
+}
+
+/// Asks for real-time priority for this thread, and says whether it was granted.
+#[allow(unsafe_code)]
+pub fn hurry(priority: i32) -> bool {
+    let parameters = libc::sched_param { sched_priority: priority };
+    // SAFETY: a system call that only reads `parameters`, which outlives it. No safe wrapper exists in `nix`.
+    unsafe { libc::sched_setscheduler(0, libc::SCHED_FIFO | libc::SCHED_RESET_ON_FORK, &parameters) == 0 }
+}
+
+/// Fields close in this order: the reverse of their opening, so the boards stay under the lock to the last.
+pub struct LiveBench<'a> {
+    setup: &'a Setup,
+    interrupt: Interrupt,
+    reporter: Reporter,
+    inbox: Receiver<Entry>,
+    ports: Vec<Port>,
+    boards: Boards,
+    _lock: Lock,
+}
+
+impl<'a> LiveBench<'a> {
+    /// Locks and opens every device. The boards come first, so that they are released even if a bus cannot open.
+    pub fn open(setup: &'a Setup, interrupt: Interrupt) -> Result<LiveBench<'a>, Vec<String>> {
+        let lock = Lock::take(setup).map_err(|error| vec![error.to_string()])?;
+        let (reporter, inbox) = Reporter::channel();
+        let (boards, mut failures) = Boards::open(setup, &reporter);
+        let open = |(bus, port)| Port::open(bus, port, &reporter).map_err(|cause| failures.push(cause)).ok();
+        let ports = setup.ports.iter().enumerate().filter_map(open).collect();
+        if !failures.is_empty() {
+            return Err(failures);
+        }
+        Ok(LiveBench { setup, interrupt, reporter, inbox, ports, boards, _lock: lock })
+    }
+
+    fn pace(&mut self, case: &Case, origin: Time, recorder: &Sender<Vec<Entry>>) {
+        let clock = self.reporter.clock;
+        let mut engine = Engine::new(self.setup, case);
+        self.ports.iter().for_each(Port::repeat_failure);
+        loop {
+            // What is older belongs to the case before.
+            self.inbox
+                .try_iter()
+                .filter(|entry| entry.time >= origin)
+                .for_each(|entry| engine.handle(entry.counted_from(origin)));
+            let now = clock.now() - origin;
+            if self.interrupt.signal().is_some() {
+                engine.abort(now);
+            }
+            let output = engine.poll(now);
+            for command in output.commands.drain(..) {
+                match command {
+                    Command::Send { bus, frame } => self.ports[bus].send(frame),
+                    other => self.boards.command(other),
+                }
+            }
+            let retry = self.ports.iter_mut().map(Port::retry).min().unwrap_or(Time::NEVER);
+            if !output.entries.is_empty() {
+                let _ = recorder.send(std::mem::take(&mut output.entries));
+            }
+            let Some(deadline) = engine.deadline() else { return };
+            if let Ok(entry) = self.inbox.recv_timeout(((deadline + origin).min(retry) - clock.now()).as_duration())
+                && entry.time >= origin
+            {
+                engine.handle(entry.counted_from(origin));
+            }
+        }
+    }
+
+    /// The engine's way to the safe state, without the engine.
+    fn recover_from_panic(&mut self, origin: Time) -> Vec<Entry> {
+        let now = self.reporter.clock.now() - origin;
+        let unconfirmed =
+            self.boards.release_all().into_iter().map(|board| describe_relays(self.setup, board)).collect();
+        let bug =
+            Trouble::lasting(&"host".into(), TroubleKind::Device, Time::ZERO, "rig itself failed; please report this");
+        vec![
+            bug.at(now),
+            Event::End { outcome: Outcome::Error }.at(now),
+            Event::Safe { unconfirmed }.at(self.reporter.clock.now() - origin),
+        ]
+    }
+}
+
+fn write(record: &mut dyn Record, entries: &[Entry], flushed: &mut Instant) -> io::Result<()> {
+    entries.iter().try_for_each(|entry| record.append(entry))?;
+    if flushed.elapsed() >= FLUSH_EVERY {
+        *flushed = Instant::now();
+        record.flush()?;
+    }
+    Ok(())
+}
+
+impl Bench for LiveBench<'_> {
+    fn run(&mut self, case: &Case, record: &mut dyn Record) {
+        let reporter = self.reporter.clone();
+        let origin = reporter.clock.now();
+        let (recorder, batches) = mpsc::channel();
+        std::thread::scope(|scope| {
+            scope.spawn(move || {
+                hurry(50);
+                if catch_unwind(AssertUnwindSafe(|| self.pace(case, origin, &recorder))).is_err() {
+                    let _ = recorder.send(self.recover_from_panic(origin));
+                }
+            });
+            let (mut flushed, mut failed) = (Instant::now(), false);
+            loop {
+                let entries = match batches.recv_timeout(FLUSH_EVERY) {
+                    Ok(entries) => entries,
+                    Err(RecvTimeoutError::Timeout) => Vec::new(),
+                    Err(RecvTimeoutError::Disconnected) => break,
+                };
+                if let Err(error) = write(record, &entries, &mut flushed)
+                    && !std::mem::replace(&mut failed, true)
+                {
+                    reporter.report(disk_trouble(&error, reporter.clock.now()));
+                }
+            }
+        });
+    }
+}

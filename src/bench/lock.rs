@@ -1,0 +1,64 @@
+//! One process at a time may use a device.
+//!
+//! A lock is a name in the kernel's abstract socket namespace: it needs no file and no permission, and dies with
+//! the process however that ends.
+
+use std::io;
+use std::net::ToSocketAddrs;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
+
+use sha2::{Digest, Sha256};
+
+use crate::can::hex;
+use crate::plan::setup::{Connection, Setup};
+
+pub struct Lock {
+    _names: Vec<UnixDatagram>,
+}
+
+#[derive(Debug)]
+pub enum LockError {
+    Busy(String),
+    Failed(String),
+}
+
+impl std::fmt::Display for LockError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (LockError::Busy(message) | LockError::Failed(message)) = self;
+        f.write_str(message)
+    }
+}
+
+/// The same for every name by which a device can be reached.
+fn identity(connection: &Connection) -> String {
+    match connection {
+        Connection::Serial(line) => line.port.canonicalize().unwrap_or(line.port.clone()).display().to_string(),
+        Connection::Tcp(host) => {
+            let address = host.to_socket_addrs().ok().and_then(|addresses| addresses.min());
+            address.map_or(host.clone(), |address| address.to_string())
+        }
+        Connection::Interface(_) | Connection::Virtual => connection.to_string(),
+    }
+}
+
+impl Lock {
+    pub fn take(setup: &Setup) -> Result<Lock, LockError> {
+        let mut devices: Vec<_> =
+            setup.connections().map(|(device, connection)| (identity(connection), device, connection)).collect();
+        devices.sort_by(|a, b| a.0.cmp(&b.0));
+        devices.dedup_by(|a, b| a.0 == b.0);
+        let bind = |(identity, device, connection): &(String, &str, &Connection)| {
+            let name = format!("hil-rig/{}", hex(&Sha256::digest(identity)));
+            SocketAddr::from_abstract_name(name).and_then(|name| UnixDatagram::bind_addr(&name)).map_err(|error| {
+                match error.kind() {
+                    io::ErrorKind::AddrInUse => LockError::Busy(format!(
+                        "the bench is in use: another `rig` has locked {device} ({connection})"
+                    )),
+                    _ => LockError::Failed(format!("{device}: cannot lock {connection}: {error}")),
+                }
+            })
+        };
+        Ok(Lock { _names: devices.iter().map(bind).collect::<Result<_, _>>()? })
+    }
+}

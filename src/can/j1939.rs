@@ -1,0 +1,45 @@
+//! The parts of a J1939 identifier, and the values that J1939 reserves.
+
+use super::{Id, Signal};
+
+pub const SOURCE_MASK: u32 = 0xFF;
+pub const DESTINATION_MASK: u32 = 0xFF00;
+
+/// Whether the identifier names a destination (PDU format 1).
+pub fn is_addressed(id: Id) -> bool {
+    id.number >> 16 & 0xFF < 240
+}
+
+/// The bits of this identifier that make up its PGN.
+pub fn pgn_mask(id: Id) -> u32 {
+    if is_addressed(id) { 0x03FF_0000 } else { 0x03FF_FF00 }
+}
+
+pub fn pgn(id: Id) -> u32 {
+    (id.number & pgn_mask(id)) >> 8
+}
+
+pub fn source(id: Id) -> u8 {
+    id.number as u8
+}
+
+pub fn with_source(id: Id, source: u8) -> Id {
+    Id::extended(id.number & !SOURCE_MASK | u32::from(source))
+}
+
+pub fn with_destination(id: Id, destination: u8) -> Id {
+    if is_addressed(id) { Id::extended(id.number & !DESTINATION_MASK | u32::from(destination) << 8) } else { id }
+}
+
+/// The highest bits that are a value. Above them lie "error" and "not available".
+pub fn highest_valid(signal: &Signal) -> u64 {
+    let ones = signal.field.all_ones();
+    if signal.is_float() || signal.integer(ones) == Some(-1) {
+        return ones;
+    }
+    match signal.field.length {
+        1 => ones,
+        8 | 16 | 24 | 32 => ones - (5 << (signal.field.length - 8)),
+        _ => ones - 2,
+    }
+}

@@ -1,0 +1,14 @@
+//! Frames, databases and bus protocols. No I/O.
+
+mod database;
+mod dbc;
+mod frame;
+pub mod j1939;
+mod protection;
+mod signal;
+pub mod slcan;
+
+pub use database::{Database, Message};
+pub use frame::{Frame, FrameKind, Id, hex, parse_hex, push_hex};
+pub use protection::{Checksum, DataIdMode, Protection, Violation};
+pub use signal::{ByteOrder, Field, Signal};

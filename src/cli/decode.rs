@@ -1,0 +1,58 @@
+//! `rig decode`.
+
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::outcome::{Exit, Stop, warn};
+use crate::can::Database;
+use crate::plan::input::{Files, Place, Problem};
+use crate::recording::{candump, open_maybe_gzip};
+use crate::report::{decoded, problems};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// A candump log, plain or gzip
+    log: PathBuf,
+    #[arg(long, value_name = "FILE")]
+    dbc: PathBuf,
+    /// One JSON object per frame, instead of a table
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn decode(arguments: &Arguments) -> Result<Exit, Stop> {
+    let unreadable =
+        |path: &PathBuf, error: io::Error| Stop::refused(format!("cannot read {}: {error}", path.display()), "");
+    let source = Files::default().open(&arguments.dbc).map_err(|error| unreadable(&arguments.dbc, error))?;
+    let database = Database::parse(&source.text).map_err(|e| {
+        vec![
+            Problem::error(format!("not a valid DBC file: {}", e.message))
+                .at(&Place::at_line(&source, e.line.unwrap_or(1))),
+        ]
+    })?;
+    let mut log =
+        candump::Reader::new(open_maybe_gzip(&arguments.log).map_err(|error| unreadable(&arguments.log, error))?);
+    let (mut out, mut warned) = (BufWriter::new(io::stdout().lock()), Vec::new());
+    while let Some(line) = log.read().map_err(|error| unreadable(&arguments.log, error))? {
+        let message = database.message_for(line.frame.id).filter(|_| line.frame.carries_data());
+        if let Some((name, flaw)) = message
+            .and_then(|message| Some((&message.name, message.flaw.as_ref()?)))
+            .filter(|(name, _)| !warned.contains(name))
+        {
+            warn(&problems::render(&[Problem::warning(format!("message `{name}` is flawed: {flaw}"))]));
+            warned.push(name);
+        }
+        let text = if arguments.json { decoded::json(&line, message) } else { decoded::row(&line, message) };
+        if writeln!(out, "{text}").is_err() {
+            break;
+        }
+    }
+    match out.flush() {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Stop::bench(format!("cannot write the output: {error}")))
+        }
+        _ => Ok(Exit::Success),
+    }
+}

@@ -1,0 +1,88 @@
+//! The arguments that choose a plan, and `rig check`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::outcome::{Exit, Stop, say, warn};
+use crate::plan::input::Files;
+use crate::plan::{Plan, Request};
+use crate::report::{listing, problems};
+use crate::sim::{BUILT_IN_RIG, provide_built_in};
+
+#[derive(Args)]
+#[group(skip)]
+pub struct Arguments {
+    /// Sequence files, or folders of them
+    #[arg(required = true, value_name = "SEQUENCE")]
+    pub sequences: Vec<PathBuf>,
+    /// The rig file. Without one, the built-in simulated bench is used
+    #[arg(long, env = "RIG_FILE", value_name = "FILE")]
+    pub rig: Option<PathBuf>,
+    /// Give a parameter of the sequences another value; commas separate the values of a list
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = assignment)]
+    pub parameters: Vec<(String, String)>,
+    /// Only the cases whose id contains this; `*` stands for any text
+    #[arg(long = "case", value_name = "PATTERN")]
+    pub filters: Vec<String>,
+}
+
+pub fn assignment(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
+    Ok((name.trim().to_owned(), value.trim().to_owned()))
+}
+
+/// A folder stands for the `.toml` files directly in it, by name.
+fn sequence_files(path: &Path) -> Result<Vec<PathBuf>, Stop> {
+    if !path.is_dir() {
+        return Ok(vec![path.to_owned()]);
+    }
+    let entries =
+        fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>());
+    let mut files = entries.map_err(|error| Stop::refused(format!("cannot read {}: {error}", path.display()), ""))?;
+    let is_hidden = |file: &Path| file.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+    files.retain(|file| {
+        file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")) && !is_hidden(file)
+    });
+    files.sort();
+    if files.is_empty() {
+        return Err(Stop::refused(format!("{} holds no sequence", path.display()), "sequences are `.toml` files"));
+    }
+    Ok(files)
+}
+
+impl Arguments {
+    pub fn plan(&self) -> Result<Plan, Stop> {
+        let mut sequences: Vec<PathBuf> = Vec::new();
+        for path in &self.sequences {
+            for file in sequence_files(path)? {
+                if !sequences.contains(&file) {
+                    sequences.push(file);
+                }
+            }
+        }
+        let mut files = Files::default();
+        let rig = self.rig.clone().unwrap_or_else(|| {
+            provide_built_in(&mut files);
+            BUILT_IN_RIG.into()
+        });
+        if let Some(path) = sequences.iter().chain([&rig]).find(|path| path.to_str().is_none()) {
+            return Err(Stop::refused(
+                format!("the path {} is not UTF-8, so result.json cannot hold it", path.display()),
+                "rename it",
+            ));
+        }
+        let plan = Plan::load(
+            Request { rig, sequences, parameters: self.parameters.clone(), filters: self.filters.clone() },
+            files,
+        )?;
+        warn(&problems::render(&plan.warnings));
+        Ok(plan)
+    }
+}
+
+pub fn check(arguments: &Arguments) -> Result<Exit, Stop> {
+    say(&listing::render(&arguments.plan()?));
+    Ok(Exit::Success)
+}

@@ -1,0 +1,187 @@
+//! Runs one case. Does no I/O and reads no clock: entries and the time go in, commands and a deadline come out.
+
+mod health;
+mod relays;
+mod restbus;
+mod runner;
+mod stage;
+mod steps;
+
+use crate::can::Frame;
+use crate::judge::Observer;
+use crate::plan::sequence::Case;
+use crate::plan::setup::{Setup, SignalId};
+use crate::recording::{Direction, Entry, Event, Outcome, Trouble, TroubleKind};
+use crate::units::Time;
+use health::Health;
+use relays::Relays;
+pub use relays::describe_relays;
+use restbus::Restbus;
+pub use runner::{Bench, Record, disk_trouble};
+use stage::Stage;
+use steps::Activity;
+
+/// How often the world is recorded and conditions are looked at.
+const TICK: Time = Time::millis(10);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Command {
+    /// Answered by a sent frame, or by an `Unsent` trouble.
+    Send { bus: usize, frame: Frame },
+    /// Answered by `RelayConfirmed` once it has been read back.
+    Switch { board: usize, relay: u8, on: bool },
+    /// Answered by `AllReleased` once it has been read back.
+    ReleaseAll { board: usize },
+}
+
+/// What the runner must carry out, and what it must record.
+#[derive(Default)]
+pub struct Output {
+    pub commands: Vec<Command>,
+    pub entries: Vec<Entry>,
+}
+
+enum Phase {
+    Steps,
+    /// On the way to the safe state, until this time at most.
+    Ending(Time),
+    Done,
+}
+
+pub struct Engine<'a> {
+    setup: &'a Setup,
+    case: &'a Case,
+    observer: Observer<'a>,
+    stage: Stage<'a>,
+    restbus: Restbus<'a>,
+    relays: Relays<'a>,
+    health: Health<'a>,
+    phase: Phase,
+    step: usize,
+    step_began: Time,
+    activity: Option<Activity>,
+    next_tick: Time,
+    /// A lasting trouble has been recorded.
+    broken: bool,
+    /// How many of the output's entries the observer has seen.
+    observed: usize,
+    output: Output,
+}
+
+impl<'a> Engine<'a> {
+    /// The case begins at time zero.
+    pub fn new(setup: &'a Setup, case: &'a Case) -> Engine<'a> {
+        Engine {
+            setup,
+            case,
+            observer: Observer::new(setup),
+            stage: Stage::new(setup, case),
+            restbus: Restbus::new(setup),
+            relays: Relays::new(setup),
+            health: Health::new(setup),
+            phase: Phase::Steps,
+            step: 0,
+            step_began: Time::ZERO,
+            activity: None,
+            next_tick: Time::ZERO,
+            broken: false,
+            observed: 0,
+            output: Output::default(),
+        }
+    }
+
+    /// Takes in what a device reported.
+    pub fn handle(&mut self, entry: Entry) {
+        let time = entry.time;
+        let mut heard = false;
+        match &entry.event {
+            Event::Frame { bus, direction: Direction::Received, frame } if frame.carries_data() => {
+                heard = true;
+                self.health.heard(*bus, time);
+                self.restbus.heard(time);
+            }
+            Event::Frame { bus, direction: Direction::Sent, frame } => {
+                self.health.sent(*bus, frame.id, time, &mut self.output)
+            }
+            Event::Trouble(trouble) if trouble.kind == TroubleKind::Unsent && !trouble.lasting => {
+                return self.health.unsent(trouble);
+            }
+            event => self.relays.handle(event, time),
+        }
+        self.output.entries.push(entry);
+        self.observe();
+        if heard {
+            self.follow_brake_demand(time);
+        }
+    }
+
+    /// Ends the steps and heads for the safe state.
+    pub fn abort(&mut self, now: Time) {
+        self.end(now, Outcome::Aborted);
+    }
+
+    /// Does what is due. The caller drains the output.
+    pub fn poll(&mut self, now: Time) -> &mut Output {
+        if now >= self.next_tick {
+            self.tick(now);
+        }
+        self.relays.poll(now, &mut self.restbus, &mut self.output);
+        self.observe();
+        if self.broken {
+            self.end(now, Outcome::Error);
+        }
+        if matches!(self.phase, Phase::Steps) {
+            self.run_steps(now);
+        }
+        self.restbus.poll(now, &mut self.stage, &mut self.health, &mut self.output);
+        if let Phase::Ending(limit) = self.phase
+            && (now >= limit || (self.relays.all_released() && self.controls_are_off(now)))
+        {
+            self.output.entries.push(Event::Safe { unconfirmed: self.relays.unconfirmed() }.at(now));
+            self.phase = Phase::Done;
+        }
+        self.observe();
+        self.observed = 0;
+        &mut self.output
+    }
+
+    /// When to poll again if nothing comes in; `None` once the case is over.
+    pub fn deadline(&self) -> Option<Time> {
+        let step = self.activity.as_ref().map_or(Time::NEVER, Activity::deadline);
+        let soonest = self.next_tick.min(step).min(self.restbus.deadline()).min(self.relays.deadline());
+        (!matches!(self.phase, Phase::Done)).then_some(soonest)
+    }
+
+    fn tick(&mut self, now: Time) {
+        self.health.check_host(self.next_tick, now, &mut self.output);
+        self.next_tick = if now - self.next_tick < TICK { self.next_tick } else { now } + TICK;
+        self.follow_brake_demand(now);
+        self.stage.record(now, &mut self.output);
+        let powered = self.restbus.ecu_has_started() && matches!(self.phase, Phase::Steps);
+        self.health.check_restbus(now, powered, self.relays.may_unpower(now), &mut self.output);
+    }
+
+    /// Brakes release when the demand is no longer valid.
+    fn follow_brake_demand(&mut self, now: Time) {
+        let demand = self.observer.latest(SignalId::BRAKE_DEMAND, now).unwrap_or(0.0);
+        self.stage.world.vehicle.demand(now, demand);
+    }
+
+    fn observe(&mut self) {
+        for entry in &self.output.entries[self.observed..] {
+            self.observer.observe(entry);
+            self.broken |= matches!(entry.event, Event::Trouble(Trouble { lasting: true, .. }));
+        }
+        self.observed = self.output.entries.len();
+    }
+
+    fn end(&mut self, now: Time, outcome: Outcome) {
+        if matches!(self.phase, Phase::Steps) {
+            self.stage.record(now, &mut self.output);
+            self.output.entries.push(Event::End { outcome }.at(now));
+            self.activity = None;
+            self.secure(now);
+            self.phase = Phase::Ending(now + self.relays.patience);
+        }
+    }
+}

@@ -1,0 +1,105 @@
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Write};
+use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+
+use serde::Serialize;
+use sha2::{Digest, Sha256};
+
+use super::result::{Input, timestamp};
+use crate::can::hex;
+use crate::plan::input::Source;
+use crate::units::Time;
+
+/// A folder in which files are only ever created, never overwritten.
+pub struct RunFolder {
+    pub path: PathBuf,
+}
+
+pub fn sha256(bytes: &[u8]) -> String {
+    hex(&Sha256::digest(bytes)).to_lowercase()
+}
+
+/// The absolute path, with `..` worked out by its text.
+fn tidy(path: &Path) -> PathBuf {
+    let mut tidy = PathBuf::new();
+    for part in std::path::absolute(path).unwrap_or(path.to_owned()).components() {
+        if part != Component::ParentDir {
+            tidy.push(part);
+        } else {
+            tidy.pop();
+        }
+    }
+    tidy
+}
+
+impl RunFolder {
+    /// The folder must be new or empty.
+    pub fn at(path: &Path) -> io::Result<RunFolder> {
+        fs::create_dir_all(path)?;
+        if fs::read_dir(path)?.next().is_some() {
+            return Err(io::Error::new(
+                ErrorKind::DirectoryNotEmpty,
+                "it is not empty, and nothing is ever overwritten",
+            ));
+        }
+        Ok(RunFolder { path: path.to_owned() })
+    }
+
+    /// Such as `reports/2026-12-20T061500Z-failure_detection`.
+    pub fn dated(parent: &Path, now: Time, name: &str) -> io::Result<RunFolder> {
+        fs::create_dir_all(parent)?;
+        let stem = format!("{}-{name}", timestamp(now).replace(':', ""));
+        let mut path = parent.join(&stem);
+        for number in 2.. {
+            match fs::create_dir(&path) {
+                Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+                    path = parent.join(format!("{stem}-{number}"))
+                }
+                other => {
+                    other?;
+                    break;
+                }
+            }
+        }
+        Ok(RunFolder { path })
+    }
+
+    pub fn write(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
+        let path = self.path.join(name);
+        let written = fs::create_dir_all(path.parent().unwrap_or(&self.path))
+            .and_then(|()| File::create_new(&path)?.write_all(bytes));
+        written.map_err(|error| io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display())))
+    }
+
+    pub fn write_json(&self, name: &str, value: &impl Serialize) -> io::Result<()> {
+        self.write(name, (serde_json::to_string_pretty(value)? + "\n").as_bytes())
+    }
+
+    /// Copies the files into `inputs/`, laid out as they lie below the folder that they have in common.
+    pub fn store_inputs(&self, sources: &[Arc<Source>]) -> io::Result<Vec<Input>> {
+        let own: Vec<PathBuf> =
+            sources.iter().filter(|source| !source.built_in).map(|source| tidy(&source.path)).collect();
+        let mut ancestors = own.first().into_iter().flat_map(|first| first.ancestors().skip(1));
+        let common = ancestors.find(|folder| own.iter().all(|path| path.starts_with(folder))).unwrap_or(Path::new("/"));
+        let mut inputs: Vec<Input> = Vec::new();
+        for source in sources {
+            let path = if source.built_in { source.path.clone() } else { tidy(&source.path) };
+            let name = path
+                .strip_prefix(common)
+                .unwrap_or(&path)
+                .to_string_lossy()
+                .replace(|c: char| c.is_control() || c == '\\', "_");
+            let (mut stored, sha256) = (format!("inputs/{name}"), sha256(&source.bytes));
+            // Through a link, one tidied path can stand for two files.
+            if inputs.iter().any(|other| other.stored == stored && other.sha256 != sha256) {
+                stored = format!("inputs/{}/{name}", &sha256[..8]);
+            }
+            if inputs.iter().all(|other| other.stored != stored) {
+                self.write(&stored, &source.bytes)?;
+            }
+            inputs.push(Input { path: source.path.clone(), stored, sha256 });
+        }
+        Ok(inputs)
+    }
+}

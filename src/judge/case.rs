@@ -1,0 +1,175 @@
+//! From the checks of a case, and what happened to the bench, to its verdict.
+
+use super::result::{CaseResult, CheckResult, TroubleResult, Verdict};
+use super::{Evaluator, Observer};
+use crate::plan::sequence::{Case, Check, Purpose, Rule, Skip};
+use crate::recording::{Outcome, Trouble, TroubleKind};
+use crate::units::Time;
+
+/// A trouble that recurs is told this often.
+const MOST_TROUBLES: usize = 50;
+
+fn blank(check: &Check) -> CheckResult {
+    CheckResult {
+        clause: check.clause.clone(),
+        title: check.title.clone(),
+        verdict: Verdict::Inconclusive,
+        purpose: check.purpose,
+        measured: None,
+        limit: None,
+        margin: None,
+        observed: String::new(),
+        reason: None,
+        window: None,
+        longest_gap: None,
+        inferred: false,
+        source: check.place.to_string(),
+    }
+}
+
+fn judge_check(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult {
+    let mut result = blank(check);
+    match &check.rule {
+        Rule::Hold(hold) => evaluator.hold(hold, &mut result),
+        Rule::Measure(measure) => evaluator.measure(measure, &mut result),
+        Rule::NotApplicable(reason) => {
+            return CheckResult { verdict: Verdict::NotApplicable, reason: Some(reason.clone()), ..result };
+        }
+        Rule::Note(note) => result.reason = Some(note.clone()),
+    }
+    let gaps = check.signals().into_iter().map(|id| evaluator.observer.histories[id.0].longest_gap);
+    result.longest_gap = gaps.max().filter(|gap| *gap > Time::ZERO);
+    result.verdict = match (check.purpose, result.verdict) {
+        (Purpose::Report, _) => Verdict::Info,
+        (Purpose::Condition, Verdict::Fail) => Verdict::Inconclusive,
+        (_, verdict) => verdict,
+    };
+    result
+}
+
+/// A case that has no recording. Its own reason for not being run outranks the given one.
+pub fn not_run(case: &Case, verdict: Verdict, reason: &str) -> CaseResult {
+    let (verdict, reason) = match &case.skip {
+        Some(Skip::NotApplicable(reason)) => (Verdict::NotApplicable, reason.as_str()),
+        Some(Skip::Untestable(reason)) => (Verdict::Inconclusive, reason.as_str()),
+        None => (verdict, reason),
+    };
+    CaseResult {
+        id: case.id.clone(),
+        title: case.title.clone(),
+        sequence: case.sequence_title.clone(),
+        system: case.system,
+        verdict,
+        reason: Some(reason.to_owned()),
+        parameters: case.parameters.iter().cloned().collect(),
+        source: case.place.to_string(),
+        recording: None,
+        bench_seconds: Time::ZERO,
+        checks: Vec::new(),
+        troubles: Vec::new(),
+        unconfirmed: Vec::new(),
+    }
+}
+
+fn cause(trouble: &Trouble) -> String {
+    format!("{}: {}", trouble.device, trouble.cause)
+}
+
+/// What kept the case from being a fair test: its verdict, the reason, and the verdicts of checks that it leaves standing.
+struct Setback {
+    verdict: Verdict,
+    reason: String,
+    stands: &'static [Verdict],
+}
+
+fn setback(observer: &Observer<'_>, checks: &[CheckResult], begin: Time, end: Time) -> Option<Setback> {
+    let troubles = || observer.troubles.iter().map(|(time, trouble)| (*time, trouble));
+    let during =
+        || troubles().filter(|(time, trouble)| *time >= begin && trouble.since <= end).map(|(_, trouble)| trouble);
+    let unmet =
+        checks.iter().find(|check| check.purpose == Purpose::Condition && check.verdict == Verdict::Inconclusive);
+    let starved = during().find(|trouble| trouble.kind == TroubleKind::Starved && !trouble.lasting);
+    // What was proven wrong under valid conditions, before the bench failed or the run was stopped, stays wrong.
+    let proven: &[Verdict] = if unmet.is_none() && starved.is_none() { &[Verdict::Fail] } else { &[] };
+    let broken = |verdict, reason| Some(Setback { verdict, reason, stands: proven });
+    let worst = |verdict: Verdict| checks.iter().any(|check| check.verdict == verdict);
+    match &observer.end {
+        Some((_, Outcome::Aborted)) => broken(Verdict::Aborted, "the run was interrupted".to_owned()),
+        _ if let Some((_, trouble)) = troubles().find(|(_, trouble)| trouble.lasting) => {
+            broken(Verdict::Error, cause(trouble))
+        }
+        None | Some((_, Outcome::Error)) => {
+            broken(Verdict::Error, "the recording ends before the case does".to_owned())
+        }
+        _ if observer.unconfirmed.as_ref().is_none_or(|boards| !boards.is_empty()) => {
+            broken(Verdict::Error, "the safe state could not be confirmed".to_owned())
+        }
+        _ if let Some(trouble) = starved.filter(|_| worst(Verdict::Fail) || worst(Verdict::Inconclusive)) => {
+            broken(Verdict::Error, format!("the ECU may have reacted to the bench: {}", cause(trouble)))
+        }
+        Some((_, outcome)) => {
+            let (reason, stands) = match (unmet, outcome) {
+                (Some(check), _) => {
+                    let why = check.reason.as_deref().unwrap_or_default();
+                    (Some(format!("the test condition \"{}\" was not shown to hold: {why}", check.title)), &[][..])
+                }
+                (None, Outcome::Stopped(reason)) => {
+                    (Some(reason.clone()), &[Verdict::Fail, Verdict::Pass, Verdict::Inconclusive][..])
+                }
+                _ => (None, &[Verdict::Fail, Verdict::Pass][..]),
+            };
+            let hindered = during().find(|trouble| !matches!(trouble.kind, TroubleKind::Unsent | TroubleKind::Starved));
+            match hindered.filter(|_| reason.is_some() || worst(Verdict::Inconclusive)) {
+                Some(trouble) => {
+                    let reason = format!("bench trouble may have kept the case from a verdict: {}", cause(trouble));
+                    Some(Setback { verdict: Verdict::Error, reason, stands })
+                }
+                None => reason.map(|reason| Setback { verdict: Verdict::Inconclusive, reason, stands }),
+            }
+        }
+    }
+}
+
+/// The part of the recording that counts: from the test's first step to its last, or to the start of a lasting trouble.
+pub fn evaluator<'a>(observer: &'a Observer<'a>) -> Evaluator<'a> {
+    let (ended, outcome) =
+        observer.end.as_ref().map_or((observer.last_time, None), |(time, outcome)| (*time, Some(outcome)));
+    let lasting = observer.troubles.iter().filter(|(_, trouble)| trouble.lasting).map(|(_, trouble)| trouble.since);
+    let begin = observer.begin.unwrap_or(ended);
+    let end = lasting.fold(ended, Time::min).max(begin);
+    Evaluator { observer, begin, end, complete: outcome == Some(&Outcome::Complete) && end == ended }
+}
+
+pub fn judge(case: &Case, observer: &Observer<'_>) -> CaseResult {
+    let evaluator = evaluator(observer);
+    let mut checks: Vec<CheckResult> = case.checks.iter().map(|check| judge_check(check, &evaluator)).collect();
+    let setback = setback(observer, &checks, evaluator.begin, evaluator.end);
+    if let Some(setback) = &setback {
+        let judged =
+            checks.iter_mut().filter(|check| check.purpose == Purpose::Requirement && check.verdict >= Verdict::Pass);
+        for check in judged.filter(|check| !setback.stands.contains(&check.verdict)) {
+            (check.verdict, check.reason) = (setback.verdict, None);
+        }
+    }
+    let requirements = checks.iter().filter(|check| check.purpose != Purpose::Condition).map(|check| check.verdict);
+    let verdict =
+        requirements.chain(setback.as_ref().map(|setback| setback.verdict)).max().unwrap_or(Verdict::NotApplicable);
+    let reason = match setback {
+        Some(setback) => Some(setback.reason),
+        None if verdict == Verdict::NotApplicable => Some("none of its checks applies to this vehicle".to_owned()),
+        None => None,
+    };
+    let troubles =
+        observer.troubles.iter().enumerate().filter(|(index, (_, trouble))| *index < MOST_TROUBLES || trouble.lasting);
+    CaseResult {
+        reason,
+        bench_seconds: observer.last_time,
+        checks,
+        troubles: troubles
+            .take(2 * MOST_TROUBLES)
+            .map(|(_, (until, trouble))| TroubleResult { until: *until, trouble: trouble.clone() })
+            .collect(),
+        unconfirmed: observer.unconfirmed.clone().unwrap_or_default(),
+        ..not_run(case, verdict, "")
+    }
+}

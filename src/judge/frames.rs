@@ -1,0 +1,104 @@
+//! Reads the bound signals out of frames.
+
+use super::trace::Why;
+use crate::can::{Frame, Id, Message, Protection, Violation, j1939};
+use crate::plan::setup::{CanBinding, Link, Role, Setup, SignalId};
+use crate::units::Time;
+
+/// One message that holds signals of interest.
+pub struct Watch<'a> {
+    pub bus: usize,
+    /// Whether the rig sends it.
+    pub sent: bool,
+    pub signals: Vec<(SignalId, &'a CanBinding)>,
+    message: &'a Message,
+    id_mask: u32,
+    protection: Option<&'a Protection>,
+    counter: Option<u64>,
+    last_seen: Time,
+    /// The addresses of the first frame, and whether another had different ones.
+    addresses: Option<u32>,
+    several_senders: bool,
+}
+
+impl<'a> Watch<'a> {
+    /// Of what the rig sends, only the controls and the speed are read back: checks on them count from the bus.
+    pub fn all(setup: &'a Setup) -> Vec<Watch<'a>> {
+        let mut watches: Vec<Watch<'a>> = Vec::new();
+        for (id, signal) in setup.signals.iter() {
+            let (binding, sent) = match &signal.link {
+                Link::Received(binding) => (binding, false),
+                Link::Sent(bindings) if signal.role == Role::Control || id == SignalId::VEHICLE_SPEED => {
+                    (&bindings[0], true)
+                }
+                _ => continue,
+            };
+            let address = binding.address.message;
+            let (message, usage) = (setup.buses.message(address), setup.buses.usage(address));
+            match watches.iter_mut().find(|watch| std::ptr::eq(watch.message, message)) {
+                Some(watch) => watch.signals.push((id, binding)),
+                None => watches.push(Watch {
+                    bus: address.bus,
+                    sent,
+                    signals: vec![(id, binding)],
+                    message,
+                    id_mask: if sent { Id::EXTENDED_MASK } else { usage.id_mask },
+                    protection: usage.protection.as_ref().filter(|_| !sent),
+                    counter: None,
+                    last_seen: Time::ZERO,
+                    addresses: None,
+                    several_senders: false,
+                }),
+            }
+        }
+        watches
+    }
+
+    pub fn matches(&self, frame: &Frame) -> bool {
+        frame.id.extended == self.message.id.extended && (frame.id.number ^ self.message.id.number) & self.id_mask == 0
+    }
+
+    /// After a restart or a loss, any counter value is right.
+    pub fn resynchronise(&mut self) {
+        self.counter = None;
+    }
+
+    /// Checks what concerns the whole frame.
+    pub fn accept(&mut self, frame: &Frame, time: Time) -> Result<(), Why> {
+        let addresses = frame.id.number & (j1939::SOURCE_MASK | j1939::DESTINATION_MASK);
+        self.several_senders |= *self.addresses.get_or_insert(addresses) != addresses;
+        if self.signals.iter().any(|(_, binding)| time - self.last_seen > binding.timeout) {
+            self.resynchronise();
+        }
+        self.last_seen = time;
+        if self.several_senders {
+            return Err(Why::SeveralSenders);
+        }
+        self.protection.map_or(Ok(()), |protection| protection.verify(frame, &mut self.counter)).map_err(|violation| {
+            match violation {
+                Violation::Length => Why::Length,
+                Violation::Checksum => Why::Checksum,
+                Violation::Counter => Why::Counter,
+            }
+        })
+    }
+
+    /// `None` if the frame is a multiplexer page without this signal.
+    pub fn read(&self, binding: &CanBinding, data: &[u8]) -> Option<Result<f64, Why>> {
+        if !self.message.selects(binding.address.signal, data) {
+            return None;
+        }
+        let bits = |signal: usize| self.message.signals[signal].field.read(data).ok_or(Why::Length);
+        let value = || {
+            for (other, allowed) in &binding.only_if {
+                if !allowed.contains(&bits(*other)?) {
+                    return Ok(0.0);
+                }
+            }
+            binding
+                .decode(&self.message.signals[binding.address.signal], bits(binding.address.signal)?)
+                .ok_or(Why::NoValue)
+        };
+        Some(value())
+    }
+}

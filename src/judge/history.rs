@@ -1,0 +1,199 @@
+//! Turns the samples of one signal into a trace, in which each edge is an interval.
+
+use super::trace::{Piece, Trace, Value, Why};
+use crate::plan::setup::SignalId;
+use crate::units::{Interval, Time};
+
+/// A value that was true at some time from `earliest` to `latest`.
+#[derive(Clone, Copy, Debug)]
+pub struct Sample {
+    pub earliest: Time,
+    pub latest: Time,
+    pub reading: Result<f64, Why>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Sampling {
+    pub timeout: Time,
+    /// What the absence of samples stands for, and the cycle with which they resume.
+    pub silence: Option<(f64, Time)>,
+}
+
+#[derive(Clone)]
+pub struct History {
+    id: SignalId,
+    /// All that the signal can be.
+    any: Interval,
+    /// `None` for a signal that the rig sets, which keeps its value until it is changed.
+    sampling: Option<Sampling>,
+    pieces: Vec<Piece>,
+    last: Option<Sample>,
+    /// Since when silence would mean something: the last sample, ignition on or the end of a bench trouble.
+    quiet_since: Option<Time>,
+    /// Until when the bench could not observe.
+    blind_until: Option<Time>,
+    pub longest_gap: Time,
+}
+
+const DAWN: Time = Time::micros(i64::MIN / 2);
+
+/// Appends a piece, no sooner than the one before can have been seen.
+fn append(pieces: &mut Vec<Piece>, start: Time, value: Value) {
+    let Some(last) = pieces.last() else { return pieces.push(Piece::new(start, value)) };
+    if last.value != value {
+        pieces.push(Piece { start: start.max(last.start + Time::TICK), earliest: start, value });
+    }
+}
+
+impl History {
+    pub fn new(id: SignalId, any: Interval, sampling: Option<Sampling>, initial: Result<f64, Why>) -> History {
+        let mut history = History {
+            id,
+            any,
+            sampling,
+            pieces: Vec::new(),
+            last: None,
+            quiet_since: None,
+            blind_until: None,
+            longest_gap: Time::ZERO,
+        };
+        history.pieces.push(Piece::new(DAWN, history.value(initial)));
+        history
+    }
+
+    fn value(&self, reading: Result<f64, Why>) -> Value {
+        reading.map_or_else(|why| Value::unknown(self.any, Some(self.id), why), Value::exactly)
+    }
+
+    fn current(&self) -> Value {
+        self.pieces[self.pieces.len() - 1].value
+    }
+
+    /// Goes from the current value to another at some time from `from` to `to`.
+    fn edge(pieces: &mut Vec<Piece>, from: Time, to: Time, new: Value) {
+        let old = pieces[pieces.len() - 1].value;
+        if old != new && from < to {
+            append(pieces, from, Value { inferred: false, ..Value::from_both(old.range.hull(new.range), old, new) });
+        }
+        append(pieces, to, new);
+    }
+
+    /// For a signal that the rig sets: it takes this value at some time from `from` to `to`.
+    pub fn change(&mut self, from: Time, to: Time, reading: Result<f64, Why>) {
+        let value = self.value(reading);
+        // A target appears and vanishes at once.
+        let from = if value.doubt.or(self.current().doubt).is_some() { to } else { from };
+        History::edge(&mut self.pieces, from, to, value);
+    }
+
+    /// For a relay: it has been commanded, and may be either way until it is confirmed.
+    pub fn unsettle(&mut self, from: Time, goal: f64) {
+        // A command that follows a confirmation within the switching time finds the contacts still moving.
+        while self.pieces.len() > 1 && self.pieces[self.pieces.len() - 1].start > from {
+            self.pieces.pop();
+        }
+        let range = self.current().range.hull(Interval::exactly(goal));
+        append(&mut self.pieces, from, Value::within(range));
+    }
+
+    /// Adds what follows the last sample when no other comes until `now`.
+    fn fade(&self, pieces: &mut Vec<Piece>, now: Time) {
+        let Some(sampling) = self.sampling else { return };
+        let blind = self.blind_until.filter(|until| self.quiet_since.is_none_or(|since| *until >= since));
+        let inference = sampling.silence.zip(self.quiet_since).and_then(|((value, _), since)| {
+            let start = since.max(blind.unwrap_or(since)) + sampling.timeout;
+            (start <= now).then_some((start, Value { inferred: true, ..Value::exactly(value) }))
+        });
+        if let Some(last) = self.last {
+            match inference {
+                Some((start, value)) if blind.is_none() => return History::edge(pieces, last.earliest, start, value),
+                _ => append(
+                    pieces,
+                    last.earliest,
+                    self.value(Err(if blind.is_some() { Why::Bench } else { Why::Silent })),
+                ),
+            }
+        }
+        if let Some((start, value)) = inference {
+            append(pieces, start, value);
+        }
+    }
+
+    fn settle(&mut self, now: Time) {
+        let mut pieces = std::mem::take(&mut self.pieces);
+        self.fade(&mut pieces, now);
+        self.pieces = pieces;
+        self.last = None;
+    }
+
+    pub fn sample(&mut self, mut sample: Sample) {
+        let Some(sampling) = self.sampling else { return };
+        let starting = self.current().doubt.is_some_and(|doubt| doubt.why == Why::Starting);
+        // An ECU that is still starting sends "not available".
+        if starting && sample.reading == Err(Why::NoValue) {
+            sample.reading = Err(Why::Starting);
+        }
+        let value = self.value(sample.reading);
+        match self.last {
+            Some(last) if sample.latest - last.earliest <= sampling.timeout => {
+                self.longest_gap = self.longest_gap.max(sample.latest - last.latest);
+                History::edge(&mut self.pieces, last.earliest, sample.latest, value);
+            }
+            _ => {
+                self.settle(sample.latest);
+                let resumed =
+                    sampling.silence.filter(|_| self.current().inferred).map(|(_, cycle)| sample.earliest - cycle);
+                History::edge(&mut self.pieces, resumed.unwrap_or(sample.latest), sample.latest, value);
+            }
+        }
+        (self.last, self.quiet_since) = (Some(sample), Some(sample.latest));
+    }
+
+    /// From `now`, the signal is unknown until its next sample.
+    pub fn forget(&mut self, now: Time, why: Why) {
+        self.settle(now);
+        let unknown = self.value(Err(why));
+        append(&mut self.pieces, now, unknown);
+        self.quiet_since = (why == Why::Starting).then_some(now);
+    }
+
+    /// Samples up to `until` may be missing through the bench's fault, so their absence proves nothing.
+    pub fn blind(&mut self, since: Time, until: Time) {
+        if self.last.is_none_or(|last| self.sampling.is_some_and(|sampling| last.latest + sampling.timeout <= since)) {
+            self.settle(since);
+            let unknown = self.value(Err(Why::Bench));
+            if self.current().inferred {
+                append(&mut self.pieces, since, unknown);
+            }
+        }
+        self.blind_until = Some(until);
+    }
+
+    /// The latest value, if it is known and fresh.
+    pub fn latest(&self, now: Time) -> Option<f64> {
+        let value = self.trace(now, now).last_value();
+        value.range.is_exact().then_some(value.range.low)
+    }
+
+    /// What was known at `end`: the last sample before it is held, as long as it is fresh.
+    pub fn trace(&self, from: Time, end: Time) -> Trace {
+        let mut stop = self.pieces.partition_point(|piece| piece.start <= end).max(1);
+        // The command that ends a span makes the signal unknown only after it.
+        let last = self.pieces[stop - 1];
+        stop -= usize::from(from < end && stop > 1 && last.start == end && last.value.doubt.is_some());
+        let first = self.pieces.partition_point(|piece| piece.start <= from).min(stop).saturating_sub(2);
+        let mut pieces = self.pieces[first..stop].to_vec();
+        if stop == self.pieces.len() {
+            self.fade(&mut pieces, end);
+            pieces.truncate(pieces.partition_point(|piece| piece.start <= end).max(1));
+        }
+        if let (Some(sampling), [.., before, last]) = (self.sampling, &mut pieces[..]) {
+            let awaits_a_sample = !last.value.range.is_exact()
+                && last.value.doubt.is_none_or(|doubt| matches!(doubt.why, Why::Silent | Why::Bench));
+            if awaits_a_sample && before.value.range.is_exact() && end - last.earliest <= sampling.timeout {
+                last.value = Value { held: true, ..before.value };
+            }
+        }
+        Trace { pieces, end }.since(from)
+    }
+}

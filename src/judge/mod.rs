@@ -1,0 +1,17 @@
+//! From a recording to verdicts. Pure: the same inputs and recording always give the same result.
+
+mod case;
+mod evaluate;
+mod frames;
+mod history;
+mod hold;
+mod measure;
+mod observer;
+mod pulses;
+mod result;
+mod trace;
+
+pub use case::{judge, not_run};
+pub use evaluate::Evaluator;
+pub use observer::Observer;
+pub use result::{CaseResult, CheckResult, Verdict};

@@ -1,0 +1,216 @@
+//! Follows a case entry by entry, and keeps what is known of every signal. The engine and the judge both use it.
+
+use std::collections::HashMap;
+
+use super::frames::Watch;
+use super::history::{History, Sample, Sampling};
+use super::trace::Why;
+use crate::can::Frame;
+use crate::plan::expr::MAYBE;
+use crate::plan::setup::{Kind, Link, Role, Setup, SignalId, Wire};
+use crate::recording::{Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind};
+use crate::units::{Interval, Time};
+
+pub struct Observer<'a> {
+    pub(super) setup: &'a Setup,
+    pub(super) histories: Vec<History>,
+    pub(super) marks: HashMap<Name, (Time, Time)>,
+    pub begin: Option<Time>,
+    pub end: Option<(Time, Outcome)>,
+    /// Each with the time at which it was noticed.
+    pub troubles: Vec<(Time, Trouble)>,
+    /// `None` until the safe state has been read back, or given up on.
+    pub unconfirmed: Option<Vec<String>>,
+    pub last_time: Time,
+    watches: Vec<Watch<'a>>,
+    relays: Vec<(SignalId, Wire)>,
+    inputs: Vec<(SignalId, Wire)>,
+    /// For each bus: frames stamped up to the second time may have arrived as early as the first.
+    delays: Vec<(Time, Time)>,
+    /// For each signal: the faults that cut its wire.
+    cut_by: Vec<Vec<SignalId>>,
+    ignition: bool,
+}
+
+fn history(setup: &Setup, id: SignalId) -> History {
+    let signal = &setup.signals[id];
+    let any = if matches!(signal.kind, Kind::Number(_)) { Interval::ANY } else { MAYBE };
+    let (sampling, initial) = match &signal.link {
+        Link::Received(binding) => {
+            let cycle = setup.buses.message(binding.address.message).cycle.unwrap_or(binding.timeout);
+            (
+                Some(Sampling { timeout: binding.timeout, silence: binding.silence.map(|value| (value, cycle)) }),
+                Err(Why::IgnitionOff),
+            )
+        }
+        Link::Input(wire) => {
+            (Some(Sampling { timeout: setup.boards[wire.board].input_timeout(), silence: None }), Err(Why::Bench))
+        }
+        _ if signal.role == Role::World && id != SignalId::VEHICLE_SPEED => (None, Err(Why::Absent)),
+        _ => (None, Ok(0.0)),
+    };
+    History::new(id, any, sampling, initial)
+}
+
+impl<'a> Observer<'a> {
+    pub fn new(setup: &'a Setup) -> Observer<'a> {
+        let signals = || setup.signals.iter();
+        let cutting = |id: SignalId| {
+            setup.faults.iter().filter(|fault| fault.cuts.contains(&id)).map(|fault| fault.signal).collect()
+        };
+        Observer {
+            setup,
+            histories: signals().map(|(id, _)| history(setup, id)).collect(),
+            marks: HashMap::new(),
+            begin: None,
+            end: None,
+            troubles: Vec::new(),
+            unconfirmed: None,
+            last_time: Time::ZERO,
+            watches: Watch::all(setup),
+            relays: signals()
+                .filter_map(|(id, s)| if let Link::Relay(wire) = s.link { Some((id, wire)) } else { None })
+                .collect(),
+            inputs: signals()
+                .filter_map(|(id, s)| if let Link::Input(wire) = s.link { Some((id, wire)) } else { None })
+                .collect(),
+            delays: vec![(Time::ZERO, Time::ZERO); setup.ports.len()],
+            cut_by: signals().map(|(id, _)| cutting(id)).collect(),
+            ignition: false,
+        }
+    }
+
+    /// The latest value of a signal, if it is known and fresh.
+    pub fn latest(&self, id: SignalId, now: Time) -> Option<f64> {
+        self.histories[id.0].latest(now)
+    }
+
+    pub fn observe(&mut self, entry: &Entry) {
+        let time = entry.time;
+        self.last_time = self.last_time.max(time);
+        match &entry.event {
+            Event::Frame { bus, direction, frame } if frame.carries_data() => self.frame(time, *bus, *direction, frame),
+            Event::Inputs { board, since, bits } => {
+                for index in 0..self.inputs.len() {
+                    let (id, wire) = self.inputs[index];
+                    if self.setup.boards[wire.board].name == *board {
+                        let on = (bits >> (wire.channel - 1) & 1 == 1) != wire.invert;
+                        self.sample(id, Sample { earliest: *since, latest: time, reading: Ok(f64::from(on)) });
+                    }
+                }
+            }
+            Event::World { since, values } => {
+                for (id, value) in
+                    values.iter().filter_map(|(name, value)| Some((self.setup.signals.find(name)?, value)))
+                {
+                    self.histories[id.0].change(*since, time, value.ok_or(Why::Absent));
+                }
+            }
+            Event::Set { signal, value } => self.set(time, signal, *value),
+            Event::Relay { board, relay, on } => self.relay(time, board, Some(*relay), *on, false),
+            Event::RelayConfirmed { board, relay, on } => self.relay(time, board, Some(*relay), *on, true),
+            Event::ReleaseAll { board } => self.relay(time, board, None, false, false),
+            Event::AllReleased { board } => self.relay(time, board, None, false, true),
+            Event::Mark { name, since } => drop(self.marks.insert(name.clone(), (*since, time))),
+            Event::Begin => {
+                self.begin = Some(time);
+                self.histories.iter_mut().for_each(|history| history.longest_gap = Time::ZERO);
+            }
+            Event::End { outcome } => self.end = Some((time, outcome.clone())),
+            Event::Safe { unconfirmed } => self.unconfirmed = Some(unconfirmed.clone()),
+            Event::Trouble(trouble) => self.trouble(time, trouble),
+            Event::Frame { .. } | Event::Start { .. } | Event::Step { .. } => {}
+        }
+    }
+
+    fn sample(&mut self, id: SignalId, mut sample: Sample) {
+        if self.cut_by[id.0].iter().any(|fault| self.latest(*fault, sample.latest) != Some(0.0)) {
+            sample.reading = Err(Why::Cut);
+        }
+        self.histories[id.0].sample(sample);
+    }
+
+    fn frame(&mut self, time: Time, bus: usize, direction: Direction, frame: &Frame) {
+        let is_sent = direction == Direction::Sent;
+        let latency = self.setup.ports[bus].latency;
+        let (since, until) = self.delays[bus];
+        let earliest = if time <= until { since.min(time) } else { time } - latency;
+        for index in 0..self.watches.len() {
+            let watch = &mut self.watches[index];
+            if watch.bus != bus || watch.sent != is_sent || !watch.matches(frame) {
+                continue;
+            }
+            let accepted = watch.accept(frame, time);
+            for position in 0..self.watches[index].signals.len() {
+                let (id, binding) = self.watches[index].signals[position];
+                let Some(reading) = self.watches[index].read(binding, frame.data()) else { continue };
+                if is_sent {
+                    self.histories[id.0].change(time, time + latency, reading);
+                    if id == SignalId::IGNITION {
+                        self.switch_ignition(time, reading == Ok(1.0));
+                    }
+                } else {
+                    self.sample(id, Sample { earliest, latest: time, reading: accepted.and(reading) });
+                }
+            }
+        }
+    }
+
+    /// A signal with no wire or frame of its own follows the step that set it.
+    fn set(&mut self, time: Time, name: &str, value: f64) {
+        if let Some(id) = self.setup.signals.find(name).filter(|id| !self.setup.signals[*id].is_bound()) {
+            self.histories[id.0].change(time, time, Ok(value));
+        }
+    }
+
+    /// `channel` is `None` for all relays of the board.
+    fn relay(&mut self, time: Time, board: &Name, channel: Option<u8>, energised: bool, confirmed: bool) {
+        for index in 0..self.relays.len() {
+            let (id, wire) = self.relays[index];
+            let settings = &self.setup.boards[wire.board];
+            if settings.name != *board || channel.is_some_and(|channel| channel != wire.channel) {
+                continue;
+            }
+            let on = energised != wire.invert;
+            if confirmed {
+                let settled = time + settings.switch_time;
+                self.histories[id.0].change(settled, settled, Ok(f64::from(on)));
+            } else {
+                self.histories[id.0].unsettle(time, f64::from(on));
+                if id == SignalId::IGNITION {
+                    self.switch_ignition(time, on);
+                }
+            }
+        }
+    }
+
+    /// What the ECU sent before the ignition was switched, either way, says nothing about afterwards.
+    fn switch_ignition(&mut self, time: Time, on: bool) {
+        if std::mem::replace(&mut self.ignition, on) == on {
+            return;
+        }
+        for watch in self.watches.iter_mut().filter(|watch| !watch.sent) {
+            watch.resynchronise();
+            for (id, _) in &watch.signals {
+                self.histories[id.0].forget(time, if on { Why::Starting } else { Why::IgnitionOff });
+            }
+        }
+    }
+
+    fn trouble(&mut self, time: Time, trouble: &Trouble) {
+        self.troubles.push((time, trouble.clone()));
+        let bus = self.setup.ports.iter().position(|port| port.device == trouble.device);
+        if let (Some(bus), TroubleKind::Delayed) = (bus, trouble.kind) {
+            self.delays[bus] = (trouble.since, time);
+        }
+        if matches!(trouble.kind, TroubleKind::Unsent | TroubleKind::Starved) {
+            return;
+        }
+        for watch in self.watches.iter_mut().filter(|watch| Some(watch.bus) == bus && !watch.sent) {
+            watch.signals.iter().for_each(|(id, _)| self.histories[id.0].blind(trouble.since, time));
+            if trouble.kind != TroubleKind::Delayed {
+                watch.resynchronise();
+            }
+        }
+    }
+}

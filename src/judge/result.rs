@@ -1,0 +1,145 @@
+//! What the judge says of a case. These types are the `cases` of result.json.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::plan::sequence::Purpose;
+use crate::recording::Trouble;
+use crate::regulation::{Basis, System};
+use crate::units::{Interval, Time, Unit, trimmed};
+
+/// In rising order of weight.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Verdict {
+    NotApplicable,
+    Info,
+    Pass,
+    Inconclusive,
+    Error,
+    Fail,
+    Aborted,
+}
+
+impl Verdict {
+    pub fn name(self) -> &'static str {
+        match self {
+            Verdict::NotApplicable => "not-applicable",
+            Verdict::Info => "info",
+            Verdict::Pass => "pass",
+            Verdict::Inconclusive => "inconclusive",
+            Verdict::Error => "error",
+            Verdict::Fail => "fail",
+            Verdict::Aborted => "aborted",
+        }
+    }
+
+    /// The verdict on a whole run. One in which nothing passed is no pass.
+    pub fn of_run(cases: impl IntoIterator<Item = Verdict>) -> Verdict {
+        cases.into_iter().max().filter(|worst| *worst >= Verdict::Pass).unwrap_or(Verdict::Inconclusive)
+    }
+}
+
+/// Bounds in `unit`. A bound that is `None` is open.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Measured {
+    pub low: Option<f64>,
+    pub high: Option<f64>,
+    pub unit: String,
+}
+
+impl Measured {
+    pub fn new(range: Interval, unit: Unit) -> Measured {
+        let bound = |si: f64| Some((si / unit.factor * 1e6).round() / 1e6 + 0.0).filter(|value| value.is_finite());
+        Measured { low: bound(range.low), high: bound(range.high), unit: unit.name().to_owned() }
+    }
+
+    pub fn with_unit(&self, number: &str) -> String {
+        format!("{number} {}", self.unit).trim_end().to_owned()
+    }
+}
+
+/// Rounds outwards, so that what is shown still contains the true value.
+impl fmt::Display for Measured {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let down = |value: f64| format!("{:.2}", (value * 100.0 + 1e-6).floor() / 100.0 + 0.0);
+        let up = |value: f64| format!("{:.2}", (value * 100.0 - 1e-6).ceil() / 100.0 + 0.0);
+        f.write_str(&match (self.low, self.high) {
+            (Some(low), Some(high)) if low == high => self.with_unit(&trimmed(low, 3)),
+            (Some(low), Some(high)) => self.with_unit(&format!("{} to {}", down(low), up(high))),
+            (Some(low), None) => self.with_unit(&format!("> {}", down(low))),
+            (None, Some(high)) => self.with_unit(&format!("< {}", up(high))),
+            (None, None) => "unknown".to_owned(),
+        })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LimitResult {
+    /// Such as `≤ 10 s`.
+    pub text: String,
+    /// The lowest and highest allowed value, in the unit of the measurement.
+    pub low: Option<f64>,
+    pub high: Option<f64>,
+    pub basis: Basis,
+}
+
+/// When a check applied, in seconds of its case's recording.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Window {
+    pub trigger: Time,
+    pub deadline: Option<Time>,
+    pub end: Option<Time>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CheckResult {
+    pub clause: String,
+    pub title: String,
+    pub verdict: Verdict,
+    pub purpose: Purpose,
+    pub measured: Option<Measured>,
+    pub limit: Option<LimitResult>,
+    /// How far the measurement is inside its limit; negative outside.
+    pub margin: Option<Measured>,
+    /// What was seen, in a few words.
+    pub observed: String,
+    /// Why the check did not simply pass.
+    pub reason: Option<String>,
+    pub window: Option<Window>,
+    /// The longest time between two samples: a shorter dropout could have gone unseen.
+    pub longest_gap: Option<Time>,
+    /// Whether the verdict rests on a value that was taken from the silence of a message.
+    pub inferred: bool,
+    /// `FILE:LINE` of the check.
+    pub source: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct TroubleResult {
+    pub until: Time,
+    #[serde(flatten)]
+    pub trouble: Trouble,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CaseResult {
+    pub id: String,
+    pub title: String,
+    pub sequence: String,
+    pub system: Option<System>,
+    pub verdict: Verdict,
+    /// Why the case has its verdict, where its checks alone do not say.
+    pub reason: Option<String>,
+    pub parameters: BTreeMap<String, String>,
+    pub source: String,
+    /// The folder of the recording, from the run folder; `None` if the case was not run.
+    pub recording: Option<String>,
+    pub bench_seconds: Time,
+    pub checks: Vec<CheckResult>,
+    pub troubles: Vec<TroubleResult>,
+    /// The relays that could not be confirmed released after the case.
+    pub unconfirmed: Vec<String>,
+}

@@ -1,0 +1,27 @@
+//! The program behind the `rig` command. Its interface is the command line and the files; this library promises nothing.
+
+mod bench;
+mod can;
+mod cli;
+mod engine;
+mod evidence;
+mod judge;
+mod plan;
+mod recording;
+mod regulation;
+mod report;
+mod sim;
+mod units;
+mod world;
+
+#[doc(hidden)]
+pub use cli::main;
+
+/// For this project's own tests, benchmarks and fuzzers. May change in any release.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::can::{Frame, FrameKind, Id};
+    pub use crate::cli::run_on_device;
+    pub use crate::sim::{Defects, Device, ReferenceEcu};
+    pub use crate::units::Time;
+}

@@ -1,0 +1,162 @@
+//! The functions of the expression language.
+
+use std::sync::Arc;
+
+use super::lexer::{Complaint, Token};
+use super::parser::{LONGEST_FLASH, Parsed, Parser, arithmetic, complain, condition};
+use super::{Binary, Expr, Type, Typed, Unary};
+use crate::plan::input::suggest;
+use crate::plan::setup::{Link, SignalId};
+use crate::units::{Dimension, Time};
+
+/// Each function as the manual shows it.
+const FORMS: [(&str, &str); 20] = [
+    ("abs", "abs(VALUE)"),
+    ("min", "min(VALUE, VALUE, ...)"),
+    ("max", "max(VALUE, VALUE, ...)"),
+    ("count", "count(CONDITION, ...)"),
+    ("known", "known(VALUE)"),
+    ("flashing", "flashing(CONDITION) or flashing(CONDITION, LONGEST_PHASE)"),
+    ("pulsed", "pulsed(CONDITION, LONGEST_PAUSE)"),
+    ("first", "first(CONDITION) or first(CONDITION, FROM_INSTANT)"),
+    ("last", "last(CONDITION) or last(CONDITION, UP_TO_INSTANT)"),
+    ("at", "at(VALUE, INSTANT)"),
+    ("change", "change(VALUE, INSTANT, INSTANT)"),
+    ("lowest", "lowest(VALUE) or lowest(VALUE, INSTANT, INSTANT)"),
+    ("highest", "highest(VALUE) or highest(VALUE, INSTANT, INSTANT)"),
+    ("ttc", "ttc(target1)"),
+    ("fault", "fault(NAME)"),
+    ("bound", "bound(SIGNAL)"),
+    ("common_space", "common_space(SIGNAL)"),
+    ("telltale", "telltale(SIGNAL)"),
+    ("given", "given('PARAMETER')"),
+    ("is", "is('PARAMETER', 'TEXT')"),
+];
+
+impl<'a> Parser<'a> {
+    fn word(&mut self) -> Result<&'a str, Option<Complaint>> {
+        match self.next() {
+            Some(Token::Word(text) | Token::Quoted(text)) => Ok(text),
+            _ => complain(
+                "expected a name",
+                "put it in single quotes if it has other characters than letters, digits and `_`",
+            ),
+        }
+    }
+
+    fn signal_named(&self, name: &str) -> Result<SignalId, Option<Complaint>> {
+        let signals = &self.context.setup.signals;
+        signals.find(name).map_or_else(|| complain(format!("unknown signal `{name}`"), signals.suggest(name)), Ok)
+    }
+
+    /// Parses from after the opening bracket.
+    pub(super) fn call(&mut self, function: &str) -> Parsed {
+        let Some((_, form)) = FORMS.iter().find(|(name, _)| *name == function) else {
+            return complain(format!("unknown function `{function}`"), suggest(function, FORMS.map(|(name, _)| name)));
+        };
+        let typed = match self.call_on_name(function)? {
+            Some(typed) => typed,
+            None => {
+                let mut arguments = vec![self.any()?];
+                while self.take(&[","]).is_some() {
+                    arguments.push(self.any()?);
+                }
+                let wrong = || complain(format!("wrong arguments to `{function}`"), format!("write {form}"));
+                call_on_values(function, &arguments).unwrap_or_else(wrong)?
+            }
+        };
+        self.expect(")").map(|()| typed)
+    }
+
+    /// The functions that take a name, not a value.
+    fn call_on_name(&mut self, function: &str) -> Result<Option<Typed>, Option<Complaint>> {
+        let (setup, scope) = (self.context.setup, self.context.scope);
+        Ok(Some(match function {
+            "bound" | "common_space" | "telltale" => {
+                let name = self.word()?;
+                let id = self.signal_named(name)?;
+                let (signal, common) = (&setup.signals[id], setup.declared.common_space.contains(&id));
+                Typed::truth(match function {
+                    "bound" => signal.is_bound(),
+                    "common_space" => common,
+                    _ => signal.is_bound() && !common && !matches!(signal.link, Link::Flashing(_)),
+                })
+            }
+            "given" => Typed::truth(scope.is_given(self.word()?)),
+            "is" => {
+                let parameter = self.word()?;
+                self.expect(",")?;
+                let (value, text) = (scope.text_of(parameter), self.word()?);
+                let Some(value) = value else {
+                    return complain(format!("unknown parameter `{parameter}`"), scope.suggest(parameter));
+                };
+                Typed::truth(value == text)
+            }
+            "fault" => {
+                let name = self.word()?;
+                let Some(fault) = setup.faults.iter().find(|fault| fault.name == name) else {
+                    return complain(
+                        format!("unknown fault `{name}`"),
+                        suggest(name, setup.faults.iter().map(|f| f.name.as_str())),
+                    );
+                };
+                self.signal(fault.signal)?
+            }
+            "ttc" => {
+                let target = self.word()?;
+                let field = |field: &str| self.signal(self.signal_named(&format!("{target}_{field}"))?);
+                let expr = Expr::binary(Binary::Collision, field("range")?.expr, field("range_rate")?.expr);
+                Typed::new(expr, Type::Number(Dimension::TIME))
+            }
+            _ => return Ok(None),
+        }))
+    }
+}
+
+/// `None` if the arguments do not fit.
+fn call_on_values(function: &str, arguments: &[Typed]) -> Option<Parsed> {
+    let [subject, rest @ ..] = arguments else { return None };
+    let truth = || condition(subject.clone()).ok();
+    let instant = |typed: &Typed| (typed.kind == Type::Instant).then(|| typed.expr.clone());
+    let span = |typed: &Typed| {
+        let seconds = typed.expr.constant().filter(|_| typed.kind == Type::Number(Dimension::TIME));
+        seconds.filter(|seconds| (0.001..=3600.0).contains(seconds)).map(Time::seconds)
+    };
+    let like_subject = |expr: Arc<Expr>| Typed { expr, ..subject.clone() };
+    let at = |when: &Typed| Some(like_subject(Arc::new(Expr::At(subject.expr.clone(), instant(when)?))));
+    let of_kind = |expr: Expr, kind: Type| Typed::new(Arc::new(expr), kind);
+    Some(Ok(match (function, rest) {
+        ("abs", []) if matches!(subject.kind, Type::Number(_)) => {
+            like_subject(Expr::unary(Unary::Abs, subject.expr.clone()))
+        }
+        ("min" | "max", [_, ..]) => {
+            let operator = if function == "min" { Binary::Min } else { Binary::Max };
+            return Some(
+                rest.iter().try_fold(subject.clone(), |left, right| arithmetic(operator, left, right.clone())),
+            );
+        }
+        ("count", _) => {
+            let add = |sum, next: &Typed| Some(Expr::binary(Binary::Add, sum, condition(next.clone()).ok()?));
+            Typed::new(rest.iter().try_fold(truth()?, add)?, Type::Number(Dimension::NONE))
+        }
+        ("known", []) => of_kind(Expr::Known(subject.expr.clone()), Type::Truth),
+        ("flashing", []) => of_kind(Expr::Flashing(truth()?, LONGEST_FLASH), Type::Truth),
+        ("flashing", [phase]) => of_kind(Expr::Flashing(truth()?, span(phase)?), Type::Truth),
+        ("pulsed", [pause]) => of_kind(Expr::Pulsed(truth()?, span(pause)?), Type::Truth),
+        ("first", []) => of_kind(Expr::First(truth()?, Arc::new(Expr::Begin)), Type::Instant),
+        ("first", [from]) => of_kind(Expr::First(truth()?, instant(from)?), Type::Instant),
+        ("last", []) => of_kind(Expr::Last(truth()?, Arc::new(Expr::End)), Type::Instant),
+        ("last", [limit]) => of_kind(Expr::Last(truth()?, instant(limit)?), Type::Instant),
+        ("at", [when]) => at(when)?,
+        ("change", [from, to]) => return Some(arithmetic(Binary::Subtract, at(to)?, at(from)?)),
+        ("lowest" | "highest", [] | [_, _]) => {
+            let (from, to) = match rest {
+                [from, to] => (instant(from)?, instant(to)?),
+                _ => (Arc::new(Expr::Begin), Arc::new(Expr::End)),
+            };
+            let signed = |expr| if function == "lowest" { Expr::unary(Unary::Negate, expr) } else { expr };
+            like_subject(signed(Arc::new(Expr::Highest(signed(subject.expr.clone()), from, to))))
+        }
+        _ => return None,
+    }))
+}

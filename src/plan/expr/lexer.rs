@@ -1,0 +1,90 @@
+use crate::plan::input::suggest;
+use crate::units::{Quantity, Unit};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Token<'a> {
+    Number(Quantity),
+    Word(&'a str),
+    /// Text in single quotes.
+    Quoted(&'a str),
+    Symbol(&'static str),
+}
+
+/// What is wrong, and the way out.
+pub type Complaint = (String, String);
+
+const SYMBOLS: [(&str, &str); 17] = [
+    ("==", "=="),
+    ("!=", "!="),
+    ("<=", "<="),
+    (">=", ">="),
+    ("≤", "<="),
+    ("≥", ">="),
+    ("<", "<"),
+    (">", ">"),
+    ("+", "+"),
+    ("-", "-"),
+    ("−", "-"),
+    ("*", "*"),
+    ("/", "/"),
+    ("(", "("),
+    (")", ")"),
+    (",", ","),
+    ("×", "*"),
+];
+
+fn word_length(text: &str) -> usize {
+    text.find(|c: char| !(c.is_alphanumeric() || c == '_')).unwrap_or(text.len())
+}
+
+fn number(text: &str) -> Result<(Token<'_>, usize), Complaint> {
+    if let Some(digits) = text.strip_prefix("0x").map(|rest| &rest[..word_length(rest)]) {
+        let value =
+            u64::from_str_radix(digits, 16).map_err(|_| (format!("`0x{digits}` is not a number"), String::new()))?;
+        return Ok((Token::Number(Quantity { value: value as f64, unit: Unit::NONE }), digits.len() + 2));
+    }
+    let (digits, rest) = text.split_at(text.find(|c: char| !(c.is_ascii_digit() || c == '.')).unwrap_or(text.len()));
+    let value = digits.parse::<f64>().ok().filter(|value| value.is_finite());
+    let value = value.ok_or_else(|| (format!("`{digits}` is not a number"), String::new()))?;
+    if rest.strip_prefix(',').is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit())) {
+        return Err((
+            format!("`{digits},…` has a decimal comma"),
+            "write decimals with a point, and a space after a comma".into(),
+        ));
+    }
+    let after = rest.trim_start();
+    let (unit, length) = Unit::leading(after).unwrap_or((Unit::NONE, 0));
+    let word = &after[..word_length(after)];
+    if length == 0 && !word.is_empty() && !["and", "or"].contains(&word) {
+        let written = after.split([' ', ')', ',']).next().unwrap_or(word);
+        return Err((format!("unknown unit `{written}`"), suggest(written, Unit::spellings())));
+    }
+    Ok((Token::Number(Quantity { value: value * unit.factor, unit }), text.len() - after.len() + length))
+}
+
+pub fn tokens(text: &str) -> Result<Vec<Token<'_>>, Complaint> {
+    let mut tokens = Vec::new();
+    let mut rest = text.trim();
+    while let Some(first) = rest.chars().next() {
+        let (token, length) = if first.is_ascii_digit() || first == '.' {
+            number(rest)?
+        } else if word_length(rest) > 0 {
+            (Token::Word(&rest[..word_length(rest)]), word_length(rest))
+        } else if first == '\'' {
+            let (quoted, _) = rest[1..].split_once('\'').ok_or(("a `'` is not closed".to_owned(), String::new()))?;
+            (Token::Quoted(quoted), quoted.len() + 2)
+        } else if let Some((written, symbol)) = SYMBOLS.iter().find(|(written, _)| rest.starts_with(written)) {
+            (Token::Symbol(symbol), written.len())
+        } else {
+            let help = match first {
+                '=' => "compare with `==`",
+                '&' | '|' | '!' => "write `and`, `or` and `not`",
+                _ => "",
+            };
+            return Err((format!("unexpected `{first}`"), help.to_owned()));
+        };
+        tokens.push(token);
+        rest = rest[length..].trim_start();
+    }
+    Ok(tokens)
+}

@@ -1,0 +1,201 @@
+//! Expressions over signals: the conditions of steps and checks, and measurements.
+
+mod functions;
+mod lexer;
+mod parser;
+
+use std::sync::Arc;
+
+pub use parser::{Context, parse};
+
+use super::Name;
+use super::setup::SignalId;
+use crate::units::{Dimension, Interval, Time, Unit};
+
+pub const TRUE: Interval = Interval { low: 1.0, high: 1.0 };
+pub const FALSE: Interval = Interval { low: 0.0, high: 0.0 };
+pub const MAYBE: Interval = Interval { low: 0.0, high: 1.0 };
+
+/// Absorbs the rounding of unit conversions, so that a limit met exactly is met.
+const ROUNDING: f64 = 1e-9;
+
+/// Every expression has a value over time. Truth is 0 or 1, and an instant is in seconds.
+#[derive(Debug, PartialEq)]
+pub enum Expr {
+    Constant(f64),
+    Signal(SignalId),
+    Mark(Name),
+    Begin,
+    End,
+    Unary(Unary, Arc<Expr>),
+    Binary(Binary, Arc<Expr>, Arc<Expr>),
+    Known(Arc<Expr>),
+    /// With the longest time that a flash or a pause may last.
+    Flashing(Arc<Expr>, Time),
+    /// With the longest pause that still counts as on.
+    Pulsed(Arc<Expr>, Time),
+    /// When a condition is first true, from an instant on.
+    First(Arc<Expr>, Arc<Expr>),
+    /// When a condition is last true, up to an instant.
+    Last(Arc<Expr>, Arc<Expr>),
+    At(Arc<Expr>, Arc<Expr>),
+    /// The highest value from one instant to another.
+    Highest(Arc<Expr>, Arc<Expr>, Arc<Expr>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Unary {
+    Negate,
+    Abs,
+    Not,
+    /// On when not zero.
+    Truth,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    /// Of truths, this is `and`.
+    Min,
+    /// Of truths, this is `or`.
+    Max,
+    /// With the difference that still counts as equal.
+    AtMost(f64),
+    Equal(f64),
+    /// Time to collision from range and range rate.
+    Collision,
+}
+
+fn truth(certain: bool, possible: bool) -> Interval {
+    if certain {
+        TRUE
+    } else if possible {
+        MAYBE
+    } else {
+        FALSE
+    }
+}
+
+impl Unary {
+    pub fn apply(self, a: Interval) -> Interval {
+        match self {
+            Unary::Negate => -a,
+            Unary::Abs => a.abs(),
+            Unary::Not => TRUE - a,
+            Unary::Truth => truth(!a.contains(0.0), a != FALSE),
+        }
+    }
+}
+
+impl Binary {
+    pub fn apply(self, a: Interval, b: Interval) -> Interval {
+        match self {
+            Binary::Add => a + b,
+            Binary::Subtract => a - b,
+            Binary::Multiply => a * b,
+            Binary::Divide => a / b,
+            Binary::Min => a.min(b),
+            Binary::Max => a.max(b),
+            Binary::AtMost(slack) => truth(a.high <= b.low + slack + ROUNDING, a.low <= b.high + slack + ROUNDING),
+            Binary::Equal(slack) => Binary::AtMost(slack).apply(a, b).min(Binary::AtMost(slack).apply(b, a)),
+            Binary::Collision => {
+                let time = |range: f64, rate: f64| {
+                    if range <= 0.0 {
+                        0.0
+                    } else if rate < 0.0 {
+                        range / -rate
+                    } else {
+                        f64::INFINITY
+                    }
+                };
+                Interval::new(time(a.low, b.low), time(a.high, b.high))
+            }
+        }
+    }
+}
+
+impl Expr {
+    pub fn unary(operator: Unary, a: Arc<Expr>) -> Arc<Expr> {
+        Arc::new(match a.constant() {
+            Some(value) => Expr::Constant(operator.apply(Interval::exactly(value)).low),
+            None => Expr::Unary(operator, a),
+        })
+    }
+
+    pub fn binary(operator: Binary, a: Arc<Expr>, b: Arc<Expr>) -> Arc<Expr> {
+        Arc::new(match (a.constant(), b.constant()) {
+            (Some(x), Some(y)) => Expr::Constant(operator.apply(Interval::exactly(x), Interval::exactly(y)).low),
+            _ => Expr::Binary(operator, a, b),
+        })
+    }
+
+    pub fn constant(&self) -> Option<f64> {
+        if let Expr::Constant(value) = self { Some(*value) } else { None }
+    }
+
+    fn operands(&self) -> Vec<&Expr> {
+        match self {
+            Expr::Constant(_) | Expr::Signal(_) | Expr::Mark(_) | Expr::Begin | Expr::End => vec![],
+            Expr::Unary(_, a) | Expr::Known(a) | Expr::Flashing(a, _) | Expr::Pulsed(a, _) => vec![a],
+            Expr::Binary(_, a, b) | Expr::First(a, b) | Expr::Last(a, b) | Expr::At(a, b) => vec![a, b],
+            Expr::Highest(a, b, c) => vec![a, b, c],
+        }
+    }
+
+    /// Whether the value changes with time, or is one value for the whole case.
+    pub fn varies(&self) -> bool {
+        match self {
+            Expr::Signal(_) => true,
+            Expr::First(..) | Expr::Last(..) | Expr::At(..) | Expr::Highest(..) => false,
+            _ => self.operands().into_iter().any(Expr::varies),
+        }
+    }
+
+    /// Adds the signals that the expression reads.
+    pub fn collect_signals(&self, signals: &mut Vec<SignalId>) {
+        match self {
+            Expr::Signal(id) if !signals.contains(id) => signals.push(*id),
+            _ => self.operands().into_iter().for_each(|operand| operand.collect_signals(signals)),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Type {
+    Truth,
+    Number(Dimension),
+    Instant,
+}
+
+impl std::fmt::Display for Type {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Type::Truth => f.write_str("a condition"),
+            Type::Number(dimension) => dimension.fmt(f),
+            Type::Instant => f.write_str("an instant"),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Typed {
+    pub expr: Arc<Expr>,
+    pub kind: Type,
+    /// The unit that it was written in, if any.
+    pub unit: Option<Unit>,
+    /// Half a step of the bus signal that the value comes from: J1939 sends 4 as 3.99999.
+    pub slack: f64,
+}
+
+impl Typed {
+    fn new(expr: Arc<Expr>, kind: Type) -> Typed {
+        Typed { expr, kind, unit: None, slack: 0.0 }
+    }
+
+    fn truth(value: bool) -> Typed {
+        Typed::new(Arc::new(Expr::Constant(f64::from(value))), Type::Truth)
+    }
+}

@@ -1,0 +1,304 @@
+//! Parses an expression, checking its names and units and folding what is constant.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use super::lexer::{Complaint, Token, tokens};
+use super::{Binary, Expr, Type, Typed, Unary};
+use crate::plan::Name;
+use crate::plan::input::{Node, suggest};
+use crate::plan::scope::Scope;
+use crate::plan::setup::{Kind, Link, Role, Setup, SignalId};
+use crate::regulation::Basis;
+use crate::units::{Dimension, Time, Unit};
+
+const DEEPEST: usize = 48;
+const MOST_TERMS: usize = 2000;
+/// A lamp that stays lit or dark for longer is not flashing.
+pub(super) const LONGEST_FLASH: Time = Time::millis(1000);
+
+/// What the names in an expression can mean.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub setup: &'a Setup,
+    pub scope: &'a Scope,
+    pub definitions: &'a [(Node, Node)],
+    pub marks: &'a [Name],
+}
+
+/// `None` stands for a complaint that has been reported already.
+pub(super) type Parsed = Result<Typed, Option<Complaint>>;
+
+pub(super) fn complain<T>(message: impl Into<String>, help: impl Into<String>) -> Result<T, Option<Complaint>> {
+    Err(Some((message.into(), help.into())))
+}
+
+/// Shared by an expression and the definitions that it uses.
+#[derive(Default)]
+struct Tally {
+    depth: Cell<usize>,
+    terms: Cell<usize>,
+    basis: Cell<Basis>,
+}
+
+/// Also says where the parameters that the expression uses come from.
+pub fn parse(node: &Node, context: Context<'_>) -> Option<(Typed, Basis)> {
+    let tally = Tally::default();
+    let typed = parse_node(node, context, &tally)?;
+    if typed.expr.constant().is_some_and(|value| !value.is_finite()) {
+        return node.fail("the value is not a finite number", "");
+    }
+    Some((typed, tally.basis.get()))
+}
+
+fn parse_node(node: &Node, context: Context<'_>, tally: &Tally) -> Option<Typed> {
+    let (text, basis) = context.scope.expand(node, true)?;
+    tally.basis.set(tally.basis.get().max(basis));
+    let parsed = tokens(&text).map_err(Some).and_then(|tokens| {
+        let mut parser = Parser { tokens: &tokens, context, tally };
+        let typed = parser.any()?;
+        if parser.tokens.is_empty() { Ok(typed) } else { parser.unexpected("an operator or the end") }
+    });
+    match parsed {
+        Ok(typed) => Some(typed),
+        // Such as "1min 30s" or "2 seconds".
+        Err(_) if let Ok(duration) = humantime::parse_duration(&text) => {
+            Some(Typed::new(Arc::new(Expr::Constant(duration.as_secs_f64())), Type::Number(Dimension::TIME)))
+        }
+        Err(complaint) => {
+            let (message, help) = complaint?;
+            let expanded = if node.name().contains('$') { format!(" in `{text}`") } else { String::new() };
+            node.fail(message + &expanded, help)
+        }
+    }
+}
+
+pub(super) struct Parser<'a> {
+    tokens: &'a [Token<'a>],
+    pub(super) context: Context<'a>,
+    tally: &'a Tally,
+}
+
+pub(super) fn condition(typed: Typed) -> Result<Arc<Expr>, Option<Complaint>> {
+    match typed.kind {
+        Type::Truth => Ok(typed.expr),
+        Type::Number(Dimension::NONE) => Ok(Expr::unary(Unary::Truth, typed.expr)),
+        other => complain(format!("expected a condition, found {other}"), "compare it with something"),
+    }
+}
+
+fn mismatch<T>(verb: &str, a: &Typed, b: &Typed) -> Result<T, Option<Complaint>> {
+    let lacks_unit = [a.kind, b.kind].contains(&Type::Number(Dimension::NONE));
+    complain(
+        format!("cannot {verb} {} and {}", a.kind, b.kind),
+        if lacks_unit { "give the number its unit" } else { "" },
+    )
+}
+
+pub(super) fn arithmetic(operator: Binary, a: Typed, b: Typed) -> Parsed {
+    use {Binary::*, Type::*};
+    const SPAN: Type = Number(Dimension::TIME);
+    let kind = match (operator, a.kind, b.kind) {
+        (Multiply, Number(x), Number(y)) => Number(x.times(y)),
+        (Divide, Number(x), Number(y)) => Number(x.per(y)),
+        (Add | Subtract, Number(x), Number(y)) if x == y => Number(x),
+        (Add | Subtract, Instant, SPAN) | (Add, SPAN, Instant) => Instant,
+        (Subtract, Instant, Instant) => SPAN,
+        (Min | Max, x, y) if x == y => x,
+        _ => return mismatch("combine", &a, &b),
+    };
+    let unit =
+        [a.unit, b.unit].into_iter().flatten().find(|unit| Number(unit.dimension) == kind && *unit != Unit::NONE);
+    let slack = if matches!(operator, Min | Max) { a.slack.max(b.slack) } else { 0.0 };
+    Ok(Typed { expr: Expr::binary(operator, a.expr, b.expr), kind, unit, slack })
+}
+
+fn compare(symbol: &str, mut a: Typed, mut b: Typed) -> Parsed {
+    let is_plain = |typed: &Typed| matches!(typed.kind, Type::Truth | Type::Number(Dimension::NONE));
+    if a.kind != b.kind && is_plain(&a) && is_plain(&b) {
+        // Against `on` or `off`, a number is on when it is not zero.
+        if [&a, &b].iter().any(|side| side.kind == Type::Truth && side.expr.constant().is_some()) {
+            (a.expr, b.expr) = (condition(a.clone())?, condition(b.clone())?);
+        }
+    } else if a.kind != b.kind {
+        return mismatch("compare", &a, &b);
+    }
+    let slack = a.slack.max(b.slack);
+    let (operator, a, b) = match symbol {
+        "==" | "!=" => (Binary::Equal(slack), a, b),
+        "<=" | ">" => (Binary::AtMost(slack), a, b),
+        _ => (Binary::AtMost(slack), b, a),
+    };
+    let expr = Expr::binary(operator, a.expr, b.expr);
+    Ok(Typed::new(if ["!=", "<", ">"].contains(&symbol) { Expr::unary(Unary::Not, expr) } else { expr }, Type::Truth))
+}
+
+impl<'a> Parser<'a> {
+    pub(super) fn next(&mut self) -> Option<Token<'a>> {
+        let (first, rest) = self.tokens.split_first()?;
+        self.tokens = rest;
+        Some(*first)
+    }
+
+    pub(super) fn take(&mut self, choices: &[&'static str]) -> Option<&'static str> {
+        let (Token::Symbol(text) | Token::Word(text)) = *self.tokens.first()? else { return None };
+        let choice = choices.iter().find(|choice| **choice == text)?;
+        self.next();
+        Some(choice)
+    }
+
+    pub(super) fn expect(&mut self, symbol: &'static str) -> Result<(), Option<Complaint>> {
+        if self.take(&[symbol]).is_some() { Ok(()) } else { self.unexpected(&format!("`{symbol}`")) }
+    }
+
+    pub(super) fn unexpected<T>(&self, wanted: &str) -> Result<T, Option<Complaint>> {
+        let found = match self.tokens.first() {
+            Some(Token::Number(quantity)) => format!("`{quantity}`"),
+            Some(Token::Word(text) | Token::Quoted(text) | Token::Symbol(text)) => format!("`{text}`"),
+            None => "the end".to_owned(),
+        };
+        complain(format!("expected {wanted}, found {found}"), "")
+    }
+
+    fn nested(&mut self, parse: impl FnOnce(&mut Self) -> Parsed) -> Parsed {
+        let Tally { depth, terms, .. } = self.tally;
+        terms.set(terms.get() + 1);
+        if depth.get() >= DEEPEST {
+            return complain(
+                format!("the expression is nested more than {DEEPEST} deep"),
+                "does a definition use itself?",
+            );
+        } else if terms.get() > MOST_TERMS {
+            return complain(format!("with its definitions, the expression has more than {MOST_TERMS} terms"), "");
+        }
+        depth.set(depth.get() + 1);
+        let parsed = parse(self);
+        depth.set(depth.get() - 1);
+        parsed
+    }
+
+    fn joined(&mut self, word: &'static str, operator: Binary, operand: fn(&mut Self) -> Parsed) -> Parsed {
+        let mut left = operand(self)?;
+        while self.take(&[word]).is_some() {
+            left = Typed::new(Expr::binary(operator, condition(left)?, condition(operand(self)?)?), Type::Truth);
+        }
+        Ok(left)
+    }
+
+    pub(super) fn any(&mut self) -> Parsed {
+        self.joined("or", Binary::Max, |parser| parser.joined("and", Binary::Min, Self::comparison))
+    }
+
+    fn comparison(&mut self) -> Parsed {
+        if self.take(&["not"]).is_some() {
+            return Ok(Typed::new(Expr::unary(Unary::Not, condition(self.nested(Self::comparison)?)?), Type::Truth));
+        }
+        let left = self.sum()?;
+        match self.take(&["==", "!=", "<=", ">=", "<", ">"]) {
+            Some(symbol) => compare(symbol, left, self.sum()?),
+            None => Ok(left),
+        }
+    }
+
+    fn sum(&mut self) -> Parsed {
+        let mut left = self.product()?;
+        while let Some(symbol) = self.take(&["+", "-"]) {
+            left = arithmetic(if symbol == "+" { Binary::Add } else { Binary::Subtract }, left, self.product()?)?;
+        }
+        Ok(left)
+    }
+
+    fn product(&mut self) -> Parsed {
+        let mut left = self.nested(Self::term)?;
+        while let Some(symbol) = self.take(&["*", "/"]) {
+            left = arithmetic(
+                if symbol == "*" { Binary::Multiply } else { Binary::Divide },
+                left,
+                self.nested(Self::term)?,
+            )?;
+        }
+        Ok(left)
+    }
+
+    fn term(&mut self) -> Parsed {
+        if let Some(sign) = self.take(&["-", "+"]) {
+            let typed = self.nested(Self::term)?;
+            let Type::Number(_) = typed.kind else { return complain(format!("{} has no sign", typed.kind), "") };
+            return Ok(if sign == "+" {
+                typed
+            } else {
+                Typed { expr: Expr::unary(Unary::Negate, typed.expr), ..typed }
+            });
+        }
+        if self.take(&["("]).is_some() {
+            let inner = self.any()?;
+            return self.expect(")").map(|()| inner);
+        }
+        match self.tokens.first().copied() {
+            Some(Token::Number(quantity)) => {
+                self.next();
+                let number =
+                    Typed::new(Arc::new(Expr::Constant(quantity.value)), Type::Number(quantity.unit.dimension));
+                Ok(Typed { unit: Some(quantity.unit), ..number })
+            }
+            Some(Token::Word(word)) => {
+                self.next();
+                if self.take(&["("]).is_some() { self.call(word) } else { self.name(word) }
+            }
+            _ => self.unexpected("a value"),
+        }
+    }
+
+    fn name(&mut self, name: &str) -> Parsed {
+        let Context { setup, definitions, marks, .. } = self.context;
+        let instant = |expr| Ok(Typed::new(Arc::new(expr), Type::Instant));
+        match name {
+            "on" | "true" => Ok(Typed::truth(true)),
+            "off" | "false" => Ok(Typed::truth(false)),
+            "begin" => instant(Expr::Begin),
+            "end" => instant(Expr::End),
+            _ if let Some(id) = setup.signals.find(name) => self.signal(id),
+            _ if let Some(mark) = marks.iter().find(|mark| ***mark == *name) => instant(Expr::Mark(mark.clone())),
+            _ if let Some((_, node)) = definitions.iter().find(|(key, _)| key.name() == name) => {
+                parse_node(node, self.context, self.tally).ok_or(None)
+            }
+            _ => {
+                let signals = setup
+                    .signals
+                    .iter()
+                    .filter(|(_, signal)| signal.role != Role::Fault)
+                    .map(|(_, signal)| &*signal.name);
+                let own = marks.iter().map(|mark| &**mark).chain(definitions.iter().map(|(key, _)| key.name()));
+                complain(
+                    format!("unknown signal, mark or definition `{name}`"),
+                    suggest(name, own.chain(["on", "off"]).chain(signals)),
+                )
+            }
+        }
+    }
+
+    pub(super) fn signal(&self, id: SignalId) -> Parsed {
+        let setup = self.context.setup;
+        let signal = &setup.signals[id];
+        let mut typed = Typed::new(Arc::new(Expr::Signal(id)), Type::Number(signal.kind.dimension()));
+        match &signal.link {
+            Link::Unbound if signal.is_warning_mode() => return Ok(Typed::truth(false)),
+            Link::Unbound if signal.role == Role::Output || id == SignalId::VEHICLE_SPEED => {
+                let help = "bind it in the ECU file's `[signals]` or the rig file's `[wiring]`";
+                return complain(format!("`{}` is not bound", signal.name), help);
+            }
+            Link::Flashing(lamp) => typed.expr = Arc::new(Expr::Flashing(Arc::new(Expr::Signal(*lamp)), LONGEST_FLASH)),
+            Link::Received(binding) if signal.kind.dimension() != Dimension::NONE => {
+                typed.slack = binding.resolution(setup.buses.signal(binding.address)) * 0.499;
+            }
+            _ => {}
+        }
+        if let Some(pause) = signal.pulsed {
+            typed.expr = Arc::new(Expr::Pulsed(typed.expr, pause));
+        }
+        if signal.kind == Kind::Switch {
+            typed.kind = Type::Truth;
+        }
+        Ok(typed)
+    }
+}

@@ -1,0 +1,87 @@
+use std::collections::HashMap;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+const LARGEST_FILE: u64 = 64 << 20;
+
+/// A file that the plan was made from.
+#[derive(Debug)]
+pub struct Source {
+    pub path: PathBuf,
+    pub bytes: Vec<u8>,
+    pub text: String,
+    pub built_in: bool,
+}
+
+/// Text as editors and spreadsheets save it: UTF-8 or UTF-16, with or without a byte-order mark, or else cp1252.
+pub fn decode_text(bytes: &[u8]) -> String {
+    let encoding = Encoding::for_bom(bytes).map(|(encoding, _)| encoding).unwrap_or(match bytes {
+        [1..=0x7F, 0, 1..=0x7F, 0, ..] => UTF_16LE,
+        [0, 1..=0x7F, 0, 1..=0x7F, ..] => UTF_16BE,
+        _ if str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    });
+    let text = encoding.decode(bytes).0;
+    text.trim_end_matches('\u{1A}').replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+}
+
+/// Opens files, and remembers each one for the evidence.
+#[derive(Default)]
+pub struct Files {
+    provided: HashMap<PathBuf, Vec<u8>>,
+    /// Only the provided files exist.
+    closed: bool,
+    opened: Vec<Arc<Source>>,
+}
+
+impl Files {
+    /// The copies kept with a run, under the paths by which the run read them. Nothing else can be opened.
+    pub fn only(provided: HashMap<PathBuf, Vec<u8>>) -> Files {
+        Files { provided, closed: true, opened: Vec::new() }
+    }
+
+    /// Makes a file of the program's own readable under `path`.
+    pub fn provide(&mut self, path: PathBuf, text: &str) {
+        if !self.closed {
+            self.provided.insert(path, text.into());
+        }
+    }
+
+    pub fn open(&mut self, path: &Path) -> io::Result<Arc<Source>> {
+        let path: PathBuf = path.components().filter(|part| *part != Component::CurDir).collect();
+        if let Some(source) = self.opened.iter().find(|source| source.path == path) {
+            return Ok(source.clone());
+        }
+        let provided = self.provided.get(&path).cloned();
+        let built_in = provided.is_some();
+        let bytes = match provided {
+            Some(bytes) => bytes,
+            None if self.closed => return Err(io::Error::other("it is not among the run's inputs")),
+            None => read_bounded(&path)?,
+        };
+        let source = Arc::new(Source { path, text: decode_text(&bytes), bytes, built_in });
+        self.opened.push(source.clone());
+        Ok(source)
+    }
+
+    pub fn into_opened(self) -> Vec<Arc<Source>> {
+        self.opened
+    }
+}
+
+fn read_bounded(path: &Path) -> io::Result<Vec<u8>> {
+    // Opening a device or a pipe could switch something, or wait for ever.
+    if !path.metadata()?.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    let mut bytes = Vec::new();
+    File::open(path)?.take(LARGEST_FILE + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > LARGEST_FILE {
+        return Err(io::Error::other(format!("it is larger than the limit of {} MiB", LARGEST_FILE >> 20)));
+    }
+    Ok(bytes)
+}

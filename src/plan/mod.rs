@@ -1,0 +1,84 @@
+//! Reads and cross-checks the user's files, and expands sequences into cases. Touches no device.
+
+pub mod expr;
+pub mod input;
+mod scope;
+pub mod sequence;
+pub mod setup;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use input::{Files, Problem, Problems, Source, suggest};
+use sequence::{Case, Expander, Sequence};
+use setup::Setup;
+
+pub type Name = Arc<str>;
+
+/// What was asked for. With the files that it names, this is all that a plan depends on.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Request {
+    pub rig: PathBuf,
+    pub sequences: Vec<PathBuf>,
+    /// The values of `--set`.
+    pub parameters: Vec<(String, String)>,
+    /// The patterns of `--case`.
+    pub filters: Vec<String>,
+}
+
+pub struct Plan {
+    pub request: Request,
+    pub setup: Setup,
+    pub cases: Vec<Case>,
+    /// Every file that was read.
+    pub inputs: Vec<Arc<Source>>,
+    pub warnings: Vec<Problem>,
+}
+
+/// Whether a case id contains the pattern, in which `*` stands for any text.
+fn selects(pattern: &str, id: &str) -> bool {
+    pattern.split('*').try_fold(id, |rest, part| Some(&rest[rest.find(part)? + part.len()..])).is_some()
+}
+
+impl Plan {
+    /// Fails with every problem that was found, warnings included.
+    pub fn load(request: Request, mut files: Files) -> Result<Plan, Vec<Problem>> {
+        let problems = Problems::default();
+        let open = |path: &Path, files: &mut Files| {
+            files
+                .open(path)
+                .map_err(|error| problems.add(Problem::error(format!("cannot read {}: {error}", path.display()))))
+                .ok()
+        };
+        let read = |path: &PathBuf| Sequence::read(&open(path, &mut files)?, &mut files, &problems);
+        let sequences: Vec<Sequence> = request.sequences.iter().filter_map(read).collect();
+        let Some((setup, ecu_file)) =
+            open(&request.rig, &mut files).and_then(|rig| Setup::read(&rig, &mut files, &problems))
+        else {
+            return Err(problems.sorted());
+        };
+        let parameters = || sequences.iter().flat_map(|sequence| &sequence.parameters).map(|(key, _)| key.name());
+        for (name, _) in request.parameters.iter().filter(|(name, _)| parameters().all(|known| known != name)) {
+            let problem = Problem::error(format!("`--set {name}`: no sequence of this run has such a parameter"));
+            problems.add(problem.help(suggest(name, parameters())));
+        }
+        let mut expander = Expander::new(&setup, &ecu_file, &request.parameters);
+        sequences.iter().for_each(|sequence| expander.expand(sequence));
+        let mut cases = expander.cases;
+        for filter in &request.filters {
+            if !problems.any_error() && !cases.iter().any(|case| selects(filter, &case.id)) {
+                let problem = Problem::error(format!("`--case {filter}` selects no case"));
+                problems.add(problem.help(suggest(filter, cases.iter().map(|case| case.id.as_str()))));
+            }
+        }
+        cases.retain(|case| {
+            request.filters.is_empty() || request.filters.iter().any(|filter| selects(filter, &case.id))
+        });
+        if problems.any_error() {
+            return Err(problems.sorted());
+        }
+        Ok(Plan { request, setup, cases, inputs: files.into_opened(), warnings: problems.sorted() })
+    }
+}

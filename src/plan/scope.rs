@@ -1,0 +1,218 @@
+//! Parameters, and their substitution into the text of a sequence.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::input::{Node, suggest};
+use super::setup::{Setup, SystemSettings};
+use crate::regulation::Basis;
+use crate::units::trimmed;
+
+const DEEPEST: usize = 16;
+const LONGEST_TEXT: usize = 1 << 16;
+
+/// One value of a list. A table's keys are its fields, and its `id` is its text.
+#[derive(Clone, Debug, Default)]
+pub struct Item {
+    pub text: String,
+    pub fields: Vec<(String, String)>,
+}
+
+impl Item {
+    pub fn plain(text: impl Into<String>) -> Item {
+        Item { text: text.into(), fields: Vec::new() }
+    }
+
+    pub fn read(node: &Node) -> Option<Item> {
+        if !node.is_table() {
+            return node.scalar().map(Item::plain);
+        }
+        let id =
+            node.field("id").or_else(|| node.fail("a table in a list needs an `id`", "it names the case"))?.scalar()?;
+        let fields = node.entries().iter().filter_map(|(key, value)| Some((key.name().to_owned(), value.scalar()?)));
+        Some(Item { text: id, fields: fields.collect() })
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Value {
+    Text(String),
+    List(Vec<Item>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Scope {
+    values: BTreeMap<String, (Value, Basis)>,
+    /// The names that the regulation and the ECU file give.
+    reserved: Arc<Vec<String>>,
+    /// Names that are not defined may be those of an edition that was refused.
+    incomplete: bool,
+}
+
+impl Scope {
+    /// What the ECU file and the regulation give every test of a system.
+    pub fn of(setup: &Setup, system: Option<&SystemSettings>) -> Scope {
+        let scope = Scope::given(setup, system);
+        Scope { reserved: Arc::new(scope.values.keys().cloned().collect()), ..scope }
+    }
+
+    fn given(setup: &Setup, system: Option<&SystemSettings>) -> Scope {
+        let mut scope = Scope::default();
+        let mut declare = |name: &str, text: String| scope.set(name, Value::Text(text), Basis::Declared);
+        for (name, time) in &setup.declared.times {
+            declare(name, format!("{} s", trimmed(time.as_seconds(), 6)));
+        }
+        declare("latching_switch", setup.declared.latching_switch.to_string());
+        declare("check_position", setup.declared.check_position.clone().unwrap_or_default());
+        declare("front_width", format!("{} m", trimmed(setup.vehicle.front_width, 6)));
+        declare("max_speed", format!("{} km/h", trimmed(setup.vehicle.max_speed * 3.6, 6)));
+        let Some(settings) = system else { return scope };
+        declare("deactivation", settings.deactivation.to_string());
+        declare("warning_braking", settings.warning_braking.to_string());
+        let list = |names: &[String]| Value::List(names.iter().map(Item::plain).collect());
+        scope.set("overrides", list(&settings.overrides), Basis::Declared);
+        scope.set("warning_overrides", list(&settings.warning_overrides), Basis::Declared);
+        scope.set("system", Value::Text(settings.system.name().to_owned()), Basis::Sequence);
+        scope.incomplete = settings.rules.is_none();
+        if let Some(rules) = &settings.rules {
+            rules.limits.iter().for_each(|(name, limit)| scope.set(name, Value::Text(limit.text.clone()), limit.basis));
+            rules.lists.iter().for_each(|(name, texts)| scope.set(name, list(texts), Basis::Legal));
+        }
+        scope
+    }
+
+    pub fn set(&mut self, name: &str, value: Value, basis: Basis) {
+        self.values.insert(name.to_owned(), (value, basis));
+    }
+
+    /// Adds a parameter of the sequence's own, which may not hide a legal or declared one.
+    pub fn define(&mut self, key: &Node, value: Value, basis: Basis) {
+        if self.reserved.iter().any(|name| name == key.name()) {
+            return key
+                .refuse(format!("`{}` is given by the regulation or the ECU file", key.name()), "choose another name");
+        }
+        self.set(key.name(), value, basis);
+    }
+
+    pub fn define_item(&mut self, key: &Node, item: &Item, basis: Basis) {
+        self.define(key, Value::Text(item.text.clone()), basis);
+        for (field, text) in &item.fields {
+            self.set(&format!("{}.{field}", key.name()), Value::Text(text.clone()), basis);
+        }
+    }
+
+    pub fn is_given(&self, name: &str) -> bool {
+        self.values.get(name).is_some_and(|(value, _)| match value {
+            Value::Text(text) => !text.is_empty(),
+            Value::List(items) => !items.is_empty(),
+        })
+    }
+
+    pub fn text_of(&self, name: &str) -> Option<&str> {
+        if let (Value::Text(text), _) = self.values.get(name)? { Some(text) } else { None }
+    }
+
+    pub fn suggest(&self, wrong: &str) -> String {
+        suggest(wrong, self.values.keys().map(String::as_str))
+    }
+
+    /// The node with its parameters filled in.
+    pub fn word(&self, node: &Node) -> Option<Node> {
+        Some(node.retext(&self.expand(node, false)?.0))
+    }
+
+    /// In an expression, a value with operators goes in brackets, so that `2 * $sum` means what it says.
+    pub fn expand(&self, node: &Node, in_expression: bool) -> Option<(String, Basis)> {
+        let mut expansion = Expansion { scope: self, node, basis: Basis::Sequence, uses: 0 };
+        Some((expansion.text(&node.scalar()?, in_expression, 0)?, expansion.basis))
+    }
+
+    /// The items of a list, or of the list that a parameter holds.
+    pub fn items(&self, node: &Node) -> Option<(Vec<Item>, Basis)> {
+        let mut expansion = Expansion { scope: self, node, basis: Basis::Sequence, uses: 0 };
+        let mut items = Vec::new();
+        for item in node.items() {
+            expansion.node = item;
+            expansion.items(Item::read(item)?, 0, &mut items)?;
+        }
+        Some((items, expansion.basis))
+    }
+}
+
+struct Expansion<'a> {
+    scope: &'a Scope,
+    node: &'a Node,
+    basis: Basis,
+    uses: usize,
+}
+
+impl<'a> Expansion<'a> {
+    /// Reads the name after a `$`, and gives its value and the rest of the text.
+    fn reference<'t>(&mut self, text: &'t str, depth: usize) -> Option<(&'a Value, &'t str)> {
+        self.uses += 1;
+        if depth > DEEPEST || self.uses > LONGEST_TEXT {
+            return self.node.fail("parameters are nested too deeply", "does one use itself?");
+        }
+        let (name, rest) = if let Some(inner) = text.strip_prefix('{') {
+            let mut open = 1;
+            let close = inner.find(|c| {
+                open += i32::from(c == '{') - i32::from(c == '}');
+                open == 0
+            });
+            let close = close.or_else(|| self.node.fail("a `${` is not closed", ""))?;
+            (self.text(&inner[..close], false, depth + 1)?, &inner[close + 1..])
+        } else {
+            let length =
+                text.find(|c: char| !(c.is_ascii_alphanumeric() || c == '_' || c == '.')).unwrap_or(text.len());
+            let name = text[..length].trim_end_matches('.');
+            (name.to_owned(), &text[name.len()..])
+        };
+        match self.scope.values.get(&name) {
+            Some((value, basis)) => {
+                self.basis = self.basis.max(*basis);
+                Some((value, rest))
+            }
+            None if self.scope.incomplete => None,
+            None if name.is_empty() => self.node.fail("a `$` must begin a parameter", "write `$$` for the sign itself"),
+            None => self.node.fail(format!("unknown parameter `${name}`"), self.scope.suggest(&name)),
+        }
+    }
+
+    fn text(&mut self, mut rest: &str, in_expression: bool, depth: usize) -> Option<String> {
+        let mut expanded = String::new();
+        while let Some((before, after)) = rest.split_once('$') {
+            expanded += before;
+            if let Some(after) = after.strip_prefix('$') {
+                expanded.push('$');
+                rest = after;
+                continue;
+            }
+            let (value, after) = self.reference(after, depth)?;
+            let Value::Text(value) = value else {
+                return self.node.fail("this parameter is a list", "use it in `for_each`");
+            };
+            let value = self.text(value, in_expression, depth + 1)?;
+            let is_plain = value.chars().all(|c| c.is_alphanumeric() || c == '_' || c == '.')
+                || expanded.matches('\'').count() % 2 == 1;
+            let stands_alone = expanded.is_empty() && after.is_empty();
+            expanded += &if in_expression && !is_plain && !stands_alone { format!("({value})") } else { value };
+            if expanded.len() > LONGEST_TEXT {
+                return self
+                    .node
+                    .fail(format!("with its parameters, the text is longer than {LONGEST_TEXT} bytes"), "");
+            }
+            rest = after;
+        }
+        Some(expanded + rest)
+    }
+
+    fn items(&mut self, item: Item, depth: usize, items: &mut Vec<Item>) -> Option<()> {
+        if let Some(name) = item.text.strip_prefix('$').filter(|name| !name.starts_with('$'))
+            && let (Value::List(inner), "") = self.reference(name, depth)?
+        {
+            return inner.iter().try_for_each(|item| self.items(item.clone(), depth + 1, items));
+        }
+        items.push(Item { text: self.text(&item.text, false, depth)?, ..item });
+        Some(())
+    }
+}

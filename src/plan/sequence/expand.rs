@@ -1,0 +1,257 @@
+//! Makes the cases of a sequence: one for each test, system and combination of `for_each` values.
+
+use super::file::{TEST_KEYS, check_steps};
+use super::steps::{Script, StepReader};
+use super::{Action, Case, Check, Purpose, Sequence, Skip};
+use crate::plan::expr::Context;
+use crate::plan::input::{Node, Table};
+use crate::plan::scope::{Item, Scope, Value};
+use crate::plan::setup::{BUS_KINDS, RELAY_KINDS, Setup};
+use crate::regulation::{Basis, System};
+use crate::units::Time;
+
+const MOST_CASES: usize = 20_000;
+
+pub struct Expander<'a> {
+    setup: &'a Setup,
+    /// The ECU file's steps that run before every case.
+    reset: &'a [Node],
+    /// The values of `--set`.
+    overrides: &'a [(String, String)],
+    pub cases: Vec<Case>,
+}
+
+/// One test for one system.
+struct Test<'a> {
+    sequence: &'a Sequence,
+    table: &'a Table<'a>,
+    system: Option<System>,
+}
+
+/// The values chosen so far, on the way to a case.
+#[derive(Clone)]
+struct Choice {
+    scope: Scope,
+    id: Vec<String>,
+    parameters: Vec<(String, String)>,
+}
+
+/// Text as a part of a case id, which is also a folder's name: `80 km/h` becomes `80kmph`.
+fn slug(text: &str) -> String {
+    let numeric = text.starts_with(|c: char| c.is_ascii_digit() || c == '-');
+    let kept = text.trim().chars().filter_map(|c| match c {
+        _ if c.is_alphanumeric() || "._-+".contains(c) => Some(c),
+        ' ' if numeric => None,
+        '/' if numeric => Some('p'),
+        _ => Some('_'),
+    });
+    let slug: String = kept.take(60).collect();
+    if slug.starts_with('.') || slug.is_empty() { format!("_{slug}") } else { slug }
+}
+
+impl<'a> Expander<'a> {
+    pub fn new(setup: &'a Setup, ecu_file: &'a Node, overrides: &'a [(String, String)]) -> Expander<'a> {
+        let reset = ecu_file.field("reset").map_or(&[][..], Node::items);
+        check_steps(reset);
+        Expander { setup, reset, overrides, cases: Vec::new() }
+    }
+
+    pub fn expand(&mut self, sequence: &Sequence) {
+        for table in sequence.tests.iter().filter_map(|test| test.table(TEST_KEYS)) {
+            for (key, _) in sequence.definitions.iter().chain(table.entries("define")) {
+                if self.setup.signals.find(key.name()).is_some() {
+                    key.refuse(format!("`{}` is a signal", key.name()), "give the definition another name");
+                }
+            }
+            let systems: Vec<Option<System>> = match table.get("system") {
+                Some(node) if node.items().is_empty() => {
+                    node.fail("the list of systems is empty", "").unwrap_or_default()
+                }
+                Some(node) => {
+                    node.items().iter().filter_map(|name| name.choice("system", &System::NAMES)).map(Some).collect()
+                }
+                None => vec![None],
+            };
+            for system in systems {
+                self.expand_test(&Test { sequence, table: &table, system });
+            }
+        }
+    }
+
+    fn expand_test(&mut self, test: &Test<'_>) {
+        let settings = test.system.and_then(|system| self.setup.system(system));
+        let own_id = test.table.get("id").and_then(Node::identifier);
+        let id = [Some(test.sequence.name.as_str()), test.system.map(System::name), own_id]
+            .into_iter()
+            .flatten()
+            .map(slug)
+            .collect();
+        let mut choice = Choice { scope: Scope::of(self.setup, settings), id, parameters: Vec::new() };
+        if let (Some(system), None) = (test.system, settings) {
+            let title = test.table.get("title").map(Node::name).unwrap_or_default().to_owned();
+            let reason = format!("the ECU file has no `[{}]` table", system.name());
+            return self.push(test, &choice, title, Err(Skip::NotApplicable(reason)));
+        }
+        for (key, node) in &test.sequence.parameters {
+            let given = self.overrides.iter().rev().find(|(name, _)| name == key.name()).map(|(_, text)| text);
+            let value = match given {
+                Some(text) if node.is_list() => {
+                    Value::List(text.split(',').map(|item| Item::plain(item.trim())).collect())
+                }
+                Some(text) => Value::Text(text.clone()),
+                None if node.is_list() => Value::List(node.items().iter().filter_map(Item::read).collect()),
+                None => Value::Text(node.scalar().unwrap_or_default()),
+            };
+            if let Value::Text(text) = &value {
+                choice.parameters.push((key.name().to_owned(), text.clone()));
+            }
+            choice.scope.define(key, value, if given.is_some() { Basis::CommandLine } else { Basis::Sequence });
+        }
+        self.choose(test, test.table.entries("for_each"), choice);
+    }
+
+    fn choose(&mut self, test: &Test<'_>, remaining: &[(Node, Node)], choice: Choice) {
+        let [(key, source), rest @ ..] = remaining else { return self.build(test, &choice) };
+        if self.cases.len() > MOST_CASES || source.problems().is_full() {
+            return;
+        }
+        let Some((items, basis)) = self.values(test, key, source, &choice.scope) else { return };
+        if items.is_empty() {
+            let context = Context { setup: self.setup, scope: &choice.scope, definitions: &[], marks: &[] };
+            let own = test.table.get("if_none").and_then(|reason| context.text(reason));
+            let untestable =
+                Skip::Untestable(own.unwrap_or_else(|| format!("`for_each` has no value for `{}`", key.name())));
+            let title = test.table.get("title").map(Node::name).unwrap_or_default().to_owned();
+            // An `if` that needs the missing value cannot be asked.
+            let asked =
+                test.table.get("if").is_some_and(|condition| !condition.name().contains(&format!("${}", key.name())));
+            let skip = if asked { self.exclusion(test, context) } else { None };
+            return self.push(test, &choice, title, Err(skip.unwrap_or(untestable)));
+        }
+        for item in items {
+            let mut next = choice.clone();
+            next.scope.define_item(key, &item, basis);
+            next.id.push(slug(&item.text));
+            next.parameters.push((key.name().to_owned(), item.text));
+            self.choose(test, rest, next);
+        }
+    }
+
+    fn values(&self, test: &Test<'_>, key: &Node, source: &Node, scope: &Scope) -> Option<(Vec<Item>, Basis)> {
+        if key.name() != "fault" || source.is_list() || source.name().starts_with('$') {
+            return scope.items(source);
+        }
+        let table = if source.is_table() { Some(source.table(&["kind", "first"])?) } else { None };
+        let kind = table.as_ref().map_or(Some(source), |table| table.need("kind"))?;
+        kind.among("kind of fault", RELAY_KINDS.into_iter().chain(BUS_KINDS).chain(["any"]))?;
+        let most = table.and_then(|table| table.integer("first", 1..=MOST_CASES as i128)).unwrap_or(MOST_CASES);
+        let faults = self.setup.faults.iter().filter(|fault| kind.name() == "any" || fault.kind == kind.name());
+        let affecting = faults.filter(|fault| test.system.is_none_or(|system| fault.affects.contains(&system)));
+        Some((affecting.take(most).map(|fault| Item::plain(&fault.name)).collect(), Basis::Sequence))
+    }
+
+    fn exclusion(&self, test: &Test<'_>, context: Context<'_>) -> Option<Skip> {
+        if context.applies(test.table) == Some(true) {
+            return None;
+        }
+        let reason = test.table.get("otherwise").and_then(|reason| context.text(reason));
+        let unexplained =
+            || test.table.get("if")?.fail("a test with `if` must say why it does not apply", "add `otherwise`");
+        Some(Skip::NotApplicable(reason.or_else(unexplained).unwrap_or_default()))
+    }
+
+    fn build(&mut self, test: &Test<'_>, choice: &Choice) {
+        let (setup, scope) = (self.setup, &choice.scope);
+        let definitions = [test.table.entries("define"), &test.sequence.definitions].concat();
+        let context = Context { setup, scope, definitions: &definitions, marks: &[] };
+        let title = test.table.get("title").and_then(|title| context.text(title)).unwrap_or_default();
+        if let Some(skip) = self.exclusion(test, context) {
+            return self.push(test, choice, title, Err(skip));
+        }
+        let rules = test.system.and_then(|system| setup.system(system)?.rules.as_ref());
+        let cite = |clause: &str| rules.map_or_else(|| clause.to_owned(), |rules| rules.cite(clause));
+        let mut reader = StepReader { setup, fragments: &[], definitions: &[], cite: &cite, script: Script::default() };
+        for steps in [self.reset, &[]].into_iter().skip(usize::from(self.reset.is_empty())) {
+            reader.script.push(Action::Secure, "safe state", None);
+            reader.script.push(Action::Wait(setup.declared.ignition_off()), "ignition off", None);
+            reader.read(steps, &Scope::of(setup, None), 0);
+        }
+        reader.script.push(Action::Begin, "", None);
+        reader.script.injected.clear();
+        (reader.fragments, reader.definitions) = (&test.sequence.fragments, &definitions);
+        reader.read(test.table.items("steps"), scope, 0);
+        let mut script = reader.script;
+
+        let context = Context { marks: &script.marks, ..context };
+        let mut checks = std::mem::take(&mut script.preconditions);
+        for (key, purpose) in [("condition", Purpose::Condition), ("check", Purpose::Requirement)] {
+            checks.extend(test.table.items(key).iter().filter_map(|node| Check::read(node, purpose, &cite, context)));
+        }
+        if let Some(node) = test.table.get("keep_connected") {
+            self.check_connections(node, &script.injected, &cite, context);
+        }
+        self.push(test, choice, title, Ok((script, checks)));
+    }
+
+    /// Refuses a fault that cuts a signal which the test needs whole.
+    fn check_connections(
+        &self,
+        node: &Node,
+        injected: &[usize],
+        cite: &dyn Fn(&str) -> String,
+        context: Context<'_>,
+    ) -> Option<()> {
+        let table = node.table(&["signals", "clause"])?;
+        let clause = cite(&super::checks::clause(table.need("clause")?, context)?);
+        for name in table.need("signals")?.items() {
+            let id = self.setup.signals.read(&context.scope.word(name)?)?;
+            for fault in
+                injected.iter().map(|index| &self.setup.faults[*index]).filter(|fault| fault.cuts.contains(&id))
+            {
+                Node::literal("", fault.place.clone(), node.problems()).refuse(
+                    format!(
+                        "fault `{}` cuts `{}`, which must stay connected in this test ({clause})",
+                        fault.name, self.setup.signals[id].name
+                    ),
+                    "move the relay so that the wire stays whole, or take the system out of the fault's `affects`",
+                );
+            }
+        }
+        Some(())
+    }
+
+    fn push(&mut self, test: &Test<'_>, choice: &Choice, title: String, body: Result<(Script, Vec<Check>), Skip>) {
+        let (id, node) = (choice.id.join("/"), test.table.node);
+        if self.cases.len() == MOST_CASES {
+            node.error(format!("the run has more than {MOST_CASES} cases"));
+        }
+        if let Some(other) = self.cases.iter().find(|other| other.id == id) {
+            let help = format!(
+                "the other is at {}; give each test an `id`, each value a name and each file a name of its own",
+                other.place
+            );
+            return node.refuse(format!("two cases have the id `{id}`"), help);
+        }
+        let shown = |(name, text): &(String, String)| {
+            let quiet = Node::literal(text, node.place.clone(), &Default::default());
+            Some((name.clone(), choice.scope.expand(&quiet, false)?.0))
+        };
+        let mut case = Case {
+            id,
+            title,
+            sequence_title: test.sequence.title.clone(),
+            system: test.system,
+            place: node.place.clone(),
+            parameters: choice.parameters.iter().filter_map(shown).collect(),
+            skip: None,
+            steps: Vec::new(),
+            checks: Vec::new(),
+            estimate: Time::ZERO,
+        };
+        match body {
+            Ok((script, checks)) => (case.steps, case.estimate, case.checks) = (script.steps, script.estimate, checks),
+            Err(skip) => case.skip = Some(skip),
+        }
+        self.cases.push(case);
+    }
+}

@@ -1,0 +1,115 @@
+//! The layout of a sequence file. Its values are read later, once for each case.
+
+use std::sync::Arc;
+
+use super::{checks, steps};
+use crate::plan::input::{Files, Node, Problems, Source, Table};
+
+const DEEPEST_INCLUDE: usize = 8;
+pub(super) const TEST_KEYS: &[&str] = &[
+    "id",
+    "title",
+    "system",
+    "if",
+    "otherwise",
+    "for_each",
+    "if_none",
+    "keep_connected",
+    "steps",
+    "define",
+    "condition",
+    "check",
+];
+
+pub struct Sequence {
+    /// The file's name, which begins the id of each case.
+    pub name: String,
+    pub title: String,
+    pub parameters: Vec<(Node, Node)>,
+    pub(super) definitions: Vec<(Node, Node)>,
+    pub(super) fragments: Vec<(Node, Node)>,
+    pub(super) tests: Vec<Node>,
+}
+
+/// Checks the keys of a list of steps, so that a slip shows even in a step that this ECU skips.
+pub fn check_steps(list: &[Node]) {
+    for step in list {
+        steps::layout(step);
+    }
+}
+
+fn check_test(node: &Node) -> Option<()> {
+    let test = node.table(TEST_KEYS)?;
+    test.need("title");
+    check_steps(test.need("steps").map_or(&[], Node::items));
+    if test.items("check").is_empty() {
+        node.refuse("this test has no check, so it could prove nothing", "add a `[[test.check]]`");
+    }
+    for check in test.items("check").iter().chain(test.items("condition")) {
+        checks::layout(check);
+    }
+    Some(())
+}
+
+impl Sequence {
+    pub fn read(source: &Arc<Source>, files: &mut Files, problems: &Problems) -> Option<Sequence> {
+        let root = Node::document(source, problems)?;
+        if root.field("test").is_none() && ["ecu", "vehicle"].iter().any(|key| root.field(key).is_some()) {
+            return root.fail("this is a rig or ECU file, not a sequence", "give the rig file with `--rig`");
+        }
+        let table = root.table(&["format", "title", "include", "parameters", "define", "fragment", "test"])?;
+        let mut sequence = Sequence {
+            name: source.path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
+            title: table.need("title").and_then(Node::text).unwrap_or_default().to_owned(),
+            parameters: Vec::new(),
+            definitions: Vec::new(),
+            fragments: Vec::new(),
+            tests: table
+                .need("test")
+                .map_or(&[][..], Node::items)
+                .iter()
+                .filter(|test| check_test(test).is_some())
+                .cloned()
+                .collect(),
+        };
+        sequence.gather(&table, files, &mut vec![source.clone()], 0);
+        Some(sequence)
+    }
+
+    /// Adds the shared parts of a file and of the files that it includes. The first of a name counts.
+    fn gather(&mut self, table: &Table<'_>, files: &mut Files, seen: &mut Vec<Arc<Source>>, depth: usize) {
+        for (_, fragment) in table.entries("fragment") {
+            check_steps(
+                fragment.table(&["steps"]).and_then(|fragment| fragment.need("steps")).map_or(&[], Node::items),
+            );
+        }
+        for (key, list) in
+            [("parameters", &mut self.parameters), ("define", &mut self.definitions), ("fragment", &mut self.fragments)]
+        {
+            for (name, value) in table.entries(key) {
+                if list.iter().all(|(known, _)| known.name() != name.name()) {
+                    list.push((name.clone(), value.clone()));
+                }
+            }
+        }
+        for path in table.items("include") {
+            if depth >= DEEPEST_INCLUDE {
+                return path.refuse(
+                    format!("files are included more than {DEEPEST_INCLUDE} deep"),
+                    "do they include each other?",
+                );
+            }
+            let Some(source) = path.open(files).filter(|source| !seen.iter().any(|other| Arc::ptr_eq(other, source)))
+            else {
+                continue;
+            };
+            seen.push(source.clone());
+            let root = Node::document(&source, path.problems());
+            if let Some(shared) =
+                root.as_ref().and_then(|root| root.table(&["format", "include", "parameters", "define", "fragment"]))
+            {
+                self.gather(&shared, files, seen, depth + 1);
+            }
+        }
+    }
+}

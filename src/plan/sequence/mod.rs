@@ -1,0 +1,115 @@
+//! Sequence files, and their expansion into cases.
+
+mod checks;
+mod expand;
+mod file;
+mod steps;
+mod values;
+
+use std::sync::Arc;
+
+pub use checks::{Check, Hold, HoldEnd, Limit, Measure, Purpose, Rule};
+pub use expand::Expander;
+pub use file::Sequence;
+
+use super::Name;
+use super::expr::Expr;
+use super::input::Place;
+use super::setup::{BrakeSettings, SignalId};
+use crate::regulation::System;
+use crate::units::Time;
+
+#[derive(Debug)]
+pub struct Case {
+    /// Such as `failure_detection/aebs/radar_power`; the same from run to run.
+    pub id: String,
+    pub title: String,
+    pub sequence_title: String,
+    pub system: Option<System>,
+    pub place: Place,
+    /// The sequence's parameters and the values of `for_each`.
+    pub parameters: Vec<(String, String)>,
+    /// Why the case is not run, if it is not.
+    pub skip: Option<Skip>,
+    pub steps: Vec<Step>,
+    pub checks: Vec<Check>,
+    /// Bench time, counting each wait for a condition in full.
+    pub estimate: Time,
+}
+
+#[derive(Debug)]
+pub enum Skip {
+    /// The vehicle lacks the system or the feature.
+    NotApplicable(String),
+    /// The test applies, but this bench cannot run it.
+    Untestable(String),
+}
+
+#[derive(Debug)]
+pub struct Step {
+    pub action: Action,
+    /// For the recording and the progress bar.
+    pub text: String,
+    pub mark: Option<Name>,
+}
+
+#[derive(Debug)]
+pub enum Action {
+    /// Does nothing, and so only sets its mark.
+    Pass,
+    /// The safe state, with no fault, and the vehicle standing in an empty lane.
+    Secure,
+    /// What went before prepared the bench and is not judged.
+    Begin,
+    Set(Vec<(SignalId, f64)>),
+    Fault {
+        faults: Vec<usize>,
+        present: bool,
+    },
+    Wait(Time),
+    /// If `optional`, the case goes on after the timeout and leaves the matter to its checks.
+    Until {
+        condition: Arc<Expr>,
+        timeout: Time,
+        optional: bool,
+    },
+    Require {
+        condition: Arc<Expr>,
+        time: Time,
+    },
+    Drive {
+        speed: f64,
+        rate: Option<f64>,
+    },
+    Target(TargetChange),
+    RemoveTarget(usize),
+    Lane(LaneChange),
+    /// Lateral speed, positive to the left.
+    Drift(f64),
+    Brakes(BrakeSettings),
+}
+
+/// Places a target, or changes the given values of one that is there.
+#[derive(Debug)]
+pub struct TargetChange {
+    pub index: usize,
+    pub range: Option<f64>,
+    pub lateral: Option<f64>,
+    pub speed: Option<f64>,
+    pub deceleration: Option<f64>,
+}
+
+#[derive(Debug)]
+pub struct LaneChange {
+    pub width: Option<f64>,
+    pub marking_left: Option<f64>,
+    pub marking_right: Option<f64>,
+    /// Of the inner marking, positive to the left; infinite for a straight lane.
+    pub radius: Option<f64>,
+    pub offset: Option<f64>,
+}
+
+/// The rate at which the driver changes speed unless the step says otherwise.
+pub fn usual_rate(from: f64, to: f64) -> f64 {
+    if to > from { 2.0 } else { 3.0 }
+}

@@ -1,0 +1,414 @@
+//! Reads steps, following the bench's state through them to refuse what could not work.
+
+use std::sync::Arc;
+
+use super::{Action, Check, LaneChange, Step, TargetChange, usual_rate};
+use crate::plan::Name;
+use crate::plan::expr::{self, Context, Expr, Type};
+use crate::plan::input::{Node, Table, suggest};
+use crate::plan::scope::{Scope, Value};
+use crate::plan::setup::{BrakeSettings, Kind, Link, MAX_TARGETS, Role, Setup, SignalId};
+use crate::units::{Dimension, Time};
+
+const DEEPEST_FRAGMENT: usize = 16;
+const MOST_STEPS: usize = 10_000;
+/// A precondition holds for at least this long, unless it says for how long.
+const GLANCE: Time = Time::millis(250);
+
+/// Each action, with the further keys that it takes.
+const ACTIONS: &[(&str, &[&str])] = &[
+    ("set", &[]),
+    ("wait", &[]),
+    ("until", &["timeout", "optional"]),
+    ("require", &["for", "title", "clause"]),
+    ("inject", &[]),
+    ("clear", &[]),
+    ("drive", &["rate", "tolerance"]),
+    ("target", &["range", "lateral", "speed", "deceleration"]),
+    ("remove_target", &[]),
+    ("lane", &[]),
+    ("drift", &["rate"]),
+    ("load", &BrakeSettings::KEYS),
+    ("use", &["with"]),
+];
+
+/// The step's action, which is `mark` for a step that has no other, and its table.
+pub(super) fn layout(node: &Node) -> Option<(&'static str, Table<'_>)> {
+    let present: Vec<_> = ACTIONS.iter().filter(|(action, _)| node.field(action).is_some()).collect();
+    match present[..] {
+        [(action, keys)] => Some((action, node.table(&[&[*action, "mark", "if"], *keys].concat())?)),
+        [] => {
+            let names: Vec<&str> = ACTIONS.iter().map(|(action, _)| *action).chain(["mark", "if"]).collect();
+            let further = ACTIONS.iter().flat_map(|(_, keys)| keys.iter().copied());
+            let all: Vec<&str> = names.iter().copied().chain(further).collect();
+            let table = node.table(&all)?;
+            let mut keys = node.entries().iter().map(|(key, _)| key.name());
+            if table.get("mark").is_some() && keys.clone().all(|key| names.contains(&key)) {
+                return Some(("mark", table));
+            } else if keys.all(|key| all.contains(&key)) {
+                node.refuse("this step has no action", suggest("", names));
+            }
+            None
+        }
+        [(first, _), (second, _), ..] => {
+            node.fail(format!("a step does one thing, not both `{first}` and `{second}`"), "split it in two")
+        }
+    }
+}
+
+pub(super) struct StepReader<'a> {
+    pub setup: &'a Setup,
+    pub fragments: &'a [(Node, Node)],
+    pub definitions: &'a [(Node, Node)],
+    pub cite: &'a dyn Fn(&str) -> String,
+    pub script: Script,
+}
+
+/// The steps read so far, and where they leave the bench.
+#[derive(Default)]
+pub(super) struct Script {
+    pub steps: Vec<Step>,
+    pub marks: Vec<Name>,
+    /// What the `require` steps ask of the recording.
+    pub preconditions: Vec<Check>,
+    pub estimate: Time,
+    pub injected: Vec<usize>,
+    visited: usize,
+    speed: f64,
+    faults: Vec<usize>,
+    targets: [bool; MAX_TARGETS],
+}
+
+impl Script {
+    pub fn push(&mut self, action: Action, text: impl Into<String>, mark: Option<Name>) {
+        self.estimate += match action {
+            Action::Wait(time) | Action::Until { timeout: time, .. } | Action::Require { time, .. } => time,
+            Action::Drive { speed, rate } => {
+                let from = std::mem::replace(&mut self.speed, speed);
+                Time::seconds((speed - from).abs() / rate.unwrap_or(usual_rate(from, speed)))
+            }
+            Action::Set(_) | Action::Fault { .. } => Time::millis(30),
+            _ => Time::ZERO,
+        };
+        if matches!(action, Action::Secure) {
+            (self.speed, self.faults, self.targets) = Default::default();
+        }
+        self.steps.push(Step { action, text: text.into(), mark });
+    }
+}
+
+/// Refuses a step that acts through a signal which is not bound, or beyond what the signal can carry.
+fn check_sendable(setup: &Setup, node: &Node, id: SignalId, value: Option<f64>) -> Option<()> {
+    let signal = &setup.signals[id];
+    if !signal.is_bound() {
+        let help = match signal.role {
+            Role::Control => "bind it in the rig file's `[wiring]` or the ECU file's `[signals]`",
+            _ => "bind it in the ECU file's `[signals]` or `[objects]`",
+        };
+        return node.fail(format!("this step acts through `{}`, which is not bound", signal.name), help);
+    }
+    let feeds = setup.restbus.iter().flat_map(|sent| &sent.feeds).filter(|feed| feed.source == id);
+    for (binding, value) in feeds.filter_map(|feed| Some((&feed.binding, value?))) {
+        let target = setup.buses.signal(binding.address);
+        let ((low, high), slack) = (binding.range(target), binding.resolution(target) / 2.0 + 1e-9);
+        if value < low - slack || value > high + slack {
+            let [value, low, high] = [value, low, high].map(|value| signal.kind.dimension().usual_unit().show(value));
+            return node.fail(format!("{value} is outside the range of `{}`, {low} to {high}", target.name), "");
+        }
+    }
+    Some(())
+}
+
+impl StepReader<'_> {
+    pub fn read(&mut self, list: &[Node], scope: &Scope, depth: usize) {
+        for node in list {
+            self.script.visited += 1;
+            if self.script.visited > MOST_STEPS {
+                return node.error(format!("the case has more than {MOST_STEPS} steps"));
+            }
+            let Some((name, table)) = layout(node) else { continue };
+            let marks = self.script.marks.clone();
+            let context = Context { setup: self.setup, scope, definitions: self.definitions, marks: &marks };
+            if context.applies(&table) != Some(true) {
+                continue;
+            }
+            let Some(subject) = table.get(name) else { continue };
+            let action = if name == "use" {
+                self.fragment(subject, &table, scope, depth)
+            } else {
+                self.action(name, subject, &table, context)
+            };
+            let mark = table.get("mark").and_then(|mark| self.mark(&scope.word(mark)?));
+            if let Some(action) = action {
+                self.script.push(action, describe(&table, scope), mark);
+            }
+        }
+    }
+
+    fn mark(&mut self, node: &Node) -> Option<Name> {
+        let name: Name = node.identifier()?.into();
+        let reserved = ["begin", "end", "on", "off", "true", "false"].contains(&&*name);
+        let defined = self.definitions.iter().any(|(key, _)| *key.name() == *name);
+        if reserved || defined || self.script.marks.contains(&name) || self.setup.signals.find(&name).is_some() {
+            return node.fail(format!("the name `{name}` is taken"), "each mark of a case needs a name of its own");
+        }
+        self.script.marks.push(name.clone());
+        Some(name)
+    }
+
+    fn fragment(&mut self, name: &Node, table: &Table<'_>, scope: &Scope, depth: usize) -> Option<Action> {
+        let index = scope.word(name)?.among("fragment", self.fragments.iter().map(|(key, _)| key.name()))?;
+        if depth >= DEEPEST_FRAGMENT {
+            self.script.visited = self.script.visited.max(MOST_STEPS - DEEPEST_FRAGMENT);
+            return name
+                .fail(format!("fragments are nested more than {DEEPEST_FRAGMENT} deep"), "does one use itself?");
+        }
+        let mut inner = scope.clone();
+        for (key, value) in table.entries("with") {
+            let (text, basis) = scope.expand(value, false)?;
+            inner.define(key, Value::Text(text.replace('$', "$$")), basis);
+        }
+        self.read(self.fragments[index].1.field("steps")?.items(), &inner, depth + 1);
+        table.get("mark").map(|_| Action::Pass)
+    }
+
+    fn action(&mut self, name: &str, subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
+        Some(match name {
+            "set" => {
+                let settings: Vec<_> =
+                    subject.entries().iter().map(|(key, value)| setting(key, value, context)).collect();
+                Action::Set(settings.into_iter().collect::<Option<_>>()?)
+            }
+            "wait" => Action::Wait(context.time(subject)?),
+            "until" => {
+                let timeout = table
+                    .get("timeout")
+                    .or_else(|| subject.fail("every wait must be bounded", "add `timeout = \"10s\"`"));
+                let optional = table.flag("optional").unwrap_or(false);
+                Action::Until { condition: context.condition(subject)?, timeout: context.time(timeout?)?, optional }
+            }
+            "require" => self.require(subject, table, context)?,
+            "inject" | "clear" => self.faults(subject, name == "inject", context)?,
+            "drive" => drive(subject, table, context)?,
+            "target" | "remove_target" => self.target(name == "target", subject, table, context)?,
+            "lane" => lane(subject, context)?,
+            "drift" => {
+                let side =
+                    context.scope.word(subject)?.choice("side", &[("left", 1.0), ("right", -1.0), ("none", 0.0)])?;
+                let rate = if side == 0.0 { 0.0 } else { context.positive(table.need("rate")?, Dimension::SPEED)? };
+                let marking = self.setup.signals.find(if side < 0.0 { "lane_right" } else { "lane_left" })?;
+                check_sendable(self.setup, subject, marking, None)?;
+                Action::Drift(side * rate)
+            }
+            "load" => {
+                let vehicle = &self.setup.vehicle;
+                let usual = context
+                    .scope
+                    .word(subject)?
+                    .choice("load", &[("laden", vehicle.laden), ("unladen", vehicle.unladen)])?;
+                let positive = |key: &str, dimension| context.positive(table.get(key)?, dimension);
+                Action::Brakes(BrakeSettings {
+                    delay: table.get("brake_delay").and_then(|delay| context.time(delay)).unwrap_or(usual.delay),
+                    build_up: positive("brake_build_up", Dimension::JERK).unwrap_or(usual.build_up),
+                    max_deceleration: positive("max_deceleration", Dimension::ACCELERATION)
+                        .unwrap_or(usual.max_deceleration),
+                })
+            }
+            _ => Action::Pass,
+        })
+    }
+
+    /// The engine only uses a precondition to stop early. Whether it held is for the judge to say.
+    fn require(&mut self, subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
+        let time = table.get("for").map_or(Some(GLANCE), |time| context.time(time))?.max(Time::millis(1));
+        let (condition, text) = (context.condition(subject)?, context.text(subject)?);
+        let start: Name = format!("precondition {}", self.script.preconditions.len() + 1).into();
+        self.script.push(Action::Pass, "", Some(start.clone()));
+        let title = table.get("title").and_then(|title| context.text(title)).unwrap_or_else(|| text.clone());
+        let clause = table
+            .get("clause")
+            .and_then(|clause| super::checks::clause(clause, context))
+            .map(|clause| (self.cite)(&clause));
+        let check = Check::precondition(
+            subject,
+            title,
+            clause.unwrap_or_default(),
+            Arc::new(Expr::Mark(start)),
+            condition.clone(),
+            text,
+            time,
+        );
+        self.script.preconditions.push(check);
+        Some(Action::Require { condition, time })
+    }
+
+    fn faults(&mut self, subject: &Node, present: bool, context: Context<'_>) -> Option<Action> {
+        let (all, script) = (&self.setup.faults, &mut self.script);
+        let mut faults = Vec::new();
+        for node in subject.items() {
+            let index = context.scope.word(node)?.among("fault", all.iter().map(|fault| fault.name.as_str()))?;
+            let name = &all[index].name;
+            if script.faults.contains(&index) == present {
+                return node.fail(
+                    format!(
+                        "fault `{name}` is {} at this step",
+                        if present { "already present" } else { "not present" }
+                    ),
+                    "",
+                );
+            }
+            if let Some(other) = script.faults.iter().find(|other| present && all[index].excludes.contains(other)) {
+                let other = &all[*other].name;
+                return node.fail(
+                    format!("faults `{name}` and `{other}` must never be present together"),
+                    format!("clear `{other}` first"),
+                );
+            }
+            script.faults.retain(|other| *other != index);
+            if present {
+                script.faults.push(index);
+                script.injected.push(index);
+            }
+            faults.push(index);
+        }
+        Some(Action::Fault { faults, present })
+    }
+
+    fn target(&mut self, stays: bool, subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
+        let number = context.quantity(subject, Dimension::NONE)?;
+        if number.fract() != 0.0 || !(1.0..=MAX_TARGETS as f64).contains(&number) {
+            return subject.fail(format!("targets are numbered from 1 to {MAX_TARGETS}"), "");
+        }
+        let index = number as usize - 1;
+        let is_new = !std::mem::replace(&mut self.script.targets[index], stays);
+        if !stays {
+            return if is_new {
+                subject.fail(format!("target {number} is not there at this step"), "")
+            } else {
+                Some(Action::RemoveTarget(index))
+            };
+        }
+        let range = if is_new { table.need("range") } else { table.get("range") };
+        let change = TargetChange {
+            index,
+            range: range.and_then(|range| context.size(range, Dimension::LENGTH)),
+            lateral: table.get("lateral").and_then(|lateral| context.quantity(lateral, Dimension::LENGTH)),
+            speed: table.get("speed").and_then(|speed| context.quantity(speed, Dimension::SPEED)),
+            deceleration: table.get("deceleration").and_then(|rate| context.size(rate, Dimension::ACCELERATION)),
+        };
+        let signal = |field: &str| self.setup.signals.target(index, field);
+        // A target may start beyond the sensors' reach; one that they see must fit its signal.
+        let seen = change.range.map(|range| range.min(self.setup.sensors.max_range));
+        check_sendable(self.setup, range.unwrap_or(subject), signal("range")?, seen)?;
+        if let (Some(node), Some(lateral)) = (table.get("lateral"), change.lateral.filter(|lateral| *lateral != 0.0)) {
+            check_sendable(self.setup, node, signal("lateral")?, Some(lateral))?;
+        }
+        Some(Action::Target(change))
+    }
+}
+
+fn setting(key: &Node, node: &Node, context: Context<'_>) -> Option<(SignalId, f64)> {
+    let id = context.setup.signals.read(&context.scope.word(key)?)?;
+    let signal = &context.setup.signals[id];
+    match signal.role {
+        Role::Control => {}
+        Role::World => {
+            return key.fail(
+                format!("`{}` follows from the vehicle model", signal.name),
+                "use `drive`, `target`, `lane` or `drift`",
+            );
+        }
+        Role::Output | Role::Fault => {
+            return key.fail(format!("`{}` comes from the ECU, and cannot be set", signal.name), "");
+        }
+    }
+    let (typed, _) = expr::parse(node, context)?;
+    let value = match (signal.kind, typed.kind, typed.expr.constant()) {
+        (Kind::Switch | Kind::Pedal | Kind::Number(Dimension::NONE), Type::Truth, Some(value)) => value,
+        (Kind::Pedal, Type::Number(Dimension::NONE), Some(value)) if (0.0..=1.0).contains(&value) => value,
+        (Kind::Number(dimension), ..) => context.constant(node, Type::Number(dimension))?.0,
+        (Kind::Pedal, ..) => return node.fail(format!("`{}` takes \"on\", \"off\" or 0 % to 100 %", signal.name), ""),
+        (Kind::Switch, ..) => return node.fail(format!("`{}` takes \"on\" or \"off\"", signal.name), ""),
+    };
+    check_sendable(context.setup, node, id, Some(value)).map(|()| (id, value))
+}
+
+fn drive(subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
+    let setup = context.setup;
+    let mut speed = context.size(subject, Dimension::SPEED)?;
+    check_sendable(setup, subject, SignalId::VEHICLE_SPEED, Some(speed))?;
+    if let Some(node) = table.get("tolerance") {
+        let [low, high] = node.items() else { return node.fail("`tolerance` is the lowest and the highest speed", "") };
+        let (low, high) = (context.size(low, Dimension::SPEED)? - 1e-9, context.size(high, Dimension::SPEED)? + 1e-9);
+        // A corner of the tolerance must not be rounded out of it on its way to the bus.
+        if let (Link::Sent(bindings), true) =
+            (&setup.signals[SignalId::VEHICLE_SPEED].link, (low..=high).contains(&speed))
+        {
+            let (binding, signal) = (&bindings[0], setup.buses.signal(bindings[0].address));
+            let (sent, step) =
+                (binding.decode(signal, binding.encode(signal, speed)).unwrap_or(speed), binding.resolution(signal));
+            speed = if sent > high {
+                sent - step
+            } else if sent < low {
+                sent + step
+            } else {
+                speed
+            };
+        }
+    }
+    Some(Action::Drive {
+        speed,
+        rate: table.get("rate").and_then(|rate| context.positive(rate, Dimension::ACCELERATION)),
+    })
+}
+
+fn lane(subject: &Node, context: Context<'_>) -> Option<Action> {
+    let table = subject.table(&["width", "marking", "marking_left", "marking_right", "curve", "radius", "offset"])?;
+    let length = |key: &str| context.positive(table.get(key)?, Dimension::LENGTH);
+    let (setup, marking) = (context.setup, length("marking"));
+    check_sendable(setup, subject, setup.signals.find("lane_left")?, None)?;
+    let radius = match table.get("curve") {
+        None if table.get("radius").is_some() => {
+            return subject.fail("`radius` needs `curve`, \"left\" or \"right\"", "");
+        }
+        None => None,
+        Some(curve) => {
+            match context.scope.word(curve)?.choice("curve", &[("left", 1.0), ("right", -1.0), ("straight", 0.0)])? {
+                0.0 => Some(f64::INFINITY),
+                side => {
+                    let radius = side * context.positive(table.need("radius")?, Dimension::LENGTH)?;
+                    check_sendable(setup, curve, setup.signals.find("lane_curvature")?, Some(1.0 / radius))?;
+                    Some(radius)
+                }
+            }
+        }
+    };
+    Some(Action::Lane(LaneChange {
+        width: length("width"),
+        marking_left: length("marking_left").or(marking),
+        marking_right: length("marking_right").or(marking),
+        radius,
+        offset: table.get("offset").and_then(|offset| context.quantity(offset, Dimension::LENGTH)),
+    }))
+}
+
+/// The step as it was written, with its parameters filled in.
+fn describe(table: &Table<'_>, scope: &Scope) -> String {
+    fn words(node: &Node, scope: &Scope) -> String {
+        if node.is_table() {
+            let shown = node
+                .entries()
+                .iter()
+                .filter(|(key, _)| !["if", "title", "clause", "optional", "tolerance"].contains(&key.name()));
+            shown
+                .map(|(key, value)| format!("{} {}", words(key, scope), words(value, scope)))
+                .collect::<Vec<_>>()
+                .join(", ")
+        } else if node.is_list() {
+            node.items().iter().map(|item| words(item, scope)).collect::<Vec<_>>().join(" and ")
+        } else {
+            scope.expand(node, false).map(|(text, _)| text).unwrap_or_default()
+        }
+    }
+    words(table.node, scope)
+}

@@ -1,0 +1,290 @@
+//! The `[signals]` table of the ECU file: how signals travel on CAN.
+
+use super::buses::{find_signal, read_bits};
+use super::{Buses, Kind, Link, Role, SignalAddress, Signals};
+use crate::can::{self, j1939};
+use crate::plan::input::{Node, Table};
+use crate::units::{Dimension, Time, Unit};
+
+const SHORTEST_TIMEOUT: Time = Time::millis(250);
+
+/// Labels of a value table that mean "no value", compared without case, spaces or underscores.
+const NO_VALUE_LABELS: [&str; 7] =
+    ["notavailable", "signalnotavailable", "sna", "na", "error", "errorindicator", "invalid"];
+
+#[derive(Clone, Debug)]
+pub enum Coding {
+    /// Bits in `on` are on and bits in `off` are off. Other bits are the opposite of the only list that is given.
+    Switch { on: Vec<u64>, off: Vec<u64> },
+    /// The DBC's physical value times this factor is the SI value.
+    Scaled(f64),
+}
+
+#[derive(Clone, Debug)]
+pub struct CanBinding {
+    pub address: SignalAddress,
+    pub coding: Coding,
+    /// The signal is zero unless each of these others in its message has one of the given bits.
+    pub only_if: Vec<(usize, Vec<u64>)>,
+    pub timeout: Time,
+    /// The value that the absence of the message stands for.
+    pub silence: Option<f64>,
+    highest_valid: u64,
+    no_value: Vec<u64>,
+}
+
+impl CanBinding {
+    /// `None` where the bits mean "not available", an error, or nothing that the binding knows.
+    pub fn decode(&self, signal: &can::Signal, bits: u64) -> Option<f64> {
+        let valid = bits <= self.highest_valid && !self.no_value.contains(&bits);
+        match &self.coding {
+            Coding::Switch { on, .. } if on.contains(&bits) => Some(1.0),
+            Coding::Switch { off, .. } if off.contains(&bits) => Some(0.0),
+            Coding::Switch { on, off } => {
+                (valid && (on.is_empty() || off.is_empty())).then_some(f64::from(on.is_empty()))
+            }
+            Coding::Scaled(factor) => {
+                let (value, slack) = (signal.physical(bits), signal.resolution() / 2.0);
+                let stated = signal.stated_range.is_none_or(|(min, max)| (min - slack..=max + slack).contains(&value));
+                (valid && stated && value.is_finite()).then_some(value * factor)
+            }
+        }
+    }
+
+    /// The SI values that the signal can carry.
+    pub fn range(&self, signal: &can::Signal) -> (f64, f64) {
+        let Coding::Scaled(factor) = self.coding else { return (0.0, 1.0) };
+        let (mut low, mut high) = signal.range();
+        if self.highest_valid < signal.field.all_ones() {
+            let last = signal.physical(self.highest_valid);
+            if signal.factor > 0.0 { high = high.min(last) } else { low = low.max(last) }
+        }
+        ((low * factor).min(high * factor), (low * factor).max(high * factor))
+    }
+
+    /// The nearest bits that are a value; beyond the signal's range they saturate.
+    pub fn encode(&self, signal: &can::Signal, value: f64) -> u64 {
+        match &self.coding {
+            Coding::Switch { on, off } => {
+                let (wanted, other) = if value != 0.0 { (on, off) } else { (off, on) };
+                let zero = signal.bits(0.0);
+                let unlisted = || if other.contains(&zero) { signal.bits(1.0) } else { zero };
+                wanted.first().copied().unwrap_or_else(unlisted)
+            }
+            Coding::Scaled(factor) => {
+                let (low, high) = self.range(signal);
+                signal.bits(value.max(low).min(high) / factor)
+            }
+        }
+    }
+
+    /// In SI units; zero for a switch.
+    pub fn resolution(&self, signal: &can::Signal) -> f64 {
+        if let Coding::Scaled(factor) = self.coding { signal.resolution() * factor.abs() } else { 0.0 }
+    }
+
+    /// `settings` are the keys beside `can`; `place` is blamed for what they lack.
+    pub fn new(
+        address: SignalAddress,
+        kind: Kind,
+        settings: Option<&Table<'_>>,
+        place: &Node,
+        buses: &Buses,
+    ) -> Option<CanBinding> {
+        let (message, signal) = (buses.message(address.message), buses.signal(address));
+        let get = |key: &str| settings.and_then(|settings| settings.get(key));
+        let bits =
+            |node: &Node, signal| node.items().iter().filter_map(|item| read_bits(item, signal)).collect::<Vec<u64>>();
+        let listed = |key: &str| get(key).map(|node| bits(node, signal)).unwrap_or_default();
+        let flag = |key: &str| get(key).and_then(Node::boolean).unwrap_or(false);
+        let unit = get("unit").map_or_else(|| Some(dbc_unit(signal)), |unit| unit.unit().map(Some))?;
+        let is_switch =
+            kind == Kind::Switch || (kind == Kind::Pedal && (unit != Some(Unit::PERCENT) || get("on").is_some()));
+        let coding = if is_switch {
+            settings
+                .inspect(|settings| settings.forbid(&["negate", "unit"], "is for numbers; this signal is on or off"));
+            let (on, mut off) = (listed("on"), listed("off"));
+            if on.iter().any(|bits| off.contains(bits)) {
+                place.error("a value cannot be both `on` and `off`");
+            } else if on.is_empty() && off.is_empty() {
+                off.push(signal.bits(0.0));
+            }
+            if flag("invert") { Coding::Switch { on: off, off: on } } else { Coding::Switch { on, off } }
+        } else {
+            settings.inspect(|settings| {
+                settings.forbid(&["on", "off", "invert"], "is for switches; this signal is a number")
+            });
+            let wanted = kind.dimension();
+            let unit =
+                unit.or((wanted == Dimension::NONE).then_some(Unit::NONE)).filter(|unit| unit.dimension == wanted);
+            let Some(unit) = unit else {
+                let help = format!(
+                    "if the DBC is wrong or silent, add `unit`, such as `unit = \"{}\"`",
+                    wanted.usual_unit().name()
+                );
+                return place
+                    .fail(format!("`{}` must be {wanted}, but its unit is \"{}\"", signal.name, signal.unit), help);
+            };
+            Coding::Scaled(if flag("negate") { -unit.factor } else { unit.factor })
+        };
+        let conditions = get("only_if").map_or(&[][..], Node::entries).iter().filter_map(|(name, values)| {
+            let other = find_signal(name, message, name.name())?;
+            Some((other, bits(values, &message.signals[other])))
+        });
+        let plain = |label: &str| label.to_lowercase().replace([' ', '_', '-', '/', '.'], "");
+        let labelled = signal.labels.iter().filter(|(_, label)| NO_VALUE_LABELS.contains(&plain(label).as_str()));
+        let no_value =
+            labelled.map(|(raw, _)| *raw as u64 & signal.field.all_ones()).chain(listed("unknown")).collect();
+        let reserves = buses.list[address.message.bus].database.j1939 && message.id.extended;
+        let cycle = message.cycle.unwrap_or_default() * page_count(message, address.signal);
+        Some(CanBinding {
+            address,
+            coding,
+            only_if: conditions.collect(),
+            timeout: get("timeout").and_then(Node::period).unwrap_or((cycle * 5).max(SHORTEST_TIMEOUT)),
+            silence: get("silence").and_then(|node| {
+                if is_switch {
+                    node.choice("state", &[("on", 1.0), ("off", 0.0)])
+                } else {
+                    node.quantity(kind.dimension())
+                }
+            }),
+            highest_valid: if reserves { j1939::highest_valid(signal) } else { signal.field.all_ones() },
+            no_value,
+        })
+    }
+}
+
+/// How many frames of its message pass between two that hold a signal, if the pages take turns.
+pub fn page_count(message: &can::Message, signal: usize) -> i64 {
+    if message.signals[signal].multiplexing.is_none() {
+        return 1;
+    }
+    let mut pages: Vec<_> =
+        (0..message.signals.len()).map(|index| message.selection(index)).filter(|p| !p.is_empty()).collect();
+    pages.sort();
+    pages.dedup();
+    pages.len() as i64
+}
+
+fn dbc_unit(signal: &can::Signal) -> Option<Unit> {
+    Unit::named(signal.unit.trim_matches(['[', ']']))
+}
+
+const KEYS: &[&str] =
+    &["can", "on", "off", "invert", "negate", "unit", "unknown", "only_if", "timeout", "silence", "pulsed", "flashing"];
+
+/// One CAN signal of a binding, with the table that it was named in.
+struct End<'a> {
+    address: SignalAddress,
+    place: &'a Node,
+    settings: Option<Table<'a>>,
+}
+
+fn read_ends<'a>(node: &'a Node, buses: &Buses) -> Option<Vec<End<'a>>> {
+    let mut ends = Vec::new();
+    for item in node.items() {
+        let names = if item.is_table() { item.table(KEYS)?.need("can")? } else { item };
+        for place in names.items() {
+            let settings = if item.is_table() { item.table(KEYS) } else { None };
+            ends.push(buses.read_signal(place).map(|address| End { address, place, settings }));
+        }
+    }
+    if ends.is_empty() {
+        return node.fail("the list is empty", "name a CAN signal, or leave the binding out");
+    }
+    ends.into_iter().collect()
+}
+
+/// A lab's own signal is a switch if it looks like one, and otherwise a number in the DBC's unit.
+fn kind_of(end: &End<'_>, buses: &Buses) -> Kind {
+    let signal = buses.signal(end.address);
+    let get = |key: &str| end.settings.as_ref().and_then(|settings| settings.get(key));
+    if signal.field.length == 1 || ["on", "off", "invert"].into_iter().any(|key| get(key).is_some()) {
+        return Kind::Switch;
+    }
+    Kind::Number(get("unit").and_then(Node::unit).or(dbc_unit(signal)).unwrap_or(Unit::NONE).dimension)
+}
+
+pub fn read_all(entries: &[(Node, Node)], buses: &Buses, signals: &mut Signals) {
+    for (key, node) in entries.iter().filter(|(_, node)| node.field("flashing").is_none()) {
+        let ends = read_ends(node, buses);
+        let id = signals.find(key.name()).unwrap_or_else(|| {
+            let first = ends.as_ref().map(|ends| &ends[0]);
+            let sent = first.is_some_and(|end| buses.usage(end.address.message).emulated);
+            let kind = first.map_or(Kind::Switch, |end| kind_of(end, buses));
+            signals.add_own(key, kind, if sent { Role::Control } else { Role::Output })
+        });
+        let (kind, role) = (signals[id].kind, signals[id].role);
+        signals[id].link = ends.and_then(|ends| link(key, &ends, kind, role, buses)).unwrap_or(Link::Refused);
+        signals[id].pulsed = node.field("pulsed").and_then(Node::period);
+        if let (Some(pulsed), false) = (node.field("pulsed"), role == Role::Output && kind == Kind::Switch) {
+            pulsed.error("`pulsed` is for on/off signals that come from the ECU");
+        }
+    }
+}
+
+/// Binds the signals that are another one flashing. The other may be on a wire, so this follows the wiring.
+pub fn read_flashing(entries: &[(Node, Node)], signals: &mut Signals) {
+    for (key, node) in entries {
+        let Some(lamp) = node.field("flashing").filter(|_| node.table(&["flashing"]).is_some()) else { continue };
+        let id = signals.find(key.name()).unwrap_or_else(|| signals.add_own(key, Kind::Switch, Role::Output));
+        let observed =
+            |lamp: &super::SignalId| matches!(signals[*lamp].link, Link::Input(_) | Link::Received(_) | Link::Refused);
+        let link = match signals.read(lamp) {
+            _ if signals[id].is_bound() => {
+                key.fail(format!("`{}` is also in the rig file's `[wiring]`", key.name()), "")
+            }
+            _ if (signals[id].role, signals[id].kind) != (Role::Output, Kind::Switch) => {
+                key.fail("`flashing` is for on/off signals that come from the ECU", "")
+            }
+            Some(id) if observed(&id) => Some(Link::Flashing(id)),
+            Some(_) => lamp.fail(format!("`{}` is not bound to a wire or a CAN signal of the ECU", lamp.name()), ""),
+            None => None,
+        };
+        signals[id].link = link.unwrap_or(Link::Refused);
+    }
+}
+
+fn link(key: &Node, ends: &[End<'_>], kind: Kind, role: Role, buses: &Buses) -> Option<Link> {
+    let name = key.name();
+    let mut bindings = Vec::new();
+    for End { address, place, settings } in ends {
+        let (message, emulated) = (buses.message(address.message), buses.usage(address.message).emulated);
+        let sender = message.senders.first().map_or("its sender", String::as_str);
+        let has = |key: &str| settings.as_ref().is_some_and(|settings| settings.get(key).is_some());
+        if role == Role::Output && emulated {
+            let help = format!("bind a signal that the ECU sends, or take `{sender}` out of `emulate`");
+            return place
+                .fail(format!("`{name}` comes from the ECU, but the rig itself sends `{}`", message.name), help);
+        } else if role != Role::Output && !emulated {
+            let help = format!("add `{sender}` to the bus's `emulate`, or set `send = true` for the message");
+            return place.fail(format!("`{name}` goes to the ECU, but the rig does not send `{}`", message.name), help);
+        } else if message.cycle.is_none() && (role == Role::World || (role == Role::Output && !has("timeout"))) {
+            let help =
+                format!("set `cycle` in `[bus.{}.message.{}]`", buses.list[address.message.bus].name, message.name);
+            if role == Role::World {
+                return place.fail(format!("message `{}` has no cycle time", message.name), help);
+            }
+            let timeout = SHORTEST_TIMEOUT;
+            place.warn(
+                format!(
+                    "message `{}` has no cycle time, so `{name}` is unknown {timeout} after each frame",
+                    message.name
+                ),
+                help,
+            );
+        }
+        if let (Some(settings), true) = (settings, emulated) {
+            settings.forbid(&["only_if", "timeout", "silence", "unknown"], "is for signals that come from the ECU");
+        }
+        bindings.push(CanBinding::new(*address, kind, settings.as_ref(), place, buses)?);
+    }
+    match role {
+        Role::Output if bindings.len() > 1 => {
+            key.fail(format!("`{name}` comes from the ECU, so it takes one CAN signal"), "")
+        }
+        Role::Output => bindings.pop().map(Link::Received),
+        _ => Some(Link::Sent(bindings)),
+    }
+}

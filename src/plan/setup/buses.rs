@@ -1,0 +1,278 @@
+//! The `[bus.NAME]` tables of the ECU file.
+
+use miette::Severity;
+
+use super::protection;
+use crate::can::{self, Database, Id, Message, Protection, j1939};
+use crate::plan::Name;
+use crate::plan::input::{Files, Node, Place, Problem, Table, suggest};
+
+/// When the rig sends on a bus.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RestbusMode {
+    /// With the ignition on, once the ECU has been heard or has had its start-up time.
+    Awake,
+    Ignition,
+    Always,
+}
+
+/// What the ECU file adds to a message of the database.
+#[derive(Clone, Debug, Default)]
+pub struct MessageUse {
+    pub emulated: bool,
+    pub protection: Option<Protection>,
+    /// Bits for signals that are not bound.
+    pub values: Vec<(usize, u64)>,
+    pub on_change: Option<bool>,
+    /// The bits of the id that a received frame must share with the message.
+    pub id_mask: u32,
+}
+
+#[derive(Debug)]
+pub struct Bus {
+    pub name: Name,
+    pub database: Database,
+    /// One for each message of the database.
+    pub uses: Vec<MessageUse>,
+    pub mode: Option<RestbusMode>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MessageAddress {
+    pub bus: usize,
+    pub message: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct SignalAddress {
+    pub message: MessageAddress,
+    pub signal: usize,
+}
+
+#[derive(Debug, Default)]
+pub struct Buses {
+    pub list: Vec<Bus>,
+    /// Buses whose database could not be read. That has been reported, so their use is not.
+    unreadable: Vec<String>,
+}
+
+const MESSAGE_KEYS: &[&str] = &[
+    "cycle",
+    "send",
+    "on_change",
+    "values",
+    "source_address",
+    "destination_address",
+    "protection",
+    "counter",
+    "checksum",
+    "data_id",
+    "data_id_mode",
+    "data_id_nibble",
+    "data_ids",
+    "max_counter_step",
+];
+
+impl Buses {
+    pub fn read(entries: &[(Node, Node)], files: &mut Files) -> Buses {
+        let mut buses = Buses::default();
+        for (key, node) in entries {
+            match Bus::read(key, node, files) {
+                Some(bus) => buses.list.push(bus),
+                None => buses.unreadable.push(key.name().to_owned()),
+            }
+        }
+        buses
+    }
+
+    pub fn names(&self) -> Vec<&str> {
+        self.list.iter().map(|bus| &*bus.name).collect()
+    }
+
+    pub fn message(&self, address: MessageAddress) -> &Message {
+        &self.list[address.bus].database.messages[address.message]
+    }
+
+    pub fn usage(&self, address: MessageAddress) -> &MessageUse {
+        &self.list[address.bus].uses[address.message]
+    }
+
+    pub fn signal(&self, address: SignalAddress) -> &can::Signal {
+        &self.message(address.message).signals[address.signal]
+    }
+
+    pub fn find_bus(&self, node: &Node, name: &str) -> Option<usize> {
+        if self.unreadable.iter().any(|bus| bus == name) {
+            return None;
+        }
+        let position = self.list.iter().position(|bus| *bus.name == *name);
+        position.or_else(|| node.fail(format!("the ECU file has no `[bus.{name}]`"), suggest(name, self.names())))
+    }
+
+    pub fn find_message(&self, node: &Node, bus: usize, name: &str) -> Option<MessageAddress> {
+        let Bus { database, name: bus_name, .. } = &self.list[bus];
+        let Some(message) = database.position(name) else {
+            let help = suggest(name, database.messages.iter().map(|message| message.name.as_str()));
+            return node.fail(format!("bus `{bus_name}` has no message `{name}`"), help);
+        };
+        match &database.messages[message].flaw {
+            Some(flaw) => node.fail(format!("message `{name}` cannot be used: {flaw}"), "correct the DBC"),
+            None => Some(MessageAddress { bus, message }),
+        }
+    }
+
+    /// Reads `BUS.MESSAGE`.
+    pub fn read_message(&self, node: &Node) -> Option<MessageAddress> {
+        let text = node.text()?;
+        let (bus, message) = text.split_once('.').or_else(|| node.fail(format!("`{text}` is not BUS.MESSAGE"), ""))?;
+        self.find_message(node, self.find_bus(node, bus)?, message)
+    }
+
+    /// Reads `BUS.MESSAGE.SIGNAL`.
+    pub fn read_signal(&self, node: &Node) -> Option<SignalAddress> {
+        let text = node.text()?;
+        let [bus, message, signal] = text.split('.').collect::<Vec<_>>()[..] else {
+            return node
+                .fail(format!("`{text}` is not BUS.MESSAGE.SIGNAL"), "such as \"vehicle.CCVS1.WheelBasedSpeed\"");
+        };
+        let message = self.find_message(node, self.find_bus(node, bus)?, message)?;
+        Some(SignalAddress { message, signal: find_signal(node, self.message(message), signal)? })
+    }
+}
+
+pub fn find_signal(node: &Node, message: &Message, name: &str) -> Option<usize> {
+    message.position(name).or_else(|| {
+        let help = suggest(name, message.signals.iter().map(|signal| signal.name.as_str()));
+        node.fail(format!("message `{}` has no signal `{name}`", message.name), help)
+    })
+}
+
+/// The bits of a value given as a label of the DBC's value table, or as a number in the DBC's unit.
+pub fn read_bits(node: &Node, signal: &can::Signal) -> Option<u64> {
+    if node.is_text() {
+        let what = format!("value of `{}`:", signal.name);
+        let label = node.among(&what, signal.labels.iter().map(|(_, label)| label.as_str()))?;
+        return Some(signal.labels[label].0 as u64 & signal.field.all_ones());
+    }
+    let value = node.number()?;
+    if !signal.holds_raw(((value - signal.offset) / signal.factor).round()) {
+        let (low, high) = signal.range();
+        return node.fail(format!("{value} is outside the range of `{}`, {low} to {high}", signal.name), "");
+    }
+    Some(signal.bits(value))
+}
+
+/// Whether a name fits a pattern in which one `*` stands for any text.
+pub fn fits_pattern(pattern: &str, name: &str) -> bool {
+    match pattern.split_once('*') {
+        Some((start, end)) => name.strip_prefix(start).is_some_and(|rest| rest.ends_with(end)),
+        None => pattern == name,
+    }
+}
+
+fn read_database(node: &Node, files: &mut Files) -> Option<Database> {
+    let source = node.open(files)?;
+    let report = |line: Option<usize>, message: String| {
+        let place = Some(Place::at_line(&source, line.unwrap_or(1)));
+        node.problems().add(Problem { severity: Severity::Error, message, place, help: None });
+    };
+    Database::parse(&source.text).map_err(|e| report(e.line, format!("not a valid DBC file: {}", e.message))).ok()
+}
+
+impl Bus {
+    fn read(key: &Node, node: &Node, files: &mut Files) -> Option<Bus> {
+        let table = node.table(&["dbc", "emulate", "j1939", "restbus", "addresses", "message"])?;
+        let name = key.identifier()?.into();
+        let mut database = read_database(table.need("dbc")?, files)?;
+        let messages = table.entries("message");
+        let sets_an_address =
+            table.get("addresses").is_some() || messages.iter().any(|(_, m)| m.field("source_address").is_some());
+        database.j1939 = table.flag("j1939").unwrap_or(database.j1939 || sets_an_address);
+        let modes =
+            [("awake", RestbusMode::Awake), ("ignition", RestbusMode::Ignition), ("always", RestbusMode::Always)];
+        let mode = table.get("restbus").and_then(|mode| mode.choice("restbus mode", &modes));
+        let uses = database.messages.iter().map(|message| usual_use(&database, message)).collect();
+        let mut bus = Bus { name, database, uses, mode };
+        for emulated in table.items("emulate") {
+            for index in bus.sent_by(emulated) {
+                bus.uses[index].emulated = true;
+            }
+        }
+        for (sender, address) in table.entries("addresses") {
+            for index in bus.sent_by(sender) {
+                bus.set_source(index, address);
+            }
+        }
+        for (pattern, settings) in messages {
+            let names = || bus.database.messages.iter().map(|message| message.name.as_str());
+            let matching: Vec<usize> =
+                (0..).zip(names()).filter(|(_, n)| fits_pattern(pattern.name(), n)).map(|(i, _)| i).collect();
+            if matching.is_empty() {
+                pattern.refuse(
+                    format!("bus `{}` has no message `{}`", bus.name, pattern.name()),
+                    suggest(pattern.name(), names()),
+                );
+            }
+            if let Some(settings) = settings.table(MESSAGE_KEYS) {
+                matching.into_iter().for_each(|index| bus.apply(index, &settings));
+            }
+        }
+        for (message, usage) in bus.database.messages.iter().zip(&bus.uses) {
+            if let (Some(flaw), true, Some(_)) = (&message.flaw, usage.emulated, message.cycle) {
+                let help =
+                    format!("correct the DBC, or set `send = false` in `[bus.{}.message.{}]`", bus.name, message.name);
+                node.refuse(format!("message `{}` cannot be sent: {flaw}", message.name), help);
+            }
+        }
+        Some(bus)
+    }
+
+    /// The messages of the node that `sender` names.
+    pub fn sent_by(&self, sender: &Node) -> Vec<usize> {
+        let Some(node) = sender.among("node", self.database.nodes.iter().map(String::as_str)) else {
+            return Vec::new();
+        };
+        let sends = |index: &usize| self.database.messages[*index].senders.contains(&self.database.nodes[node]);
+        (0..self.uses.len()).filter(sends).collect()
+    }
+
+    fn set_source(&mut self, index: usize, address: &Node) {
+        let id = &mut self.database.messages[index].id;
+        if let Some(address) = address.integer(0..=253).filter(|_| id.extended) {
+            *id = j1939::with_source(*id, address);
+            self.uses[index].id_mask |= j1939::SOURCE_MASK;
+        }
+    }
+
+    fn apply(&mut self, index: usize, settings: &Table<'_>) {
+        if !self.database.messages[index].id.extended {
+            settings.forbid(&["source_address", "destination_address"], "needs a message with a 29-bit id");
+        } else if let Some(address) = settings.get("source_address") {
+            self.set_source(index, address);
+        }
+        let (message, usage) = (&mut self.database.messages[index], &mut self.uses[index]);
+        if let Some(address) = settings.integer("destination_address", 0..=255) {
+            message.id = j1939::with_destination(message.id, address);
+            usage.id_mask |= j1939::DESTINATION_MASK;
+        }
+        message.cycle = settings.get("cycle").and_then(Node::period).or(message.cycle);
+        usage.emulated = settings.flag("send").unwrap_or(usage.emulated);
+        usage.on_change = settings.flag("on_change").or(usage.on_change);
+        for (name, value) in settings.entries("values") {
+            let signal = find_signal(name, message, name.name());
+            usage.values.extend(signal.and_then(|signal| Some((signal, read_bits(value, &message.signals[signal])?))));
+        }
+        usage.protection = protection::read(settings, message, usage.protection.take());
+    }
+}
+
+fn usual_use(database: &Database, message: &Message) -> MessageUse {
+    if !(database.j1939 && message.id.extended) {
+        return MessageUse { id_mask: Id::EXTENDED_MASK, ..MessageUse::default() };
+    }
+    // Where the database has a PGN twice, only the addresses tell its messages apart.
+    let same_pgn = database.messages.iter().filter(|m| m.id.extended && j1939::pgn(m.id) == j1939::pgn(message.id));
+    let addresses = if same_pgn.count() > 1 { j1939::SOURCE_MASK | j1939::DESTINATION_MASK } else { 0 };
+    let id_mask = j1939::pgn_mask(message.id) | addresses;
+    MessageUse { id_mask, protection: protection::of_j1939(message), ..MessageUse::default() }
+}

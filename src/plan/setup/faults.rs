@@ -1,0 +1,306 @@
+//! The `[fault.NAME]` tables: by relay in the rig file, on the bus in the ECU file.
+
+use super::buses::read_bits;
+use super::wiring::Wiring;
+use super::{Buses, Kind, Link, MessageAddress, Role, SignalAddress, SignalId, Signals, Wire};
+use crate::can::{Frame, j1939};
+use crate::plan::input::{Node, Place, Table};
+use crate::regulation::System;
+use crate::units::{Quantity, Time, Unit};
+
+const COMMON_KEYS: [&str; 5] = ["unit", "affects", "kind", "excludes", "description"];
+pub const RELAY_KINDS: [&str; 5] = ["open", "short-to-ground", "short-to-battery", "pin-to-pin", "intermittent"];
+pub const BUS_KINDS: [&str; 10] = [
+    "silent",
+    "frozen-counter",
+    "bad-checksum",
+    "wrong-length",
+    "wrong-period",
+    "stuck",
+    "offset",
+    "out-of-range",
+    "error",
+    "not-available",
+];
+/// A write and its read-back on a serial line, which a relay needs on top of its own switching time.
+const COMMAND_TIME: Time = Time::millis(30);
+
+/// What a fault does to one message of the restbus.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Corruption {
+    Silent,
+    FrozenCounter,
+    BadChecksum,
+    Length(usize),
+    Period(Time),
+    /// A signal keeps the bits that it had when the fault struck.
+    Stuck(usize),
+    Bits(usize, u64),
+    /// In the DBC's unit.
+    Offset(usize, f64),
+}
+
+#[derive(Clone, Debug)]
+pub struct Fault {
+    pub name: String,
+    pub place: Place,
+    pub unit: String,
+    pub affects: Vec<System>,
+    pub kind: &'static str,
+    /// On while the fault is present.
+    pub signal: SignalId,
+    /// The fault is present while this relay is energised.
+    pub relay: Option<Wire>,
+    /// How long the relay is energised, and how long released, in turn.
+    pub intermittent: Option<(Time, Time)>,
+    pub corruptions: Vec<(MessageAddress, Corruption)>,
+    /// The signals whose wires the fault breaks.
+    pub cuts: Vec<SignalId>,
+    /// Faults that must never be present with this one.
+    pub excludes: Vec<usize>,
+}
+
+pub struct FaultReader<'a> {
+    pub buses: &'a Buses,
+    pub signals: &'a mut Signals,
+    pub allow_shorts: bool,
+}
+
+impl FaultReader<'_> {
+    pub fn read(&mut self, by_relay: &[(Node, Node)], on_bus: &[(Node, Node)], wiring: &mut Wiring<'_>) -> Vec<Fault> {
+        let mut faults: Vec<Fault> = Vec::new();
+        let all = by_relay.iter().map(|entry| (entry, true)).chain(on_bus.iter().map(|entry| (entry, false)));
+        for ((key, node), is_relay) in all {
+            if faults.iter().any(|fault| fault.name == key.name()) {
+                key.error(format!("fault `{}` is in both the rig file and the ECU file", key.name()));
+            }
+            let own: &[&str] = if is_relay {
+                &["board", "relay", "cuts", "silences", "on_time", "off_time"]
+            } else {
+                &["node", "message", "signal", "value", "length", "period"]
+            };
+            let table = node.table(&[&COMMON_KEYS[..], own].concat());
+            let mut fault = self.common(key, table.as_ref(), is_relay);
+            match table {
+                Some(table) if is_relay => self.by_relay(&table, &mut fault, wiring),
+                Some(table) => fault.corruptions = self.on_bus(&table, fault.kind).unwrap_or_default(),
+                None => {}
+            }
+            faults.push(fault);
+        }
+        for (index, (_, node)) in by_relay.iter().chain(on_bus).enumerate() {
+            for name in node.field("excludes").map_or(&[][..], Node::items) {
+                if let Some(other) =
+                    name.among("fault", faults.iter().map(|fault| fault.name.as_str())).filter(|o| *o != index)
+                {
+                    faults[index].excludes.push(other);
+                    faults[other].excludes.push(index);
+                }
+            }
+        }
+        faults
+    }
+
+    fn common(&mut self, key: &Node, table: Option<&Table<'_>>, is_relay: bool) -> Fault {
+        let need = |key: &str| table?.need(key);
+        let (kinds, others, home): (&[&'static str], &[&str], _) = if is_relay {
+            (&RELAY_KINDS, &BUS_KINDS, "needs no relay, and belongs in the ECU file")
+        } else {
+            (&BUS_KINDS, &RELAY_KINDS, "needs a relay, and belongs in the rig file")
+        };
+        let kind = need("kind").and_then(|kind| match kind.name() {
+            name if others.contains(&name) => kind.fail(format!("a fault of kind `{name}` {home}"), ""),
+            _ => Some(kinds[kind.among("kind of fault", kinds.iter().copied())?]),
+        });
+        let affects = need("affects").map_or(&[][..], Node::items);
+        Fault {
+            name: key.identifier().unwrap_or(key.name()).to_owned(),
+            place: key.place.clone(),
+            unit: need("unit").and_then(Node::text).unwrap_or_default().to_owned(),
+            affects: affects.iter().filter_map(|system| system.choice("system", &System::NAMES)).collect(),
+            kind: kind.unwrap_or_default(),
+            signal: self.signals.add(&format!("fault({})", key.name()), Kind::Switch, Role::Fault),
+            relay: None,
+            intermittent: None,
+            corruptions: Vec::new(),
+            cuts: Vec::new(),
+            excludes: Vec::new(),
+        }
+    }
+
+    fn by_relay(&mut self, table: &Table<'_>, fault: &mut Fault, wiring: &mut Wiring<'_>) {
+        fault.relay = wiring.relay(table, &fault.name, true);
+        if (fault.kind.starts_with("short") || fault.kind == "pin-to-pin") && !self.allow_shorts {
+            let help =
+                "once the wiring is fused and current-limited, put `allow_shorts = true` at the top of the rig file";
+            table
+                .get("kind")
+                .inspect(|kind| kind.refuse("a short can damage the ECU and the bench, and needs permission", help));
+        }
+        let named: Vec<SignalId> = table.items("cuts").iter().filter_map(|name| self.signals.read(name)).collect();
+        let on_a_cut_line = |id: &SignalId| named.iter().any(|cut| self.signals.share_a_line(*cut, *id));
+        fault.cuts = self.signals.iter().map(|(id, _)| id).filter(on_a_cut_line).collect();
+        let silenced = table.items("silences").iter().filter_map(|name| self.silenced(name)).flatten();
+        fault.corruptions = silenced.map(|address| (address, Corruption::Silent)).collect();
+        if fault.kind != "intermittent" {
+            table.forbid(&["on_time", "off_time"], "is for intermittent faults");
+            self.signals[fault.signal].link = fault.relay.map_or(Link::Refused, Link::Relay);
+            return;
+        }
+        let shortest = fault.relay.map(|wire| &wiring.boards[wire.board]).map(|board| board.switch_time + COMMAND_TIME);
+        let [on, off] = ["on_time", "off_time"].map(|key| {
+            let node = table.need(key)?;
+            let (time, shortest) = (node.time()?, shortest?);
+            let help = format!("it needs {shortest}: its `switch_time`, and {COMMAND_TIME} to command and read back");
+            if time < shortest {
+                node.fail(format!("{time} is faster than the board can switch"), help)
+            } else {
+                Some(time)
+            }
+        });
+        fault.intermittent = on.zip(off);
+    }
+
+    /// The emulated messages of `BUS`, `BUS.NODE` or `BUS.MESSAGE`.
+    fn silenced(&self, name: &Node) -> Option<Vec<MessageAddress>> {
+        let text = name.text()?;
+        let (bus, part) = text.split_once('.').unwrap_or((text, ""));
+        let bus = self.buses.find_bus(name, bus)?;
+        let settings = &self.buses.list[bus];
+        let messages = match settings.database.position(part) {
+            _ if part.is_empty() => (0..settings.uses.len()).collect(),
+            Some(message) if !settings.database.nodes.iter().any(|node| node == part) => vec![message],
+            _ => Some(settings.sent_by(&name.retext(part))).filter(|messages| !messages.is_empty())?,
+        };
+        let addresses = messages.into_iter().map(|message| MessageAddress { bus, message });
+        let emulated: Vec<_> = addresses.filter(|address| self.buses.usage(*address).emulated).collect();
+        if emulated.is_empty() {
+            name.fail(format!("the rig sends nothing as `{text}`"), "see the bus's `emulate`")
+        } else {
+            Some(emulated)
+        }
+    }
+
+    fn check_sent(&self, node: &Node, address: MessageAddress) -> Option<()> {
+        let message = self.buses.message(address);
+        let sent = self.buses.usage(address).emulated && message.cycle.is_some();
+        let help = "a fault on the bus acts on a cyclic message of the restbus";
+        if sent { Some(()) } else { node.fail(format!("the rig does not send `{}` cyclically", message.name), help) }
+    }
+
+    fn on_bus(&self, table: &Table<'_>, kind: &str) -> Option<Vec<(MessageAddress, Corruption)>> {
+        let takes: &[&str] = match kind {
+            "" => return None,
+            "silent" if table.get("node").is_some() => &["node"],
+            "silent" | "frozen-counter" | "bad-checksum" => &["message"],
+            "wrong-length" => &["message", "length"],
+            "wrong-period" => &["message", "period"],
+            _ => &["signal", "value"],
+        };
+        let unused: Vec<&str> = ["node", "message", "signal", "value", "length", "period"]
+            .into_iter()
+            .filter(|k| !takes.contains(k))
+            .collect();
+        table.forbid(&unused, &format!("does not go with this fault, which takes `{}`", takes.join("` and `")));
+        let node = table.need(takes[0])?;
+        match takes[0] {
+            "node" => Some(self.silenced(node)?.into_iter().map(|address| (address, Corruption::Silent)).collect()),
+            "message" => {
+                let address = self.buses.read_message(node)?;
+                self.check_sent(node, address)?;
+                Some(vec![(address, self.of_message(table, kind, node, address)?)])
+            }
+            _ => {
+                let addresses = match self.signals.find(node.name()).map(|id| &self.signals[id].link) {
+                    Some(Link::Sent(bindings)) => bindings.iter().map(|binding| binding.address).collect(),
+                    _ => vec![self.buses.read_signal(node)?],
+                };
+                let corrupt = |address: SignalAddress| {
+                    self.check_sent(node, address.message)?;
+                    Some((address.message, self.of_signal(table, kind, address)?))
+                };
+                addresses.into_iter().map(corrupt).collect()
+            }
+        }
+    }
+
+    fn of_message(&self, table: &Table<'_>, kind: &str, node: &Node, address: MessageAddress) -> Option<Corruption> {
+        let (message, protection) = (self.buses.message(address), self.buses.usage(address).protection.as_ref());
+        let lacks = |what: &str| {
+            node.fail(format!("message `{}` has no {what}", message.name), "see its `protection` and `counter`")
+        };
+        match kind {
+            "frozen-counter" if protection.is_none_or(|p| p.counter.is_none()) => lacks("counter"),
+            "frozen-counter" => Some(Corruption::FrozenCounter),
+            "bad-checksum" if protection.is_none_or(|p| p.checksum.is_none()) => lacks("checksum"),
+            "bad-checksum" => Some(Corruption::BadChecksum),
+            "wrong-length" => {
+                let node = table.need("length")?;
+                let length = node.integer(0..=64)?;
+                let wrong =
+                    length != message.length && Frame::new(message.id, message.kind, &[0; 64][..length]).is_some();
+                if wrong {
+                    Some(Corruption::Length(length))
+                } else {
+                    node.fail("this is the right length, or one that the frame cannot have", "")
+                }
+            }
+            "wrong-period" => {
+                let node = table.need("period")?;
+                let period = node.period()?;
+                if Some(period) == message.cycle {
+                    node.fail("this is the right period", "")
+                } else {
+                    Some(Corruption::Period(period))
+                }
+            }
+            _ => Some(Corruption::Silent),
+        }
+    }
+
+    fn of_signal(&self, table: &Table<'_>, kind: &str, address: SignalAddress) -> Option<Corruption> {
+        let signal = self.buses.signal(address);
+        // A quantity with its unit, as a number in the DBC's unit.
+        let converted = |node: &Node| {
+            let (quantity, unit) = (node.name().parse::<Quantity>().ok()?, Unit::named(&signal.unit)?);
+            (quantity.unit.dimension == unit.dimension).then_some(quantity.value / unit.factor)
+        };
+        if kind == "offset" {
+            let node = table.need("value")?;
+            let offset = converted(node).or_else(|| node.number())?;
+            let felt = offset != 0.0 && offset.abs() >= signal.resolution();
+            return if felt {
+                Some(Corruption::Offset(address.signal, offset))
+            } else {
+                node.fail("this offset changes nothing", "")
+            };
+        }
+        let (ones, valid) = (signal.field.all_ones(), j1939::highest_valid(signal));
+        let reserves = self.buses.list[address.message.bus].database.j1939 && valid < ones;
+        let top_byte = if ones - valid > 2 { signal.field.length - 8 } else { 0 };
+        let beyond = |value: f64| {
+            Some(signal.bits(value)).filter(|bits| (signal.physical(*bits) - value).abs() <= signal.resolution() / 2.0)
+        };
+        let labelled = |words: &[&str]| {
+            let label = signal
+                .labels
+                .iter()
+                .find(|(_, label)| words.contains(&label.to_lowercase().replace([' ', '_'], "").as_str()));
+            label.map(|(raw, _)| *raw as u64 & ones)
+        };
+        let bits = match (table.get("value"), kind) {
+            (Some(node), _) => Some(converted(node).and_then(beyond).or_else(|| read_bits(node, signal))?),
+            (None, "stuck") => return Some(Corruption::Stuck(address.signal)),
+            (None, "not-available") => labelled(&["notavailable", "sna"]).or(reserves.then_some(ones)),
+            (None, "error") => labelled(&["error"]).or(reserves.then(|| ((ones >> top_byte) - 1) << top_byte)),
+            (None, _) => signal.stated_range.and_then(|(min, max)| {
+                let step = signal.resolution().max(if signal.is_float() { max - min } else { 0.0 });
+                beyond(max + step).or_else(|| beyond(min - step))
+            }),
+        };
+        let bits = bits.or_else(|| {
+            table.node.fail(format!("the DBC has no `{kind}` value for `{}`", signal.name), "give one as `value`")
+        });
+        Some(Corruption::Bits(address.signal, bits?))
+    }
+}

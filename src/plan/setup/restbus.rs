@@ -1,0 +1,129 @@
+//! What the rig sends, and what goes into each frame.
+
+use super::{Buses, CanBinding, Coding, Link, MessageAddress, SignalId, Signals};
+use crate::can::{Field, Frame};
+use crate::plan::input::Node;
+use crate::units::Time;
+
+/// A change in a message slower than this is sent at once, as J1939 does with OEL.
+const SLOW_CYCLE: Time = Time::millis(500);
+
+/// A signal's way into a frame. While the signal has no value, the frame keeps its own bits.
+#[derive(Clone, Debug)]
+pub struct Feed {
+    pub source: SignalId,
+    pub binding: CanBinding,
+}
+
+#[derive(Clone, Debug)]
+pub struct Transmission {
+    pub address: MessageAddress,
+    /// `None` for a message that is sent only on a change.
+    pub cycle: Option<Time>,
+    pub on_change: bool,
+    /// Transmissions of one group go out together, in their order.
+    pub group: usize,
+    /// The frame before the feeds: one for each multiplexer page, which take turns.
+    pub pages: Vec<Frame>,
+    pub feeds: Vec<Feed>,
+    /// Bits that are written while a signal is on, such as the class of an object that is present.
+    pub constants: Vec<(SignalId, Field, u64)>,
+    /// The frame is sent only while this signal is on.
+    pub gate: Option<SignalId>,
+}
+
+impl Transmission {
+    /// `None` for a message that no frame can hold.
+    pub fn new(address: MessageAddress, group: usize, feeds: Vec<Feed>, buses: &Buses) -> Option<Transmission> {
+        let (message, usage) = (buses.message(address), buses.usage(address));
+        // J1939 sends what is unused as all ones.
+        let blank =
+            message.blank(if buses.list[address.bus].database.j1939 && message.id.extended { 0xFF } else { 0 })?;
+        let page = |selection: &Vec<(usize, u64)>| {
+            let mut frame = blank;
+            let starts =
+                message.signals.iter().enumerate().filter_map(|(index, signal)| Some((index, signal.start_bits?)));
+            let given: Vec<(usize, u64)> = starts.chain(usage.values.iter().copied()).collect();
+            selection.iter().for_each(|(index, bits)| message.signals[*index].field.write(frame.data_mut(), *bits));
+            for (index, bits) in
+                given.iter().filter(|(index, _)| selection.iter().all(|(selector, _)| selector != index))
+            {
+                if message.selects(*index, frame.data()) {
+                    message.signals[*index].field.write(frame.data_mut(), *bits);
+                }
+            }
+            frame
+        };
+        let selections = |signals: &mut dyn Iterator<Item = usize>| {
+            let mut pages: Vec<_> =
+                signals.map(|signal| message.selection(signal)).filter(|page| !page.is_empty()).collect();
+            pages.sort();
+            pages.dedup();
+            let is_outer =
+                |page: &Vec<(usize, u64)>| pages.iter().any(|other| other.len() > page.len() && other.ends_with(page));
+            pages.iter().filter(|page| !is_outer(page)).cloned().collect::<Vec<_>>()
+        };
+        let mut pages = selections(&mut (0..message.signals.len()));
+        // A selector that the file gives a value stays on that page.
+        for (selector, bits) in &usage.values {
+            pages.retain(|page| page.iter().all(|(index, value)| index != selector || value == bits));
+        }
+        if pages.is_empty() {
+            pages.push(Vec::new());
+        }
+        Some(Transmission {
+            address,
+            cycle: message.cycle,
+            on_change: usage.on_change.unwrap_or(message.cycle.is_none_or(|cycle| cycle >= SLOW_CYCLE)),
+            group,
+            pages: pages.iter().map(page).collect(),
+            feeds,
+            constants: Vec::new(),
+            gate: None,
+        })
+    }
+}
+
+/// Adds the emulated messages to the transmissions of the object lists, and feeds all of them their bound signals.
+pub fn complete(
+    mut restbus: Vec<Transmission>,
+    buses: &Buses,
+    signals: &Signals,
+    bindings: &[(Node, Node)],
+) -> Vec<Transmission> {
+    let mut feeds: Vec<Feed> = Vec::new();
+    for (source, signal) in signals.iter() {
+        let Link::Sent(sent) = &signal.link else { continue };
+        for binding in sent {
+            // Switches may share a signal, as the two indicators do.
+            let is_switch = |binding: &CanBinding| matches!(binding.coding, Coding::Switch { .. });
+            let clash = |other: &&Feed| {
+                other.binding.address == binding.address && !(is_switch(binding) && is_switch(&other.binding))
+            };
+            if let (Some(other), Some((key, _))) =
+                (feeds.iter().find(clash), bindings.iter().find(|(key, _)| *key.name() == *signal.name))
+            {
+                let target = &buses.signal(binding.address).name;
+                key.error(format!("`{}` and `{}` both feed `{target}`", signals[other.source].name, signal.name));
+            }
+            feeds.push(Feed { source, binding: binding.clone() });
+        }
+    }
+    let feeds_of =
+        |address: MessageAddress| feeds.iter().filter(move |feed| feed.binding.address.message == address).cloned();
+    for listed in &mut restbus {
+        listed.feeds.extend(feeds_of(listed.address));
+    }
+    for (bus, settings) in buses.list.iter().enumerate() {
+        for message in (0..settings.uses.len()).filter(|message| settings.uses[*message].emulated) {
+            let address = MessageAddress { bus, message };
+            let feeds: Vec<Feed> = feeds_of(address).collect();
+            let has_cause = buses.message(address).cycle.is_some() || !feeds.is_empty();
+            if has_cause && restbus.iter().all(|other| other.address != address) {
+                let group = restbus.last().map_or(0, |last| last.group + 1);
+                restbus.extend(Transmission::new(address, group, feeds, buses));
+            }
+        }
+    }
+    restbus
+}

@@ -1,0 +1,231 @@
+//! The signals that sequences speak of, and where each one is on this bench.
+
+use std::collections::HashMap;
+use std::ops::{Index, IndexMut};
+
+use super::{CanBinding, Wire};
+use crate::plan::Name;
+use crate::plan::input::{Node, suggest};
+use crate::units::{Dimension, Time};
+
+pub const MAX_TARGETS: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SignalId(pub usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Switch,
+    /// From 0 to 100 %; `on` is fully pressed.
+    Pedal,
+    Number(Dimension),
+}
+
+impl Kind {
+    pub fn dimension(self) -> Dimension {
+        if let Kind::Number(dimension) = self { dimension } else { Dimension::NONE }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Follows from the vehicle model.
+    World,
+    /// Set by steps.
+    Control,
+    /// Comes from the ECU.
+    Output,
+    /// On while a fault is present.
+    Fault,
+}
+
+#[derive(Clone, Debug)]
+pub enum Link {
+    Unbound,
+    /// Its binding was refused, which has been reported.
+    Refused,
+    Relay(Wire),
+    Input(Wire),
+    Sent(Vec<CanBinding>),
+    Received(CanBinding),
+    /// Sent as part of an object list.
+    Listed,
+    /// On while another signal flashes.
+    Flashing(SignalId),
+}
+
+#[derive(Clone, Debug)]
+pub struct Signal {
+    pub name: Name,
+    pub kind: Kind,
+    pub role: Role,
+    pub link: Link,
+    /// The signal counts as on through pauses up to this long.
+    pub pulsed: Option<Time>,
+}
+
+impl Signal {
+    pub fn is_bound(&self) -> bool {
+        !matches!(self.link, Link::Unbound)
+    }
+
+    /// A warning mode that is not bound is one that the vehicle lacks, and so is never on.
+    pub fn is_warning_mode(&self) -> bool {
+        self.name.starts_with("aebs_warning_") || self.name.starts_with("ldws_warning_")
+    }
+}
+
+const SPEED: Kind = Kind::Number(Dimension::SPEED);
+const ACCELERATION: Kind = Kind::Number(Dimension::ACCELERATION);
+const LENGTH: Kind = Kind::Number(Dimension::LENGTH);
+const ANGLE: Kind = Kind::Number(Dimension::ANGLE);
+
+const STANDARD: &[(&str, Kind, Role)] = &[
+    ("ignition", Kind::Switch, Role::Control),
+    ("vehicle_speed", SPEED, Role::World),
+    ("true_speed", SPEED, Role::World),
+    ("aebs_brake_demand", ACCELERATION, Role::Output),
+    ("driver_brake", Kind::Pedal, Role::Control),
+    ("aebs_switch", Kind::Switch, Role::Control),
+    ("ldws_switch", Kind::Switch, Role::Control),
+    ("aebs_sensor_blocked", Kind::Switch, Role::Control),
+    ("ldws_sensor_blocked", Kind::Switch, Role::Control),
+    ("driver_kickdown", Kind::Switch, Role::Control),
+    ("driver_accelerator", Kind::Pedal, Role::Control),
+    ("driver_indicator_left", Kind::Switch, Role::Control),
+    ("driver_indicator_right", Kind::Switch, Role::Control),
+    ("vehicle_acceleration", ACCELERATION, Role::World),
+    ("vehicle_lateral_acceleration", ACCELERATION, Role::World),
+    ("vehicle_yaw_rate", Kind::Number(Dimension::TURN_RATE), Role::World),
+    ("vehicle_steering_angle", ANGLE, Role::World),
+    ("brake_deceleration", ACCELERATION, Role::World),
+    ("brake_demand_active", Kind::Switch, Role::World),
+    ("brake_applied", Kind::Switch, Role::World),
+    ("lane_left", LENGTH, Role::World),
+    ("lane_right", LENGTH, Role::World),
+    ("lane_drift", SPEED, Role::World),
+    ("lane_marking_width", LENGTH, Role::World),
+    ("lane_marking_width_left", LENGTH, Role::World),
+    ("lane_marking_width_right", LENGTH, Role::World),
+    ("lane_heading", ANGLE, Role::World),
+    ("lane_curvature", Kind::Number(Dimension::CURVATURE), Role::World),
+    ("target_count", Kind::Number(Dimension::NONE), Role::World),
+    ("ldws_warning_left", Kind::Switch, Role::Output),
+    ("ldws_warning_right", Kind::Switch, Role::Output),
+];
+
+const OUTPUTS_OF_EACH_SYSTEM: [&str; 6] =
+    ["failure_lamp", "off_lamp", "unavailable_lamp", "warning_acoustic", "warning_haptic", "warning_optical"];
+
+pub const TARGET_FIELDS: [(&str, Kind); 11] = [
+    ("present", Kind::Switch),
+    ("range", LENGTH),
+    ("range_rate", SPEED),
+    ("lateral", LENGTH),
+    ("lateral_rate", SPEED),
+    ("speed", SPEED),
+    ("acceleration", ACCELERATION),
+    ("moving", Kind::Switch),
+    ("distance", LENGTH),
+    ("angle", ANGLE),
+    ("distance_rate", SPEED),
+];
+
+impl SignalId {
+    // The first entries of `STANDARD`.
+    pub const IGNITION: SignalId = SignalId(0);
+    pub const VEHICLE_SPEED: SignalId = SignalId(1);
+    pub const BRAKE_DEMAND: SignalId = SignalId(3);
+    pub const DRIVER_BRAKE: SignalId = SignalId(4);
+}
+
+#[derive(Debug)]
+pub struct Signals {
+    list: Vec<Signal>,
+    by_name: HashMap<Name, SignalId>,
+}
+
+impl Signals {
+    pub fn standard() -> Signals {
+        let mut signals = Signals { list: Vec::new(), by_name: HashMap::new() };
+        for (name, kind, role) in STANDARD {
+            signals.add(name, *kind, *role);
+        }
+        for system in ["aebs", "ldws"] {
+            for output in OUTPUTS_OF_EACH_SYSTEM {
+                signals.add(&format!("{system}_{output}"), Kind::Switch, Role::Output);
+            }
+        }
+        for number in 1..=MAX_TARGETS {
+            for (field, kind) in TARGET_FIELDS {
+                signals.add(&format!("target{number}_{field}"), kind, Role::World);
+            }
+        }
+        signals
+    }
+
+    pub fn add(&mut self, name: &str, kind: Kind, role: Role) -> SignalId {
+        let id = SignalId(self.list.len());
+        self.list.push(Signal { name: name.into(), kind, role, link: Link::Unbound, pulsed: None });
+        self.by_name.insert(name.into(), id);
+        id
+    }
+
+    /// Adds a signal of the lab's own, warning if it looks like a misspelt standard one that is still unbound.
+    pub fn add_own(&mut self, key: &Node, kind: Kind, role: Role) -> SignalId {
+        let name = key.name();
+        let near = |signal: &&Signal| !signal.is_bound() && strsim::damerau_levenshtein(&signal.name, name) <= 2;
+        if key.identifier().is_some() && name.contains('-') {
+            key.refuse(format!("`{name}` would read as a subtraction"), "use `_` in the names of signals");
+        } else if let Some(similar) = self.list.iter().find(near) {
+            // An unbound warning mode is silently off, so a slip here could let an unwanted warning through.
+            let message = format!("`{name}` is not a standard signal");
+            let help = format!("did you mean `{}`? A signal of your own needs a more distinct name", similar.name);
+            if similar.is_warning_mode() { key.refuse(message, help) } else { key.warn(message, help) }
+        }
+        self.add(name, kind, role)
+    }
+
+    pub fn find(&self, name: &str) -> Option<SignalId> {
+        self.by_name.get(name).copied()
+    }
+
+    pub fn target(&self, index: usize, field: &str) -> Option<SignalId> {
+        self.find(&format!("target{}_{field}", index + 1))
+    }
+
+    pub fn suggest(&self, wrong: &str) -> String {
+        suggest(wrong, self.list.iter().filter(|signal| signal.role != Role::Fault).map(|signal| &*signal.name))
+    }
+
+    pub fn read(&self, node: &Node) -> Option<SignalId> {
+        let name = node.text()?;
+        self.find(name).or_else(|| node.fail(format!("unknown signal `{name}`"), self.suggest(name)))
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (SignalId, &Signal)> {
+        self.list.iter().enumerate().map(|(index, signal)| (SignalId(index), signal))
+    }
+
+    /// Whether two signals are one wire, or one CAN signal.
+    pub fn share_a_line(&self, a: SignalId, b: SignalId) -> bool {
+        match (&self[a].link, &self[b].link) {
+            (Link::Input(x), Link::Input(y)) => (x.board, x.channel) == (y.board, y.channel),
+            (Link::Received(x), Link::Received(y)) => x.address == y.address,
+            _ => a == b,
+        }
+    }
+}
+
+impl Index<SignalId> for Signals {
+    type Output = Signal;
+    fn index(&self, id: SignalId) -> &Signal {
+        &self.list[id.0]
+    }
+}
+
+impl IndexMut<SignalId> for Signals {
+    fn index_mut(&mut self, id: SignalId) -> &mut Signal {
+        &mut self.list[id.0]
+    }
+}

@@ -1,0 +1,162 @@
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::can::Frame;
+use crate::units::Time;
+
+pub type Name = Arc<str>;
+
+/// True values in SI units, by signal name. `None` is a value that does not exist, such as a removed target's range.
+pub type WorldValues = BTreeMap<Name, Option<f64>>;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Entry {
+    #[serde(rename = "t")]
+    pub time: Time,
+    #[serde(flatten)]
+    pub event: Event,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    Sent,
+    Received,
+}
+
+/// Where an event has `since`, what it tells happened at some time from `since` to the entry's time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "event", rename_all = "snake_case")]
+pub enum Event {
+    /// Kept in the candump log of the bus, which is given by its place in the ECU file.
+    #[serde(skip)]
+    Frame {
+        bus: usize,
+        direction: Direction,
+        frame: Frame,
+    },
+    /// The first line. `epoch` is the Unix time of `t = 0`, which the candump logs count from.
+    Start {
+        format: u32,
+        epoch: Time,
+    },
+    /// The bench is in its known state and the test's own steps begin.
+    Begin,
+    Step {
+        text: String,
+    },
+    Mark {
+        name: Name,
+        since: Time,
+    },
+    /// A sequence set a signal, or injected or cleared a fault.
+    Set {
+        signal: Name,
+        value: f64,
+    },
+    Relay {
+        board: Name,
+        relay: u8,
+        on: bool,
+    },
+    RelayConfirmed {
+        board: Name,
+        relay: u8,
+        on: bool,
+    },
+    ReleaseAll {
+        board: Name,
+    },
+    AllReleased {
+        board: Name,
+    },
+    /// Bit 0 is input 1.
+    Inputs {
+        board: Name,
+        since: Time,
+        bits: u64,
+    },
+    /// The values that changed.
+    World {
+        since: Time,
+        values: WorldValues,
+    },
+    Trouble(Trouble),
+    /// The steps are over; what follows is the return to the safe state.
+    End {
+        outcome: Outcome,
+    },
+    /// The last line. Names the boards whose relays could not be confirmed released.
+    Safe {
+        unconfirmed: Vec<String>,
+    },
+}
+
+impl Event {
+    pub fn at(self, time: Time) -> Entry {
+        Entry { time, event: self }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    Complete,
+    /// A precondition did not hold or a wait ran out, so the remaining steps would prove nothing.
+    Stopped(String),
+    /// The bench could not go on; a lasting trouble says why.
+    Error,
+    Aborted,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum TroubleKind {
+    /// The frames that follow with this time stamp arrived at some time since.
+    Delayed,
+    /// Frames from the bus may be missing.
+    Lost,
+    /// A frame could not be sent. The engine decides whether that was to be expected.
+    Unsent,
+    /// The ECU did not get the restbus on time, and may have reacted to that.
+    Starved,
+    /// A device or the host misbehaved.
+    Device,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Trouble {
+    /// The table of the rig file, such as `can.vehicle` or `board.io`; or `host`.
+    pub device: Name,
+    pub kind: TroubleKind,
+    pub since: Time,
+    /// A lasting trouble ends the case as an error.
+    pub lasting: bool,
+    pub cause: String,
+}
+
+impl Trouble {
+    pub fn brief(device: &Name, kind: TroubleKind, since: Time, cause: impl Into<String>) -> Event {
+        Event::Trouble(Trouble { device: device.clone(), kind, since, lasting: false, cause: cause.into() })
+    }
+
+    pub fn lasting(device: &Name, kind: TroubleKind, since: Time, cause: impl Into<String>) -> Event {
+        Event::Trouble(Trouble { device: device.clone(), kind, since, lasting: true, cause: cause.into() })
+    }
+}
+
+impl Entry {
+    /// The same entry on a clock that starts at `origin`.
+    pub fn counted_from(mut self, origin: Time) -> Entry {
+        self.time = self.time - origin;
+        if let Event::Mark { since, .. }
+        | Event::Inputs { since, .. }
+        | Event::World { since, .. }
+        | Event::Trouble(Trouble { since, .. }) = &mut self.event
+        {
+            *since = *since - origin;
+        }
+        self
+    }
+}

@@ -1,0 +1,256 @@
+//! The limits that bind one vehicle under one edition.
+
+use std::cmp::Ordering;
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use toml::Spanned;
+
+use super::edition::{Format, Row, Written, from_toml};
+use super::{Edition, FileError, System, VehicleType};
+use crate::units::Quantity;
+
+/// Where a limit comes from. A limit made from several takes the last of these.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Basis {
+    #[default]
+    Sequence,
+    Legal,
+    InHouse,
+    Declared,
+    CommandLine,
+}
+
+impl Basis {
+    pub fn name(self) -> &'static str {
+        match self {
+            Basis::Sequence => "from the sequence",
+            Basis::Legal => "legal",
+            Basis::InHouse => "in-house",
+            Basis::Declared => "declared",
+            Basis::CommandLine => "from the command line",
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Limit {
+    pub text: String,
+    pub basis: Basis,
+    /// The value, and the side of it on which a stricter one lies. `None` for a test condition.
+    bound: Option<(Quantity, Ordering)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Rules {
+    pub system: System,
+    pub title: String,
+    /// The row's name, and why it is this one.
+    pub row: Option<(String, String)>,
+    pub limits: BTreeMap<String, Limit>,
+    /// The widths of the markings that a vehicle can meet on one side, as `markings_COUNTRY_SIDE`.
+    pub lists: BTreeMap<String, Vec<String>>,
+    pub exemptions: BTreeMap<String, String>,
+    citation: String,
+    clauses: BTreeMap<String, String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct InHouse {
+    #[serde(rename = "format")]
+    _format: Format,
+    limits: BTreeMap<String, Spanned<Written>>,
+}
+
+fn choose_row<'a>(
+    edition: &'a Edition,
+    vehicle: &VehicleType,
+    level: Option<i64>,
+    elects: bool,
+) -> Result<Option<(&'a Row, &'a str)>, String> {
+    let Some(first) = edition.rows.first() else { return Ok(None) };
+    let level = match level {
+        Some(level) => level,
+        None if edition.rows.iter().all(|row| row.level == first.level) => first.level,
+        None => return Err("it has several approval levels: say which with `level`".to_owned()),
+    };
+    let rows: Vec<&Row> = edition.rows.iter().filter(|row| row.level == level).collect();
+    if rows.is_empty() {
+        return Err(format!("it has no level {level}"));
+    }
+    let offers_election = edition.election != Some(false) && rows.iter().flat_map(|row| &row.covers).any(|c| c.elected);
+    if elects && !offers_election {
+        return Err(format!("it lets no manufacturer elect a row at level {level}"));
+    }
+    let covering = rows.iter().find_map(|row| {
+        row.covers.iter().find(|coverage| coverage.includes(vehicle, elects)).map(|c| (*row, c.because.as_str()))
+    });
+    let reason = rows.iter().find_map(|row| row.scope.clone()).or_else(|| edition.no_row.clone());
+    covering.map(Some).ok_or_else(|| reason.unwrap_or_else(|| "no row covers it".to_owned()))
+}
+
+impl Rules {
+    /// The error says why the edition does not provide for this vehicle.
+    pub fn select(edition: &Edition, vehicle: &VehicleType, level: Option<i64>, elects: bool) -> Result<Rules, String> {
+        let (Some(system), Some(citation)) = (edition.system, edition.citation.clone()) else {
+            return Err("the edition needs `system` and `citation`, or `based_on`".to_owned());
+        };
+        let row = choose_row(edition, vehicle, level, elects)
+            .map_err(|reason| format!("this vehicle cannot be tested under {}: {reason}", edition.title))?;
+        let mut limits = BTreeMap::new();
+        let of_row = row.map(|(row, _)| (&row.values, &row.at_most, &row.at_least));
+        for (values, at_most, at_least) in
+            [(&edition.values, &edition.at_most, &edition.at_least)].into_iter().chain(of_row)
+        {
+            let mut add = |name: &String, text: &String, bound| {
+                limits.insert(name.clone(), Limit { text: text.clone(), basis: Basis::Legal, bound });
+            };
+            values.iter().for_each(|(name, text)| add(name, text, None));
+            at_most.iter().for_each(|(name, w)| add(name, &w.text, Some((w.quantity, Ordering::Less))));
+            at_least.iter().for_each(|(name, w)| add(name, &w.text, Some((w.quantity, Ordering::Greater))));
+        }
+        let mut lists: BTreeMap<String, Vec<String>> = BTreeMap::new();
+        for (country, markings) in &edition.markings {
+            for (side, edge) in [("left", &markings.left), ("right", &markings.right)] {
+                let widths = lists.entry(format!("markings_{country}_{side}")).or_default();
+                for width in edge.iter().chain(&markings.centre) {
+                    if !widths.contains(&width.text) {
+                        widths.push(width.text.clone());
+                    }
+                }
+            }
+        }
+        Ok(Rules {
+            system,
+            title: edition.title.clone(),
+            row: row.map(|(row, because)| (row.name.clone(), because.to_owned())),
+            limits,
+            lists,
+            exemptions: edition.exemptions.clone().unwrap_or_default(),
+            citation,
+            clauses: edition.clauses.clone(),
+        })
+    }
+
+    /// Applies a file of in-house limits, which may be stricter than the law and never looser.
+    pub fn tighten(&mut self, text: &str) -> Vec<FileError> {
+        let file: InHouse = match from_toml(text) {
+            Ok(file) => file,
+            Err(error) => return vec![error],
+        };
+        let refusals = file.limits.into_iter().filter_map(|(name, own)| {
+            let message = self.tighten_one(&name, own.get_ref()).err()?;
+            Some(FileError { message, span: own.span() })
+        });
+        refusals.collect()
+    }
+
+    fn tighten_one(&mut self, name: &str, own: &Written) -> Result<(), String> {
+        let Some(Limit { bound: Some((legal, stricter)), text, basis }) = self.limits.get_mut(name) else {
+            let names: Vec<&str> = self.limits.iter().filter(|(_, l)| l.bound.is_some()).map(|(n, _)| &**n).collect();
+            return Err(format!("`{name}` is not a limit; the limits are {}", names.join(", ")));
+        };
+        if own.quantity.unit.dimension != legal.unit.dimension {
+            return Err(format!("`{name}` must be {}", legal.unit.dimension));
+        }
+        if own.quantity.value.total_cmp(&legal.value) == stricter.reverse() {
+            return Err(format!(
+                "{} is looser than the legal {text}; an in-house limit can only be stricter",
+                own.text
+            ));
+        }
+        (*text, *basis) = (own.text.clone(), Basis::InHouse);
+        Ok(())
+    }
+
+    /// `II 2.6.2` becomes `347/2012 II 2.6.2`. A lab's own reference stays as it is.
+    pub fn cite(&self, clause: &str) -> String {
+        let in_annex = ["I ", "II ", "III ", "Article "].iter().any(|annex| clause.starts_with(annex));
+        let usual = || if in_annex { format!("{} {clause}", self.citation) } else { clause.to_owned() };
+        self.clauses.get(clause).cloned().unwrap_or_else(usual)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::regulation::{Brakes::*, Category::*, *};
+    use rstest::rstest;
+
+    fn select(edition: &str, level: i64, vehicle: (Category, f64, Brakes), elects: bool) -> Result<Rules, String> {
+        let mut text = |name: &str| Edition::built_in_text(name).map(str::to_owned);
+        let edition = Edition::parse(&text(edition).unwrap(), &mut text).unwrap();
+        let (category, tonnes, brakes) = vehicle;
+        let vehicle = VehicleType { category, max_mass: tonnes * 1e3, brakes, rear_suspension: Suspension::Pneumatic };
+        Rules::select(&edition, &vehicle, Some(level), elects)
+    }
+
+    const LEVEL_1: [&str; 4] = ["1.4 s", "0.8 s", "10 km/h", "32 km/h"];
+    const ROW_1: [&str; 4] = ["1.4 s", "0.8 s", "20 km/h", "12 km/h"];
+    const ROW_2: [&str; 4] = ["0.8 s", "0 s", "10 km/h", "67 km/h"];
+
+    #[rstest]
+    #[case("eu-347-2012", 1, (N2, 8.1, AirOverHydraulic), false, LEVEL_1)]
+    #[case("eu-347-2012", 2, (N3, 18.0, Hydraulic), false, ROW_1)]
+    #[case("eu-347-2012", 2, (N2, 8.001, Hydraulic), false, ROW_1)]
+    #[case("eu-347-2012", 2, (N2, 8.0, Hydraulic), false, ROW_2)]
+    #[case("eu-347-2012", 2, (N2, 8.0, Hydraulic), true, ROW_1)]
+    #[case("eu-347-2012", 2, (N2, 7.5, Pneumatic), false, ROW_1)]
+    #[case("eu-347-2012", 2, (M2, 5.0, AirOverHydraulic), false, ROW_2)]
+    #[case("eu-347-2012", 2, (M3, 12.0, AirOverHydraulic), false, ROW_1)]
+    #[case("eu-347-2012", 2, (M3, 12.0, Hydraulic), false, ROW_2)]
+    #[case("eu-347-2012-adopted", 1, (N3, 18.0, Pneumatic), false, LEVEL_1)]
+    #[case("eu-347-2012-adopted", 2, (M2, 5.0, Pneumatic), false, ROW_1)]
+    #[case("gb-347-2012", 2, (M2, 5.0, Hydraulic), false, ROW_2)]
+    #[case("un-r131-00", 1, (M3, 18.0, Pneumatic), false, LEVEL_1)]
+    #[case("un-r131-01", 2, (N3, 18.0, Pneumatic), false, ROW_1)]
+    fn the_row_follows_from_the_vehicle(
+        #[case] edition: &str,
+        #[case] level: i64,
+        #[case] vehicle: (Category, f64, Brakes),
+        #[case] elects: bool,
+        #[case] expected: [&str; 4],
+    ) {
+        let rules = select(edition, level, vehicle, elects).unwrap();
+        let names = ["first_warning_lead", "second_warning_lead", "impact_speed_loss", "target_speed"];
+        assert_eq!(names.map(|name| rules.limits[name].text.as_str()), expected);
+    }
+
+    #[rstest]
+    #[case("eu-347-2012", 1, (N2, 8.0, Pneumatic), false, "level 1 covers")]
+    #[case("eu-347-2012", 1, (N3, 18.0, Hydraulic), false, "level 1 covers")]
+    #[case("eu-347-2012-adopted", 2, (M3, 12.0, Hydraulic), false, "no values for row 2")]
+    #[case("eu-347-2012-adopted", 2, (M2, 5.0, Hydraulic), true, "no manufacturer elect")]
+    #[case("gb-347-2012", 1, (N3, 18.0, Pneumatic), false, "no level 1")]
+    #[case("un-r131-01", 2, (N2, 7.0, Hydraulic), false, "no values for M2")]
+    fn what_the_law_does_not_provide_for_is_refused(
+        #[case] edition: &str,
+        #[case] level: i64,
+        #[case] vehicle: (Category, f64, Brakes),
+        #[case] elects: bool,
+        #[case] reason: &str,
+    ) {
+        let refusal = select(edition, level, vehicle, elects).unwrap_err();
+        assert!(refusal.contains(reason), "{refusal}");
+    }
+
+    #[test]
+    fn un_paragraphs_are_cited_only_where_known() {
+        let rules = select("un-r131-01", 2, (N3, 18.0, Pneumatic), false).unwrap();
+        assert_eq!(rules.cite("II 2.4.5"), "UN R131 6.4.4");
+        assert_eq!(rules.cite("II 2.6.2"), "347/2012 II 2.6.2");
+        assert_eq!(rules.cite("LAB-7"), "LAB-7");
+    }
+
+    #[test]
+    fn in_house_limits_can_only_be_stricter() {
+        let mut rules = select("eu-347-2012", 2, (N3, 18.0, Pneumatic), false).unwrap();
+        let refused = rules.tighten("format = 1\n[limits]\nfailure_lamp_time = '8 s'\nfirst_warning_lead = '1.3 s'");
+        assert_eq!(refused.len(), 1);
+        assert!(refused[0].message.contains("looser than the legal 1.4 s"));
+        assert_eq!(rules.limits["failure_lamp_time"].basis, Basis::InHouse);
+        assert_eq!(rules.limits["first_warning_lead"].text, "1.4 s");
+    }
+}

@@ -1,0 +1,138 @@
+//! The result as the engineer reads it when the run ends.
+
+use tabled::builder::Builder;
+use tabled::settings::{Padding, Style};
+
+use super::{duration, findings, plain, tally};
+use crate::evidence::{Header, RunResult};
+use crate::judge::{CaseResult, CheckResult, Verdict};
+use crate::plan::sequence::Purpose;
+use crate::regulation::Basis;
+
+/// Left-aligned columns without rules.
+pub fn table(rows: impl IntoIterator<Item = Vec<String>>) -> Vec<String> {
+    let mut table = Builder::from_iter(rows.into_iter().map(|row| row.into_iter().map(|cell| plain(&cell)))).build();
+    table.with(Style::empty()).with(Padding::new(0, 2, 0, 0));
+    table.to_string().lines().map(|line| line.trim_end().to_owned()).collect()
+}
+
+/// Whatever is no pass stands out, with or without colour.
+pub fn word(verdict: Verdict) -> String {
+    match verdict {
+        Verdict::NotApplicable => "n/a".to_owned(),
+        Verdict::Pass | Verdict::Info => verdict.name().to_owned(),
+        _ => verdict.name().to_uppercase(),
+    }
+}
+
+pub fn coloured(verdict: Verdict, colour: bool) -> String {
+    let code = match verdict {
+        Verdict::Pass => "32",
+        Verdict::Fail => "1;31",
+        Verdict::Info | Verdict::NotApplicable => "2",
+        Verdict::Inconclusive | Verdict::Error | Verdict::Aborted => "1;33",
+    };
+    if colour { format!("\x1b[{code}m{}\x1b[0m", word(verdict)) } else { word(verdict) }
+}
+
+/// The system in the case's name says which regulation it is.
+fn short_clause(clause: &str) -> &str {
+    ["347/2012 (GB) ", "347/2012 ", "351/2012 "]
+        .iter()
+        .find_map(|citation| clause.strip_prefix(citation))
+        .unwrap_or(clause)
+}
+
+fn row(name: &str, check: &CheckResult) -> Vec<String> {
+    let title = match (check.purpose, check.verdict, &check.reason) {
+        (Purpose::Condition, ..) => format!("condition: {}", check.title),
+        (_, Verdict::NotApplicable | Verdict::Info, Some(reason)) if check.observed.is_empty() => {
+            format!("{}: {reason}", check.title)
+        }
+        _ => check.title.clone(),
+    };
+    let limit = check.limit.as_ref().map(|limit| match limit.basis {
+        Basis::Legal | Basis::Sequence => limit.text.clone(),
+        other => format!("{} ({})", limit.text, other.name()),
+    });
+    let observed = format!("{}{}", check.observed, if check.inferred { " (inferred)" } else { "" });
+    vec![name.to_owned(), short_clause(&check.clause).to_owned(), title, observed, limit.unwrap_or_default()]
+}
+
+fn short_id(case: &CaseResult) -> &str {
+    case.id.split_once('/').map_or(&case.id, |(_, rest)| rest)
+}
+
+fn sequence_table(cases: &[CaseResult], colour: bool) -> String {
+    let mut rows =
+        vec![(["Case", "Clause", "Check", "Measured", "Limit"].map(str::to_owned).to_vec(), "Verdict".to_owned())];
+    for case in cases {
+        let shown =
+            case.checks.iter().filter(|check| check.purpose != Purpose::Condition || check.verdict > Verdict::Pass);
+        let before = rows.len();
+        for check in shown.filter(|_| !matches!(case.verdict, Verdict::Error | Verdict::Aborted)) {
+            rows.push((
+                row(if rows.len() == before { short_id(case) } else { "" }, check),
+                coloured(check.verdict, colour),
+            ));
+        }
+        if rows.len() == before {
+            let reason = case.reason.clone().filter(|_| case.verdict == Verdict::NotApplicable);
+            let cells = [short_id(case), "", reason.as_ref().unwrap_or(&case.title), "", ""];
+            rows.push((cells.map(str::to_owned).to_vec(), coloured(case.verdict, colour)));
+        }
+    }
+    // The verdict is added after the layout, which would count its colour codes as text.
+    let lines = table(rows.iter().map(|(cells, _)| [&cells[..], &["|".to_owned()]].concat()));
+    lines.iter().zip(&rows).map(|(line, (_, verdict))| format!("{}{verdict}\n", line.trim_end_matches('|'))).collect()
+}
+
+pub fn simulation_notice(header: &Header) -> Option<String> {
+    let defects = if header.defects.is_empty() {
+        String::new()
+    } else {
+        format!(", with the defect {}", header.defects.join(", "))
+    };
+    header.simulated.then(|| format!("SIMULATED bench{defects}: this says nothing about a real ECU."))
+}
+
+/// `report` is the file or folder to point the reader to.
+pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
+    let header = &result.header;
+    let mut text = String::new();
+    let sequence_of = |case: &CaseResult| case.id.split('/').next().map(str::to_owned);
+    for cases in result.cases.chunk_by(|a, b| sequence_of(a) == sequence_of(b)) {
+        let simulated = if header.simulated { " (simulated)" } else { "" };
+        text += &plain(&format!("{} · {}{simulated} · {}", cases[0].sequence, header.bench, header.ecu));
+        text += &format!("\n\n{}\n", sequence_table(cases, colour));
+    }
+    let mut told: Vec<(Verdict, String)> = Vec::new();
+    for case in &result.cases {
+        for finding in findings(case) {
+            // A bench that is down is down for every case.
+            if case.recording.is_none() && told.contains(&(finding.verdict, finding.text.clone())) {
+                continue;
+            }
+            text += &format!("{} {}: {}\n", coloured(finding.verdict, colour), plain(&case.id), plain(&finding.text));
+            if matches!(finding.verdict, Verdict::Fail | Verdict::Inconclusive) {
+                text += &format!("  --> {}\n", plain(finding.source));
+            }
+            told.push((finding.verdict, finding.text));
+        }
+    }
+    for relays in result.cases.iter().flat_map(|case| &case.unconfirmed) {
+        text += &format!("NOT CONFIRMED RELEASED, check by hand: {}\n", plain(relays));
+    }
+    if !told.is_empty() {
+        text.push('\n');
+    }
+    let brief = result.cases.iter().flat_map(|case| &case.troubles).filter(|trouble| !trouble.trouble.lasting).count();
+    let notes = header.regulations.iter().filter_map(|regulation| regulation.exemption.clone());
+    let notes = notes.chain((brief > 0).then(|| format!("{brief} brief bench troubles are recorded in result.json.")));
+    let nothing_passed = result.cases.iter().all(|case| case.verdict < Verdict::Pass);
+    let notes = notes.chain(nothing_passed.then(|| "Nothing passed, so the run is inconclusive.".to_owned()));
+    for note in notes.chain(simulation_notice(header)) {
+        text += &format!("{}\n", plain(&note));
+    }
+    text + &format!("{} in {}. Report: {}\n", tally(&result.cases), duration(result.bench_seconds), plain(report))
+}

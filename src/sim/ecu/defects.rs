@@ -1,0 +1,81 @@
+//! The ways in which the reference ECU can be told to break the law.
+
+use crate::units::{Dimension, Quantity, Time};
+
+macro_rules! defects {
+    ($($variant:ident $name:literal $description:literal,)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Defect { $($variant,)* }
+
+        const ALL: &[(Defect, &str, &str)] = &[$((Defect::$variant, $name, $description),)*];
+    };
+}
+
+defects! {
+    LateLamp "late-lamp" "the failure lamps light after 10.5 s, or after the time given as `late-lamp=9s`",
+    NoLamp "no-failure-lamp" "a failure never lights its lamp",
+    FlashingLamp "flashing-lamp" "the failure lamps flash instead of staying lit",
+    LampDropout "lamp-dropout" "the failure lamps go dark for 300 ms, 15 s after lighting",
+    LampStuckOn "lamp-stuck-on" "the failure lamps are always lit",
+    LampNotRelit "lamp-not-relit" "after an ignition cycle the failure lamps stay dark",
+    LampRelitWhenMoving "lamp-relit-when-moving" "after an ignition cycle the failure lamps light only once the vehicle moves",
+    NoLampCheck "no-lamp-check" "no lamp lights at ignition on",
+    NoOffLamp "no-off-lamp" "deactivation does not light its lamp",
+    FlashingOffLamp "flashing-off-lamp" "the deactivation lamps flash",
+    OffLampStuckOn "off-lamp-stuck-on" "the deactivation lamps are always lit",
+    FlashingUnavailableLamp "flashing-unavailable-lamp" "the \"temporarily not available\" lamps flash",
+    DeactivationSurvives "deactivation-survives" "deactivation survives the ignition cycle",
+    FunctionStaysOff "function-stays-off" "after the ignition cycle the lamp is dark, but the function is still off",
+    Silent "silent" "the ECU stops sending 2 s after it reports a failure or a deactivation",
+    NoWarning "no-warning" "AEBS brakes without any warning",
+    LateFirstWarning "late-first-warning" "the first collision warning comes about 1.1 s before braking",
+    LateSecondWarning "late-second-warning" "the second warning mode comes about 0.4 s before braking",
+    OpticalFirst "optical-first" "the first collision warning is optical, and the others are late",
+    EarlyBraking "early-braking" "emergency braking starts at a TTC of 3.6 s",
+    WeakBraking "weak-braking" "the brake demand is only 3.5 m/s²",
+    HardWarningBraking "hard-warning-braking" "about 29 km/h are lost in the warning phase",
+    LateBraking "late-braking" "braking starts so late that little speed is lost before the impact",
+    HitsMovingTarget "hits-moving-target" "braking for a moving target lets go too soon",
+    FalseReaction "false-reaction" "AEBS reacts to cars parked beside its path",
+    IgnoresOverride "ignores-override" "the driver cannot interrupt braking",
+    InactiveAtLowSpeed "inactive-at-low-speed" "AEBS works only above 18 km/h",
+    LateLaneWarningLeft "late-lane-warning-left" "the lane warning is late on the left side",
+    OneWarningMeans "one-warning-means" "the lane warning is only acoustic, with no direction",
+    NoLaneWarningInCurves "no-lane-warning-in-curves" "LDWS does not warn on a curve",
+    LaneInactiveAtLowSpeed "lane-inactive-at-low-speed" "LDWS works only above 63 km/h",
+}
+
+#[derive(Clone, Debug)]
+pub struct Defects {
+    present: Vec<Defect>,
+    /// How late `LateLamp` is.
+    pub lamp_delay: Time,
+}
+
+impl Defects {
+    /// Each defect's name and what it does.
+    pub fn catalogue() -> impl Iterator<Item = (&'static str, &'static str)> + Clone {
+        ALL.iter().map(|(_, name, description)| (*name, *description))
+    }
+
+    /// The error is the text that names no defect.
+    pub fn parse(names: &[String]) -> Result<Defects, &str> {
+        let mut defects = Defects { present: Vec::new(), lamp_delay: Time::millis(10_500) };
+        for text in names {
+            let (name, value) = text.split_once('=').map_or((text.as_str(), None), |(name, value)| (name, Some(value)));
+            let (defect, ..) = ALL.iter().find(|(_, known, _)| *known == name).ok_or(text.as_str())?;
+            if let Some(value) = value {
+                let is_delay = |time: &Quantity| {
+                    time.unit.dimension == Dimension::TIME && time.value >= 0.0 && *defect == Defect::LateLamp
+                };
+                defects.lamp_delay = Time::seconds(value.parse().ok().filter(is_delay).ok_or(text.as_str())?.value);
+            }
+            defects.present.push(*defect);
+        }
+        Ok(defects)
+    }
+
+    pub fn has(&self, defect: Defect) -> bool {
+        self.present.contains(&defect)
+    }
+}

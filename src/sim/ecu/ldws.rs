@@ -1,0 +1,32 @@
+//! Lane departure warning.
+
+use super::defects::{Defect, Defects};
+use super::senses::Senses;
+use crate::units::Time;
+
+/// From the vehicle's centre line to the outside of a front tyre.
+const HALF_TRACK: f64 = 1.25;
+
+#[derive(Clone, Copy, Default)]
+pub struct LaneWarning {
+    pub acoustic: bool,
+    pub optical: bool,
+    pub left: bool,
+    pub right: bool,
+}
+
+/// Warns from when a tyre reaches the marking until the vehicle has left the lane or turns back.
+pub fn warn(now: Time, senses: &Senses, defects: &Defects) -> LaneWarning {
+    let lowest_speed = if defects.has(Defect::LaneInactiveAtLowSpeed) { 63.0 } else { 55.0 };
+    let gives_up = defects.has(Defect::NoLaneWarningInCurves) && senses.curvature.abs() > 0.002;
+    let Some(lane) = senses.lane.fresh(now).filter(|_| senses.speed(now) > lowest_speed && !gives_up) else {
+        return LaneWarning::default();
+    };
+    let left_line = if defects.has(Defect::LateLaneWarningLeft) { senses.markings[0] + 0.4 } else { 0.0 };
+    let left = HALF_TRACK - lane.left > left_line && lane.left > 0.0 && lane.heading < 0.0 && !senses.indicator_left;
+    let right = HALF_TRACK - lane.right > 0.0 && lane.right > 0.0 && lane.heading > 0.0 && !senses.indicator_right;
+    if defects.has(Defect::OneWarningMeans) {
+        return LaneWarning { acoustic: left || right, ..LaneWarning::default() };
+    }
+    LaneWarning { acoustic: left || right, optical: left || right, left, right }
+}

@@ -1,0 +1,210 @@
+//! The reference ECU: AEBS and LDWS for a J1939 truck. It shares no limit, threshold or state with the judge.
+
+mod aebs;
+mod defects;
+mod ldws;
+mod monitors;
+mod senses;
+mod telltales;
+
+pub use defects::Defects;
+
+use crate::can::{Field, Frame, Id};
+use crate::units::Time;
+use aebs::{Aebs, Reaction};
+use defects::Defect;
+use ldws::LaneWarning;
+use monitors::{Failure, Monitors};
+use senses::Senses;
+use telltales::Telltales;
+
+pub const BUSES: [&str; 2] = ["vehicle", "sensor"];
+const VEHICLE_BUS: usize = 0;
+
+const BOOT: Time = Time::millis(150);
+const CYCLE: Time = Time::millis(10);
+
+const IGNITION_PIN: u64 = 1 << 0;
+const AEBS_SWITCH_PIN: u64 = 1 << 1;
+const LDWS_SWITCH_PIN: u64 = 1 << 2;
+
+/// The failures that each system tells the driver of. A failed wheel speed has a back-up, and is left to the workshop.
+const AEBS_FAILURES: [Failure; 3] = [Failure::RadarSupply, Failure::RadarData, Failure::YawRate];
+/// Without a yaw rate the path is a guess, so AEBS works only up to this, in km/h.
+const TOP_SPEED_WITHOUT_YAW: f64 = 60.0;
+
+pub struct ReferenceEcu {
+    defects: Defects,
+    pins: u64,
+    /// When the boot ends, while the ignition is on.
+    running_from: Option<Time>,
+    next_cycle: Time,
+    cycles: u64,
+    senses: Senses,
+    monitors: Monitors,
+    aebs_telltales: Telltales,
+    ldws_telltales: Telltales,
+    aebs: Aebs,
+    /// The last XBR: when it was sent, and its demand.
+    last_demand: (Time, f64),
+    demands_sent: u64,
+}
+
+fn frame(id: u32, fields: &[(usize, usize, u64)]) -> Frame {
+    let mut frame = Frame::classic(Id::extended(id), [0xFF; 8]);
+    fields.iter().for_each(|(start, length, bits)| Field::little(*start, *length).write(frame.data_mut(), *bits));
+    frame
+}
+
+impl ReferenceEcu {
+    pub fn new(defects: Defects) -> ReferenceEcu {
+        ReferenceEcu {
+            aebs: Aebs::new(&defects),
+            defects,
+            pins: 0,
+            running_from: None,
+            next_cycle: Time::NEVER,
+            cycles: 0,
+            senses: Senses::default(),
+            monitors: Monitors::default(),
+            aebs_telltales: Telltales::default(),
+            ldws_telltales: Telltales::default(),
+            last_demand: (Time::ZERO, 0.0),
+            demands_sent: 0,
+        }
+    }
+
+    pub(super) fn set_pins(&mut self, now: Time, pins: u64) {
+        if (std::mem::replace(&mut self.pins, pins) ^ pins) & IGNITION_PIN == 0 {
+            return;
+        }
+        self.running_from = (pins & IGNITION_PIN != 0).then_some(now + BOOT);
+        self.next_cycle = self.running_from.unwrap_or(Time::NEVER);
+        if let Some(start) = self.running_from {
+            (self.senses, self.cycles) = (Senses::default(), 0);
+            self.aebs.stand_down();
+            self.monitors.restart(start);
+            self.aebs_telltales.restart(start, &self.defects);
+            self.ldws_telltales.restart(start, &self.defects);
+        }
+    }
+
+    pub(super) fn is_running(&self, now: Time) -> bool {
+        self.running_from.is_some_and(|start| start <= now)
+    }
+
+    pub(super) fn next_cycle(&self) -> Time {
+        self.next_cycle
+    }
+
+    /// The AEBS failure lamp is switched on its low side, so its input is low while it is lit.
+    pub(super) fn lamp_pins(&self, now: Time) -> u64 {
+        let failure = self.is_running(now) && self.aebs_telltales.failure_lamp(now, &self.defects);
+        let off = self.is_running(now) && self.ldws_telltales.off_lamp(now, &self.defects);
+        u64::from(!failure) | u64::from(off) << 1
+    }
+
+    pub(super) fn take_frame(&mut self, now: Time, bus: usize, frame: &Frame) {
+        if !self.is_running(now) {
+            return;
+        }
+        if bus != VEHICLE_BUS {
+            return self.senses.sensor_frame(now, frame);
+        }
+        self.senses.vehicle_frame(now, frame);
+        let speed = self.senses.speed(now);
+        for (telltales, threshold) in [(&mut self.aebs_telltales, 15.0), (&mut self.ldws_telltales, 60.0)] {
+            if speed > threshold {
+                telltales.exceeds_its_speed(now);
+            }
+        }
+    }
+
+    pub(super) fn work(&mut self, now: Time, frames: &mut Vec<(usize, Frame)>) {
+        if now < self.next_cycle {
+            return;
+        }
+        self.next_cycle = (self.next_cycle + CYCLE).max(now + Time::TICK);
+        self.monitors.check(now, self.pins, &self.senses);
+        let (monitors, defects) = (&self.monitors, &self.defects);
+        let systems = [
+            (&mut self.aebs_telltales, &AEBS_FAILURES[..], AEBS_SWITCH_PIN),
+            (&mut self.ldws_telltales, &Failure::CAMERA, LDWS_SWITCH_PIN),
+        ];
+        for (telltales, failures, pin) in systems {
+            telltales.update(
+                now,
+                monitors.first_sign(failures).filter(|_| monitors.confirms(failures)),
+                self.pins & pin != 0,
+                defects,
+            );
+        }
+        let reaction = if self.aebs_telltales.is_switched_off()
+            || monitors.suspects(&Failure::RADAR)
+            || self.senses.radar_blocked
+        {
+            self.aebs.stand_down()
+        } else {
+            let top_speed = if monitors.suspects(&[Failure::YawRate]) { TOP_SPEED_WITHOUT_YAW } else { f64::INFINITY };
+            self.aebs.react(now, &self.senses, top_speed, defects)
+        };
+        let stands_down =
+            self.ldws_telltales.is_switched_off() || monitors.suspects(&Failure::CAMERA) || self.senses.camera_blocked;
+        let lane = if stands_down { LaneWarning::default() } else { ldws::warn(now, &self.senses, defects) };
+        let reports = [&self.aebs_telltales, &self.ldws_telltales].map(Telltales::reporting_since);
+        if !(defects.has(Defect::Silent) && reports.into_iter().flatten().any(|since| now - since > Time::millis(2000)))
+        {
+            self.send(now, reaction, lane, &mut |frame| frames.push((VEHICLE_BUS, frame)));
+        }
+        self.cycles += 1;
+    }
+
+    fn state(&self, reaction: Reaction) -> u64 {
+        match reaction {
+            _ if self.monitors.confirms(&Failure::RADAR) => 14,
+            _ if self.aebs_telltales.is_switched_off() => 2,
+            _ if self.senses.radar_blocked => 1,
+            Reaction { overridden: true, .. } => 4,
+            Reaction { emergency: true, .. } => 7,
+            Reaction { warning_braking: true, .. } => 6,
+            _ if reaction.acoustic || reaction.optical => 5,
+            _ => 3,
+        }
+    }
+
+    fn send(&mut self, now: Time, reaction: Reaction, lane: LaneWarning, send: &mut dyn FnMut(Frame)) {
+        let (sent_at, sent_demand) = self.last_demand;
+        let period = Time::millis(if reaction.demand > 0.0 { 15 } else { 195 });
+        if now - sent_at >= period || reaction.demand != sent_demand || self.cycles == 0 {
+            let (raw, active) = (((15.687 - reaction.demand) * 2048.0).round() as u64, reaction.demand > 0.0);
+            let mut xbr = frame(
+                0x0C04_0B2A,
+                &[(0, 16, raw), (16, 2, 0), (18, 2, if active { 0 } else { 3 }), (20, 2, if active { 2 } else { 0 })],
+            );
+            senses::j1939_protection().seal(&mut xbr, self.demands_sent);
+            (self.last_demand, self.demands_sent) = ((now, reaction.demand), self.demands_sent + 1);
+            send(xbr);
+        }
+        if !self.cycles.is_multiple_of(5) {
+            return;
+        }
+        let (state, ttc) = (self.state(reaction), reaction.time_to_collision);
+        let level = if (5..=7).contains(&state) { state - 4 } else { 0 };
+        let ttc_bits = ttc.map_or(0xFF, |ttc| (ttc.min(12.5) / 0.05) as u64);
+        send(frame(0x0CF0_2F2A, &[(0, 4, state), (4, 4, level), (8, 3, ttc.is_some().into()), (16, 8, ttc_bits)]));
+        let flags = [
+            (0, self.aebs_telltales.off_lamp(now, &self.defects)),
+            (2, reaction.acoustic),
+            (4, reaction.optical),
+            (6, self.aebs_telltales.unavailable_lamp(now, self.senses.radar_blocked, &self.defects)),
+            (8, self.ldws_telltales.failure_lamp(now, &self.defects)),
+            (10, lane.acoustic),
+            (12, lane.optical),
+            (14, self.ldws_telltales.unavailable_lamp(now, self.senses.camera_blocked, &self.defects)),
+        ];
+        send(frame(0x18FF_102A, &flags.map(|(start, on)| (start, 2, u64::from(on)))));
+        if lane.left || lane.right {
+            send(frame(0x10F0_072A, &[(4, 2, lane.right.into()), (6, 2, lane.left.into())]));
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! Self-diagnosis. What it has confirmed is kept through an ignition cycle.
+
+use super::senses::Senses;
+use crate::units::Time;
+
+const CONFIRM_AFTER: Time = Time::millis(1000);
+const HEAL_AFTER: Time = Time::millis(1200);
+/// The sensors sleep while the vehicle stands, so a new failure is noticed only once it has exceeded this, in km/h.
+const WATCH_ABOVE: f64 = 12.0;
+
+const RADAR_SUPPLY_PINS: u64 = 1 << 3 | 1 << 6 | 1 << 9;
+const CAMERA_SUPPLY_PINS: u64 = 1 << 4 | 1 << 7;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Failure {
+    RadarSupply,
+    RadarData,
+    CameraSupply,
+    CameraData,
+    WheelSpeed,
+    YawRate,
+}
+
+impl Failure {
+    pub const ALL: [Failure; 6] = [
+        Failure::RadarSupply,
+        Failure::RadarData,
+        Failure::CameraSupply,
+        Failure::CameraData,
+        Failure::WheelSpeed,
+        Failure::YawRate,
+    ];
+    pub const RADAR: [Failure; 2] = [Failure::RadarSupply, Failure::RadarData];
+    pub const CAMERA: [Failure; 2] = [Failure::CameraSupply, Failure::CameraData];
+}
+
+#[derive(Clone, Copy, Default)]
+struct Monitor {
+    /// The first and the latest sign of the failure in its present spell.
+    signs: Option<(Time, Time)>,
+    confirmed: bool,
+}
+
+#[derive(Default)]
+pub struct Monitors {
+    monitors: [Monitor; Failure::ALL.len()],
+    watching: bool,
+}
+
+impl Monitors {
+    pub fn restart(&mut self, now: Time) {
+        self.watching = false;
+        for monitor in &mut self.monitors {
+            monitor.signs = monitor.confirmed.then_some((now, now));
+        }
+    }
+
+    pub fn check(&mut self, now: Time, pins: u64, senses: &Senses) {
+        self.watching |= senses.speed(now) > WATCH_ABOVE;
+        for failure in Failure::ALL {
+            let shows = match failure {
+                Failure::RadarSupply => pins & RADAR_SUPPLY_PINS != 0,
+                Failure::CameraSupply => pins & CAMERA_SUPPLY_PINS != 0,
+                // A sensor without power explains its own silence.
+                Failure::RadarData => senses.radar.fresh(now).is_none() && !self.suspects(&[Failure::RadarSupply]),
+                Failure::CameraData => senses.lane.fresh(now).is_none() && !self.suspects(&[Failure::CameraSupply]),
+                Failure::WheelSpeed => !senses.wheel_speed_is_sound(now),
+                Failure::YawRate => senses.yaw_rate.fresh(now).is_none(),
+            };
+            let monitor = &mut self.monitors[failure as usize];
+            if shows {
+                let first = monitor.signs.filter(|_| self.watching).map_or(now, |(first, _)| first);
+                monitor.signs = Some((first, now));
+                monitor.confirmed |= now - first >= CONFIRM_AFTER;
+            } else if monitor.signs.is_some_and(|(_, latest)| now - latest >= HEAL_AFTER) {
+                *monitor = Monitor::default();
+            }
+        }
+    }
+
+    /// Whether one of these has shown lately. The function stands down at once; the driver is told once it is confirmed.
+    pub fn suspects(&self, failures: &[Failure]) -> bool {
+        failures.iter().any(|failure| self.monitors[*failure as usize].signs.is_some())
+    }
+
+    pub fn confirms(&self, failures: &[Failure]) -> bool {
+        failures.iter().any(|failure| self.monitors[*failure as usize].confirmed)
+    }
+
+    /// Since when one of these has shown, while the ECU was watching.
+    pub fn first_sign(&self, failures: &[Failure]) -> Option<Time> {
+        failures.iter().filter_map(|failure| Some(self.monitors[*failure as usize].signs?.0)).min()
+    }
+}

@@ -1,0 +1,62 @@
+//! The reference bench: a simulated ECU with named defects, run in virtual time or served in real time.
+
+mod adapter;
+mod board;
+mod ecu;
+mod files;
+mod runner;
+mod serve;
+
+pub use ecu::{Defects, ReferenceEcu};
+pub use files::{BUILT_IN_RIG, provide_built_in};
+pub use runner::VirtualBench;
+pub use serve::serve;
+
+use crate::can::Frame;
+use crate::units::Time;
+
+/// An ECU on a simulated bench. It sees frames and pins, and nothing else.
+pub trait Device {
+    /// The names of its buses, in the order of their numbers.
+    fn buses(&self) -> &[&str];
+    /// The contacts have moved. Bit 0 is relay 1.
+    fn relays(&mut self, now: Time, energised: u64);
+    /// Bit 0 is input 1.
+    fn inputs(&self, now: Time) -> u64;
+    /// Whether it is powered, and so acknowledges frames.
+    fn acknowledges(&self, now: Time) -> bool;
+    fn receive(&mut self, now: Time, bus: usize, frame: &Frame);
+    /// Does what is due, and adds the frames that it sends.
+    fn poll(&mut self, now: Time, frames: &mut Vec<(usize, Frame)>);
+    fn deadline(&self) -> Time;
+}
+
+impl Device for ReferenceEcu {
+    fn buses(&self) -> &[&str] {
+        &ecu::BUSES
+    }
+
+    fn relays(&mut self, now: Time, energised: u64) {
+        self.set_pins(now, energised);
+    }
+
+    fn inputs(&self, now: Time) -> u64 {
+        self.lamp_pins(now)
+    }
+
+    fn acknowledges(&self, now: Time) -> bool {
+        self.is_running(now)
+    }
+
+    fn receive(&mut self, now: Time, bus: usize, frame: &Frame) {
+        self.take_frame(now, bus, frame);
+    }
+
+    fn poll(&mut self, now: Time, frames: &mut Vec<(usize, Frame)>) {
+        self.work(now, frames);
+    }
+
+    fn deadline(&self) -> Time {
+        self.next_cycle()
+    }
+}
