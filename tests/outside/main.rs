@@ -1,0 +1,76 @@
+//! Tests that need more than Rust: programs that we did not write, the shared corpus, a CAN interface, or minutes of
+//! real time. One whose needs are not met shows as ignored.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod corpus;
+mod peers;
+mod socketcan;
+mod whole_sequences;
+
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use common::project;
+use libtest_mimic::{Arguments, Trial};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    /// The packages of tests/python/requirements.txt, in `RIG_TEST_PYTHON` or `python3`.
+    Python,
+    /// `../shared/corpus`.
+    Corpus,
+    /// An interface named in `RIG_TEST_CAN`, and can-utils.
+    Can,
+    /// `RIG_TEST_SLOW=1`.
+    Minutes,
+}
+
+pub type Test = (&'static str, &'static [Need], fn());
+
+pub fn corpus() -> PathBuf {
+    project().join("../shared/corpus")
+}
+
+pub fn python(script: &str) -> Command {
+    let mut command = Command::new(std::env::var("RIG_TEST_PYTHON").unwrap_or("python3".to_owned()));
+    command.arg("-B").arg(project().join("tests/python").join(script)).stdin(Stdio::piped()).stdout(Stdio::piped());
+    command
+}
+
+pub fn output_of(command: &mut Command) -> String {
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
+fn is_met(need: Need) -> bool {
+    match need {
+        Need::Python => python("has_packages.py").output().is_ok_and(|output| output.status.success()),
+        Need::Corpus => corpus().is_dir(),
+        Need::Can => std::env::var("RIG_TEST_CAN").is_ok_and(|name| !name.is_empty()),
+        Need::Minutes => std::env::var("RIG_TEST_SLOW").is_ok_and(|value| value == "1"),
+    }
+}
+
+fn main() {
+    let met: Vec<Need> =
+        [Need::Python, Need::Corpus, Need::Can, Need::Minutes].into_iter().filter(|need| is_met(*need)).collect();
+    let groups = [
+        ("whole_sequences", whole_sequences::TESTS),
+        ("corpus", corpus::TESTS),
+        ("peers", peers::TESTS),
+        ("socketcan", socketcan::TESTS),
+    ];
+    let trials = groups.into_iter().flat_map(|(group, tests)| tests.iter().map(move |test| (group, *test))).map(
+        |(group, (name, needs, test))| {
+            let run = move || {
+                test();
+                Ok(())
+            };
+            Trial::test(format!("{group}::{name}"), run).with_ignored_flag(!needs.iter().all(|need| met.contains(need)))
+        },
+    );
+    libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit();
+}

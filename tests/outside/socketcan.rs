@@ -1,0 +1,128 @@
+//! The SocketCAN driver, on the interface named in `RIG_TEST_CAN`. The tests take turns on it.
+
+use std::process::{Command, Stdio};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::Need::Can;
+use crate::Test;
+use crate::common::{Guard, Lab, own_sequence};
+
+pub const TESTS: &[Test] = &[
+    ("power_on_passes", &[Can], power_on_passes),
+    ("candump_sees_what_we_record", &[Can], candump_sees_what_we_record),
+    ("error_frames_are_recorded_and_bus_off_is_an_error", &[Can], error_frames_are_recorded_and_bus_off_is_an_error),
+    ("frames_that_the_kernel_dropped_are_reported", &[Can], frames_that_the_kernel_dropped_are_reported),
+    ("a_missing_interface_is_named", &[Can], a_missing_interface_is_named),
+];
+
+/// The vehicle bus is on the interface, and the sensor bus on SLCAN.
+pub struct Bench {
+    pub lab: Lab,
+    pub interface: String,
+    _sim: Guard,
+    _turn: MutexGuard<'static, ()>,
+}
+
+pub fn bench() -> Bench {
+    static TURN: Mutex<()> = Mutex::new(());
+    let (turn, lab, interface) =
+        (TURN.lock().unwrap_or_else(PoisonError::into_inner), Lab::new(), std::env::var("RIG_TEST_CAN").unwrap());
+    let sim = lab.serve("sim", &format!("--socketcan {interface}"));
+    Bench { lab, interface, _sim: sim, _turn: turn }
+}
+
+fn power_on_passes() {
+    assert_eq!(bench().lab.run("sequences/power_on.toml --rig sim/rig.toml").exits(0).ids("pass").len(), 10);
+}
+
+fn candump_sees_what_we_record() {
+    let Bench { lab, interface, .. } = &bench();
+    let fd_message = "\nBO_ 291 Long: 12 Cab\n SG_ Tail : 88|8@1+ (1,0) [0|255] \"\" Adas\n\nCM_ \"";
+    lab.edit("sim/reference/vehicle.dbc", "\nCM_ \"", fd_message);
+    lab.edit(
+        "sim/reference/ecu.toml",
+        "message.CCVS1",
+        "message.Long = { cycle = '100ms', values = { Tail = 0x5A } }\nmessage.CCVS1",
+    );
+    lab.write("own.toml", own_sequence("{ wait = '1s' }", "after = 'ready'\nnever = 'aebs_off_lamp'"));
+    let dump = std::fs::File::create(lab.path("candump.log")).unwrap();
+    let mut candump = Guard(Command::new("candump").args(["-L", interface]).stdout(dump).spawn().unwrap());
+    let outcome = lab.run("own.toml --rig sim/rig.toml").exits(0);
+    candump.signal(nix::sys::signal::Signal::SIGINT);
+    candump.0.wait().unwrap();
+
+    let split = |line: &str| {
+        let words: Vec<&str> = line.split(' ').collect();
+        // Newer kernels add a flag that only says "this is an FD frame".
+        (words[0].trim_matches(['(', ')']).parse::<f64>().unwrap(), words[2].replace("##5", "##1"))
+    };
+    let theirs: Vec<_> = lab.read("candump.log").lines().map(split).collect();
+    let ours: Vec<_> = outcome.recording("own/aebs", "vehicle.log").lines().map(split).collect();
+    assert!(ours.len() > 300 && ours.iter().any(|(_, frame)| frame == "123##100000000000000000000005A"));
+    let mut offsets: Vec<f64> = Vec::new();
+    for (time, frame) in &ours {
+        let same = theirs.iter().filter(|(_, other)| other == frame).map(|(other, _)| time - other);
+        offsets.push(
+            same.min_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or_else(|| panic!("candump did not see {frame}")),
+        );
+    }
+    let (first, last) = (ours[0].0, ours[ours.len() - 1].0);
+    assert!(
+        theirs
+            .iter()
+            .filter(|(time, _)| (first..last - 0.1).contains(time))
+            .all(|(_, frame)| ours.iter().any(|(_, own)| own == frame))
+    );
+    // Both have the kernel's stamps, so they differ by one constant.
+    offsets.sort_by(f64::total_cmp);
+    assert!(offsets[offsets.len() * 3 / 4] - offsets[offsets.len() / 4] < 0.001);
+}
+
+fn send(interface: &str, frame: &str) {
+    assert!(Command::new("cansend").args([interface, frame]).status().unwrap().success());
+}
+
+fn error_frames_are_recorded_and_bus_off_is_an_error() {
+    let Bench { lab, interface, .. } = &bench();
+    lab.write("own.toml", own_sequence("{ wait = '60s' }", "after = 'ready'\nnever = 'aebs_off_lamp'"));
+    let running = lab.start("own.toml --rig sim/rig.toml");
+    running.wait_for("own/aebs", "\"ready\"");
+    send(interface, "20000020#0000000000000000");
+    send(interface, "20000040#0000000000000000");
+    let outcome = running.finish().exits(4).says("can.vehicle").says("bus-off");
+    assert!(outcome.recording("own/aebs", "vehicle.log").contains(" 20000020#"));
+}
+
+fn frames_that_the_kernel_dropped_are_reported() {
+    use nix::sys::signal::Signal::{SIGCONT, SIGSTOP};
+    let Bench { lab, interface, .. } = &bench();
+    // With the ignition off no restbus is owed, so the stop alone does not end the case.
+    lab.write(
+        "own.toml",
+        own_sequence(
+            "{ set = { ignition = 'off' }, mark = 'dark' }, { wait = '4s' }",
+            "after = 'dark + 0.5s'\nnever = 'aebs_failure_lamp'",
+        ),
+    );
+    let running = lab.start("own.toml --rig sim/rig.toml");
+    running.wait_for("own/aebs", "\"name\":\"dark\"");
+    running.child.signal(SIGSTOP);
+    assert!(
+        Command::new("cangen")
+            .args([interface, "-g", "0", "-i", "-I", "7FF", "-n", "40000"])
+            .stdout(Stdio::null())
+            .status()
+            .unwrap()
+            .success()
+    );
+    running.child.signal(SIGCONT);
+    assert!(running.finish().exits(4).recording("own/aebs", "events.jsonl").contains("the kernel dropped"));
+}
+
+fn a_missing_interface_is_named() {
+    let Bench { lab, interface, .. } = &bench();
+    lab.edit("sim/rig.toml", interface, "absent9")
+        .run("sequences/power_on.toml --rig sim/rig.toml")
+        .exits(4)
+        .says("there is no interface absent9");
+}

@@ -1,0 +1,13 @@
+//! Tests in virtual time. They need nothing but Rust.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod coach;
+mod defects;
+mod language;
+mod limits;
+mod refusals;
+mod run_folder;
+mod scenes;
+mod unknown_values;
