@@ -52,7 +52,7 @@ fn a_lamp_check_passes_through_slcan_and_modbus_with_no_stale_frames() {
 
 #[rstest]
 fn an_interrupt_releases_every_relay_and_leaves_an_aborted_run(
-    #[values(Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP)] signal: Signal,
+    #[values(Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP, Signal::SIGTSTP)] signal: Signal,
 ) {
     let lab = lab_with_a_long_fault();
     let _sim = lab.serve("sim", "");

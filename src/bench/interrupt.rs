@@ -4,6 +4,19 @@ use std::sync::atomic::{AtomicI32, Ordering};
 
 use tokio::signal::unix::{SignalKind, signal};
 
+/// Ctrl-Z is among them, because a stopped rig would leave its faults on.
+const STOPPING: [i32; 9] = [
+    libc::SIGINT,
+    libc::SIGTERM,
+    libc::SIGHUP,
+    libc::SIGQUIT,
+    libc::SIGTSTP,
+    libc::SIGUSR1,
+    libc::SIGUSR2,
+    libc::SIGALRM,
+    libc::SIGXCPU,
+];
+
 /// Turns the signals that would kill the process into a request to stop, so that the safe state comes first.
 #[derive(Clone, Default)]
 pub struct Interrupt(Arc<AtomicI32>);
@@ -12,7 +25,7 @@ impl Interrupt {
     pub fn install() -> io::Result<Interrupt> {
         let interrupt = Interrupt::default();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
-        for kind in [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup(), SignalKind::quit()] {
+        for kind in STOPPING.map(SignalKind::from_raw) {
             let mut stream = runtime.block_on(async { signal(kind) })?;
             let interrupt = interrupt.clone();
             runtime.spawn(async move {

@@ -2,7 +2,9 @@
 
 mod database;
 mod dbc;
+pub mod diagnostics;
 mod frame;
+pub mod isotp;
 pub mod j1939;
 mod protection;
 mod signal;

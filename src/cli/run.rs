@@ -73,14 +73,14 @@ pub fn run_on(arguments: &Arguments, device: Box<dyn Device>, say: &mut dyn FnMu
     folder.write_json("run.json", &header).map_err(Stop::bench)?;
 
     let run = Run { plan: &plan, folder: &folder, wall_time, interrupted: &interrupted };
-    let cases = if setup.is_virtual() {
-        run.cases(Ok(&mut VirtualBench::new(setup, device, &interrupted)), &mut ())
+    let findings = if setup.is_virtual() {
+        run.all(Ok(&mut VirtualBench::new(setup, device, &interrupted)), &mut ())
     } else {
         let mut bench = LiveBench::open(setup, interrupt.clone());
         let bench = bench.as_mut().map(|bench| bench as &mut dyn Bench).map_err(|causes| causes.join("; "));
-        run.cases(bench, &mut Progress::new(&plan, is_fancy(&io::stderr())))
+        run.all(bench, &mut Progress::new(&plan, is_fancy(&io::stderr())))
     };
-    let result = RunResult::new(header, wall_time(), cases);
+    let result = RunResult::new(setup, header, wall_time(), findings);
     let written = folder
         .write_json("result.json", &result)
         .and_then(|()| folder.write("junit.xml", junit::render(&result).as_bytes()));

@@ -1,18 +1,21 @@
 //! Runs one case. Does no I/O and reads no clock: entries and the time go in, commands and a deadline come out.
 
+mod brakes;
 mod health;
 mod relays;
 mod restbus;
 mod runner;
 mod stage;
 mod steps;
+mod tester;
 
 use crate::can::Frame;
 use crate::judge::Observer;
 use crate::plan::sequence::Case;
-use crate::plan::setup::{Setup, SignalId};
+use crate::plan::setup::{Link, Setup, SignalId};
 use crate::recording::{Direction, Entry, Event, Outcome, Trouble, TroubleKind};
 use crate::units::Time;
+use brakes::DemandWatch;
 use health::Health;
 use relays::Relays;
 pub use relays::describe_relays;
@@ -20,6 +23,7 @@ use restbus::Restbus;
 pub use runner::{Bench, Record, disk_trouble};
 use stage::Stage;
 use steps::Activity;
+use tester::Tester;
 
 /// How often the world is recorded and conditions are looked at.
 const TICK: Time = Time::millis(10);
@@ -56,6 +60,8 @@ pub struct Engine<'a> {
     restbus: Restbus<'a>,
     relays: Relays<'a>,
     health: Health<'a>,
+    tester: Tester<'a>,
+    demand: DemandWatch,
     phase: Phase,
     step: usize,
     step_began: Time,
@@ -79,6 +85,8 @@ impl<'a> Engine<'a> {
             restbus: Restbus::new(setup),
             relays: Relays::new(setup),
             health: Health::new(setup),
+            tester: Tester::new(&setup.diagnostics),
+            demand: DemandWatch::default(),
             phase: Phase::Steps,
             step: 0,
             step_began: Time::ZERO,
@@ -93,12 +101,11 @@ impl<'a> Engine<'a> {
     /// Takes in what a device reported.
     pub fn handle(&mut self, entry: Entry) {
         let time = entry.time;
-        let mut heard = false;
         match &entry.event {
             Event::Frame { bus, direction: Direction::Received, frame } if frame.carries_data() => {
-                heard = true;
                 self.health.heard(*bus, time);
                 self.restbus.heard(time);
+                self.tester.handle(time, *bus, frame, &mut self.output);
             }
             Event::Frame { bus, direction: Direction::Sent, frame } => {
                 self.health.sent(*bus, frame.id, time, &mut self.output)
@@ -110,7 +117,9 @@ impl<'a> Engine<'a> {
         }
         self.output.entries.push(entry);
         self.observe();
-        if heard {
+        if self.observer.sampled_at(SignalId::BRAKE_DEMAND).is_some_and(|sampled| self.demand.is_new(sampled)) {
+            self.demand
+                .frame(time, self.observer.latest(SignalId::BRAKE_DEMAND, time).is_some_and(|demand| demand > 0.01));
             self.follow_brake_demand(time);
         }
     }
@@ -133,6 +142,7 @@ impl<'a> Engine<'a> {
         if matches!(self.phase, Phase::Steps) {
             self.run_steps(now);
         }
+        self.tester.poll(now, &mut self.output);
         self.restbus.poll(now, &mut self.stage, &mut self.health, &mut self.output);
         if let Phase::Ending(limit) = self.phase
             && (now >= limit || (self.relays.all_released() && self.controls_are_off(now)))
@@ -148,7 +158,12 @@ impl<'a> Engine<'a> {
     /// When to poll again if nothing comes in; `None` once the case is over.
     pub fn deadline(&self) -> Option<Time> {
         let step = self.activity.as_ref().map_or(Time::NEVER, Activity::deadline);
-        let soonest = self.next_tick.min(step).min(self.restbus.deadline()).min(self.relays.deadline());
+        let soonest = self
+            .next_tick
+            .min(step)
+            .min(self.restbus.deadline())
+            .min(self.relays.deadline())
+            .min(self.tester.deadline());
         (!matches!(self.phase, Phase::Done)).then_some(soonest)
     }
 
@@ -163,7 +178,10 @@ impl<'a> Engine<'a> {
 
     /// Brakes release when the demand is no longer valid.
     fn follow_brake_demand(&mut self, now: Time) {
-        let demand = self.observer.latest(SignalId::BRAKE_DEMAND, now).unwrap_or(0.0);
+        let Link::Received(binding) = &self.setup.signals[SignalId::BRAKE_DEMAND].link else { return };
+        let cycle = self.setup.buses.message(binding.address.message).cycle.unwrap_or(binding.timeout);
+        let lapsed = self.demand.has_lapsed(now, self.setup.vehicle.brake_timeout, cycle);
+        let demand = if lapsed { 0.0 } else { self.observer.latest(SignalId::BRAKE_DEMAND, now).unwrap_or(0.0) };
         self.stage.world.vehicle.demand(now, demand);
     }
 
@@ -180,7 +198,8 @@ impl<'a> Engine<'a> {
             self.stage.record(now, &mut self.output);
             self.output.entries.push(Event::End { outcome }.at(now));
             self.activity = None;
-            self.secure(now);
+            // A moment later, so that nothing of it falls into the time that is judged.
+            self.secure(now + Time::TICK);
             self.phase = Phase::Ending(now + self.relays.patience);
         }
     }

@@ -23,9 +23,9 @@ pub(super) struct Relays<'a> {
     releasing: Vec<usize>,
     settled: Time,
     chatter: Vec<Chatter>,
-    /// The relay faults that are present, and when the last one ended.
+    /// The relay faults that are present, and when the ECU last had cause to restart.
     present: Vec<usize>,
-    last_cleared: Option<Time>,
+    restarted: Option<Time>,
 }
 
 impl<'a> Relays<'a> {
@@ -39,7 +39,7 @@ impl<'a> Relays<'a> {
             settled: Time::ZERO,
             chatter: Vec::new(),
             present: Vec::new(),
-            last_cleared: None,
+            restarted: None,
         }
     }
 
@@ -68,9 +68,13 @@ impl<'a> Relays<'a> {
                 next: now + on,
             }));
         } else {
-            self.last_cleared = Some(now);
+            self.ecu_restarts(now);
         }
         self.switch(wire, present, now, output);
+    }
+
+    pub fn ecu_restarts(&mut self, now: Time) {
+        self.restarted = Some(now);
     }
 
     pub fn release_all(&mut self, now: Time, output: &mut Output) {
@@ -127,7 +131,7 @@ impl<'a> Relays<'a> {
 
     /// Whether a relay fault may have cut the ECU from its power or its bus, or it is still starting after one.
     pub fn may_unpower(&self, now: Time) -> bool {
-        !self.present.is_empty() || self.last_cleared.is_some_and(|time| now < time + self.setup.declared.startup() * 2)
+        !self.present.is_empty() || self.restarted.is_some_and(|time| now < time + self.setup.declared.startup() * 2)
     }
 
     /// A device that has not confirmed a command, and what it has not confirmed.

@@ -89,10 +89,8 @@ impl<'a> Stage<'a> {
     }
 
     pub fn reset(&mut self, now: Time, output: &mut Output) {
-        // A moment later, so that the case's last values are not mixed with these.
         self.record(now, output);
         self.world = at_rest(self.setup, now);
-        self.recorded_at = now + Time::TICK;
     }
 
     /// Carries out a step that only changes the scene.

@@ -1,6 +1,7 @@
 //! Carries out the steps of a case, one after the other.
 
 use super::Engine;
+use crate::can::diagnostics::{Answer, Request, UDS_RESET};
 use crate::judge::Evaluator;
 use crate::plan::sequence::{Action, usual_rate};
 use crate::plan::setup::{Link, Role, SignalId};
@@ -14,14 +15,18 @@ const DRIVE_ALLOWANCE: Time = Time::millis(10_000);
 pub(super) enum Activity {
     /// A time, or a condition until that time at most.
     Until(Time),
+    /// The ECU's answer to a request, or the end of the time that it has.
+    Answer,
     /// Relays to be confirmed and signals to be on the bus, and then a time.
     Effect { not_before: Time, limit: Time, look_again: Time },
 }
 
 impl Activity {
     pub(super) fn deadline(&self) -> Time {
-        let (Activity::Until(time) | Activity::Effect { look_again: time, .. }) = self;
-        *time
+        match self {
+            Activity::Until(time) | Activity::Effect { look_again: time, .. } => *time,
+            Activity::Answer => Time::NEVER,
+        }
     }
 }
 
@@ -52,7 +57,7 @@ impl Engine<'_> {
             }
             if let Some(name) = &step.mark {
                 // An action happens at some time during its step; a wait is over at its end.
-                let since = if matches!(self.activity, Some(Activity::Effect { .. })) { self.step_began } else { now };
+                let since = if matches!(self.activity, Some(Activity::Until(_))) { now } else { self.step_began };
                 self.output.entries.push(Event::Mark { name: name.clone(), since }.at(now));
             }
             (self.step, self.activity) = (self.step + 1, None);
@@ -79,6 +84,10 @@ impl Engine<'_> {
                 let rate = rate.unwrap_or(usual_rate(vehicle.speed, *speed));
                 vehicle.drive(*speed, rate);
                 return Activity::Until(now + Time::seconds((speed - vehicle.speed).abs() / rate) + DRIVE_ALLOWANCE);
+            }
+            Action::Ask { request, .. } => {
+                self.tester.ask(request, now, &mut self.output);
+                return Activity::Answer;
             }
             Action::Begin => {
                 self.output.entries.push(Event::Begin.at(now));
@@ -114,9 +123,28 @@ impl Engine<'_> {
             Action::Drive { .. } if time_is_up => {
                 Progress::Stopped("braking kept the vehicle from reaching the speed".to_owned())
             }
+            Action::Ask { request, optional } => self.answer(request, *optional, now),
             Action::Secure | Action::Set(_) | Action::Fault { .. } => self.effect(action, now),
             _ if time_is_up => Progress::Done,
             _ => Progress::Waiting,
+        }
+    }
+
+    fn answer(&mut self, request: &Request, optional: bool, now: Time) -> Progress {
+        let Some(answer) = self.tester.outcome(request, self.step_began, now, &self.observer) else {
+            return Progress::Waiting;
+        };
+        if matches!(request, Request::Uds(bytes) if bytes.first() == Some(&UDS_RESET)) {
+            self.relays.ecu_restarts(now);
+        }
+        match answer {
+            Answer::Pending if !optional && !request.may_go_unanswered() => {
+                Progress::Stopped("the ECU gave no whole answer in time".to_owned())
+            }
+            Answer::Negative(code) if !optional => {
+                Progress::Stopped(format!("the ECU refused, with code 0x{code:02X}"))
+            }
+            _ => Progress::Done,
         }
     }
 

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::judge::{CaseResult, Verdict};
+use super::run::Findings;
+use crate::judge::{CaseResult, Identification, Matrix, Verdict};
 use crate::plan::setup::Setup;
 use crate::plan::{Plan, Request};
 use crate::regulation::System;
@@ -95,17 +96,29 @@ pub struct RunResult {
     pub header: Header,
     pub finished: String,
     pub bench_seconds: Time,
+    pub identification: Option<Identification>,
     pub cases: Vec<CaseResult>,
+    pub safety_concept: Option<Matrix>,
 }
 
 impl RunResult {
-    pub fn new(header: Header, finished: Time, cases: Vec<CaseResult>) -> RunResult {
+    pub fn new(setup: &Setup, header: Header, finished: Time, findings: Findings) -> RunResult {
+        let Findings { identification, cases } = findings;
         RunResult {
             verdict: Verdict::of_run(cases.iter().map(|case| case.verdict)),
             header,
             finished: timestamp(finished),
             bench_seconds: cases.iter().fold(Time::ZERO, |sum, case| sum + case.bench_seconds),
+            identification,
+            safety_concept: Matrix::of(setup, &cases),
             cases,
         }
+    }
+
+    /// The ECU's name with its software version, where that was read.
+    pub fn ecu_title(&self) -> String {
+        let software =
+            self.identification.as_ref().and_then(|identification| identification.values.get("software")?.as_ref());
+        software.map_or(self.header.ecu.clone(), |version| format!("{} {version}", self.header.ecu))
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::RunFolder;
 use crate::engine::{Bench, Record};
-use crate::judge::{CaseResult, Observer, Verdict, judge, not_run};
+use crate::judge::{CaseResult, Identification, Observer, Verdict, judge, not_run};
 use crate::plan::Plan;
 use crate::plan::sequence::Case;
 use crate::plan::setup::Setup;
@@ -66,17 +66,32 @@ pub fn observe<'a>(setup: &'a Setup, recording: &Path) -> io::Result<Observer<'a
     Ok(observer)
 }
 
-impl Run<'_> {
+/// What was found out about the ECU.
+pub struct Findings {
+    pub identification: Option<Identification>,
+    pub cases: Vec<CaseResult>,
+}
+
+impl<'a> Run<'a> {
     /// If there is no bench, its place holds the reason.
-    pub fn cases(&self, mut bench: Result<&mut dyn Bench, String>, listener: &mut dyn Listener) -> Vec<CaseResult> {
-        let mut results = Vec::new();
+    pub fn all(&self, mut bench: Result<&mut dyn Bench, String>, listener: &mut dyn Listener) -> Findings {
+        let identification = self.plan.identification.as_ref().zip(bench.as_mut().ok()).map(|(case, bench)| {
+            let (result, observer) = self.case(case, case.id.clone(), &mut **bench, &mut ());
+            Identification::of(&self.plan.setup, &result, observer.as_ref())
+        });
+        if let Some(problem) = identification.as_ref().and_then(|identification| identification.problem.clone()) {
+            bench = Err(format!("not run, because the identification failed: {problem}"));
+        }
+        let mut cases = Vec::new();
         for case in &self.plan.cases {
             listener.case_begins(case);
             let result = match &mut bench {
                 _ if (self.interrupted)() => {
                     not_run(case, Verdict::Aborted, "the run was interrupted before this case")
                 }
-                Ok(bench) if case.skip.is_none() => self.case(case, &mut **bench, listener),
+                Ok(bench) if case.skip.is_none() => {
+                    self.case(case, format!("cases/{}", case.id), &mut **bench, listener).0
+                }
                 Ok(_) => not_run(case, Verdict::Error, ""),
                 Err(reason) => not_run(case, Verdict::Error, reason),
             };
@@ -84,31 +99,35 @@ impl Run<'_> {
                 bench = Err(format!("not run, because the safe state was not confirmed after {}", case.id));
             }
             listener.case_ends(&result);
-            results.push(result);
+            cases.push(result);
         }
-        results
+        Findings { identification, cases }
     }
 
-    fn case(&self, case: &Case, bench: &mut dyn Bench, listener: &mut dyn Listener) -> CaseResult {
-        let (setup, name) = (&self.plan.setup, format!("cases/{}", case.id));
-        let path = self.folder.path.join(&name);
-        let unwritable = |cause: &dyn std::fmt::Display| {
-            not_run(case, Verdict::Error, &format!("the recording cannot be written: {cause}"))
-        };
+    /// `name` is the folder of its recording.
+    fn case(
+        &self,
+        case: &Case,
+        name: String,
+        bench: &mut dyn Bench,
+        listener: &mut dyn Listener,
+    ) -> (CaseResult, Option<Observer<'a>>) {
+        let (setup, path) = (&self.plan.setup, self.folder.path.join(&name));
+        let unwritable = |cause: &dyn std::fmt::Display| format!("the recording cannot be written: {cause}");
         let storage = if setup.is_virtual() { Storage::Gzip } else { Storage::Plain };
         let mut recorder = match Writer::create(&path, &setup.buses.names(), (self.wall_time)(), storage) {
             Ok(writer) => Recorder { writer, listener, failure: None, unconfirmed: Vec::new() },
-            Err(error) => return unwritable(&error),
+            Err(error) => return (not_run(case, Verdict::Error, &unwritable(&error)), None),
         };
         bench.run(case, &mut recorder);
         let Recorder { writer, failure, unconfirmed, .. } = recorder;
-        let result = match failure.or(writer.finish().err().map(|error| error.to_string())) {
-            Some(cause) => unwritable(&cause),
-            None => match observe(setup, &path) {
-                Ok(observer) => judge(case, &observer),
-                Err(error) => not_run(case, Verdict::Error, &format!("the recording cannot be read back: {error}")),
-            },
+        let observer = match failure.or(writer.finish().err().map(|error| error.to_string())) {
+            Some(cause) => Err(unwritable(&cause)),
+            None => observe(setup, &path).map_err(|error| format!("the recording cannot be read back: {error}")),
         };
-        CaseResult { recording: Some(name), unconfirmed, ..result }
+        let result = observer
+            .as_ref()
+            .map_or_else(|cause| not_run(case, Verdict::Error, cause), |observer| judge(case, observer));
+        (CaseResult { recording: Some(name), unconfirmed, ..result }, observer.ok())
     }
 }

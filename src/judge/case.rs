@@ -35,7 +35,7 @@ fn judge_check(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult {
         Rule::NotApplicable(reason) => {
             return CheckResult { verdict: Verdict::NotApplicable, reason: Some(reason.clone()), ..result };
         }
-        Rule::Note(note) => result.reason = Some(note.clone()),
+        Rule::Note(note) | Rule::Untested(note) => result.reason = Some(note.clone()),
     }
     let gaps = check.signals().into_iter().map(|id| evaluator.observer.histories[id.0].longest_gap);
     result.longest_gap = gaps.max().filter(|gap| *gap > Time::ZERO);
@@ -63,6 +63,8 @@ pub fn not_run(case: &Case, verdict: Verdict, reason: &str) -> CaseResult {
         reason: Some(reason.to_owned()),
         parameters: case.parameters.iter().cloned().collect(),
         source: case.place.to_string(),
+        row: case.row.clone(),
+        dtcs: Vec::new(),
         recording: None,
         bench_seconds: Time::ZERO,
         checks: Vec::new(),
@@ -80,6 +82,20 @@ struct Setback {
     verdict: Verdict,
     reason: String,
     stands: &'static [Verdict],
+}
+
+/// Whether a check might have been decided, had the bench seen clearly from `since` to `until`.
+fn could_decide(check: &CheckResult, since: Time, until: Time) -> bool {
+    /// A sample from just before a window is needed in it too.
+    const REACH: Time = Time::millis(1000);
+    let overlaps = check
+        .window
+        .as_ref()
+        .is_none_or(|window| until + REACH >= window.trigger && window.end.is_none_or(|end| since <= end));
+    let blur = (until - since).as_seconds();
+    let margin =
+        check.margin.as_ref().filter(|margin| margin.unit == "s").and_then(|margin| margin.low.zip(margin.high));
+    overlaps && !margin.is_some_and(|(low, high)| low < -2.0 * blur && high > 2.0 * blur && blur < 0.1)
 }
 
 fn setback(observer: &Observer<'_>, checks: &[CheckResult], begin: Time, end: Time) -> Option<Setback> {
@@ -118,9 +134,20 @@ fn setback(observer: &Observer<'_>, checks: &[CheckResult], begin: Time, end: Ti
                 }
                 _ => (None, &[Verdict::Fail, Verdict::Pass][..]),
             };
-            let hindered = during().find(|trouble| !matches!(trouble.kind, TroubleKind::Unsent | TroubleKind::Starved));
-            match hindered.filter(|_| reason.is_some() || worst(Verdict::Inconclusive)) {
-                Some(trouble) => {
+            let undecided = || {
+                checks.iter().filter(|check| {
+                    check.verdict == Verdict::Inconclusive && (unmet.is_none() || check.purpose == Purpose::Condition)
+                })
+            };
+            let matters = |(time, trouble): &(Time, &Trouble)| {
+                let unexplained_stop = reason.is_some() && unmet.is_none();
+                let is_observation = !matches!(trouble.kind, TroubleKind::Unsent | TroubleKind::Starved);
+                is_observation
+                    && *time >= begin
+                    && (unexplained_stop || undecided().any(|check| could_decide(check, trouble.since, *time)))
+            };
+            match troubles().filter(|(_, trouble)| trouble.since <= end).find(matters) {
+                Some((_, trouble)) => {
                     let reason = format!("bench trouble may have kept the case from a verdict: {}", cause(trouble));
                     Some(Setback { verdict: Verdict::Error, reason, stands })
                 }
@@ -163,6 +190,11 @@ pub fn judge(case: &Case, observer: &Observer<'_>) -> CaseResult {
         observer.troubles.iter().enumerate().filter(|(index, (_, trouble))| *index < MOST_TROUBLES || trouble.lasting);
     CaseResult {
         reason,
+        dtcs: observer
+            .dtcs_since(observer.first_fault.unwrap_or(evaluator.begin))
+            .iter()
+            .map(ToString::to_string)
+            .collect(),
         bench_seconds: observer.last_time,
         checks,
         troubles: troubles

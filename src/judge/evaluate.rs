@@ -100,6 +100,7 @@ impl<'a> Evaluator<'a> {
             Expr::Binary(operator, a, b) => self
                 .trace(a, from, to)
                 .zip(&self.trace(b, from, to), |a, b| Value::from_both(operator.apply(a.range, b.range), a, b)),
+            Expr::Broadcast(question) => self.broadcast(question, from, to),
             Expr::Known(a) => {
                 self.trace(a, from, to).map(|a| Value::from_both(Interval::exactly(f64::from(a.doubt.is_none())), a, a))
             }
@@ -150,6 +151,7 @@ impl<'a> Evaluator<'a> {
         let never = Instant::not_before(self.end, None);
         let value = match expr {
             Expr::Constant(value) => Ok(Value::exactly(*value)),
+            Expr::Answered(mark, request, question) => Ok(self.answered(mark, request, question)),
             Expr::Begin => Ok(Value::exactly(self.begin.as_seconds())),
             Expr::End if self.complete => Ok(Value::exactly(self.end.as_seconds())),
             Expr::Mark(name)

@@ -21,7 +21,7 @@ pub struct Sampling {
 
 #[derive(Clone)]
 pub struct History {
-    id: SignalId,
+    id: Option<SignalId>,
     /// All that the signal can be.
     any: Interval,
     /// `None` for a signal that the rig sets, which keeps its value until it is changed.
@@ -46,7 +46,7 @@ fn append(pieces: &mut Vec<Piece>, start: Time, value: Value) {
 }
 
 impl History {
-    pub fn new(id: SignalId, any: Interval, sampling: Option<Sampling>, initial: Result<f64, Why>) -> History {
+    pub fn new(id: Option<SignalId>, any: Interval, sampling: Option<Sampling>, initial: Result<f64, Why>) -> History {
         let mut history = History {
             id,
             any,
@@ -62,7 +62,7 @@ impl History {
     }
 
     fn value(&self, reading: Result<f64, Why>) -> Value {
-        reading.map_or_else(|why| Value::unknown(self.any, Some(self.id), why), Value::exactly)
+        reading.map_or_else(|why| Value::unknown(self.any, self.id, why), Value::exactly)
     }
 
     fn current(&self) -> Value {
@@ -169,6 +169,10 @@ impl History {
         self.blind_until = Some(until);
     }
 
+    pub fn sampled_at(&self) -> Option<Time> {
+        self.last.map(|sample| sample.latest)
+    }
+
     /// The latest value, if it is known and fresh.
     pub fn latest(&self, now: Time) -> Option<f64> {
         let value = self.trace(now, now).last_value();
@@ -178,9 +182,9 @@ impl History {
     /// What was known at `end`: the last sample before it is held, as long as it is fresh.
     pub fn trace(&self, from: Time, end: Time) -> Trace {
         let mut stop = self.pieces.partition_point(|piece| piece.start <= end).max(1);
-        // The command that ends a span makes the signal unknown only after it.
+        // The command that ends a span makes a signal uncertain only after it.
         let last = self.pieces[stop - 1];
-        stop -= usize::from(from < end && stop > 1 && last.start == end && last.value.doubt.is_some());
+        stop -= usize::from(from < end && stop > 1 && last.start == end && !last.value.range.is_exact());
         let first = self.pieces.partition_point(|piece| piece.start <= from).min(stop).saturating_sub(2);
         let mut pieces = self.pieces[first..stop].to_vec();
         if stop == self.pieces.len() {

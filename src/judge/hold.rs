@@ -88,6 +88,17 @@ impl Evaluator<'_> {
             result.reason = Some(self.missing("the trigger", &hold.after_text, trigger));
             return;
         }
+        if !hold.expect.varies() {
+            let value = self.scalar(&hold.expect);
+            (result.verdict, result.observed, result.reason) = match value {
+                _ if value.is_true() => (Verdict::Pass, "yes".to_owned(), None),
+                _ if value.is_false() => {
+                    (Verdict::Fail, "no".to_owned(), Some(format!("`{}` is false", hold.expect_text)))
+                }
+                _ => (Verdict::Inconclusive, "unknown".to_owned(), Some(self.describe(value.doubt))),
+            };
+            return;
+        }
         let allowed = hold.within.map(|(time, _)| time).unwrap_or_default();
         let (trace, end) = self.watched(hold, trigger, trigger.high + allowed);
         let window_end = hold.end.as_ref().map(|_| end.due);
@@ -205,7 +216,7 @@ impl Evaluator<'_> {
                 Some(format!("`{}` was false {when} after the trigger{how}", hold.expect_text)),
             );
         }
-        let watched = trace.stretches().filter(|stretch| stretch.end > proof_from);
+        let watched = trace.stretches().filter(|stretch| stretch.end > proof_from && stretch.start < end.due);
         let unproven = |reason: String| (Verdict::Inconclusive, "unknown".to_owned(), Some(reason));
         if let Some(stretch) = watched.clone().find(|stretch| !stretch.value.is_true()) {
             return unproven(format!(

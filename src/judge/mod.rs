@@ -5,13 +5,18 @@ mod evaluate;
 mod frames;
 mod history;
 mod hold;
+mod identification;
+mod matrix;
 mod measure;
 mod observer;
 mod pulses;
+mod replies;
 mod result;
 mod trace;
 
 pub use case::{judge, not_run};
 pub use evaluate::Evaluator;
+pub use identification::Identification;
+pub use matrix::{Matrix, MatrixRow};
 pub use observer::Observer;
 pub use result::{CaseResult, CheckResult, Verdict};

@@ -4,8 +4,10 @@ use std::collections::HashMap;
 
 use super::frames::Watch;
 use super::history::{History, Sample, Sampling};
+use super::replies::Replies;
 use super::trace::Why;
 use crate::can::Frame;
+use crate::can::diagnostics::{Reply, UDS_POSITIVE, UDS_RESET};
 use crate::plan::expr::MAYBE;
 use crate::plan::setup::{Kind, Link, Role, Setup, SignalId, Wire};
 use crate::recording::{Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind};
@@ -22,6 +24,10 @@ pub struct Observer<'a> {
     /// `None` until the safe state has been read back, or given up on.
     pub unconfirmed: Option<Vec<String>>,
     pub last_time: Time,
+    pub replies: Replies<'a>,
+    /// When the ECU was switched or reset.
+    pub(super) restarts: Vec<(Time, Why)>,
+    pub(super) first_fault: Option<Time>,
     watches: Vec<Watch<'a>>,
     relays: Vec<(SignalId, Wire)>,
     inputs: Vec<(SignalId, Wire)>,
@@ -49,7 +55,7 @@ fn history(setup: &Setup, id: SignalId) -> History {
         _ if signal.role == Role::World && id != SignalId::VEHICLE_SPEED => (None, Err(Why::Absent)),
         _ => (None, Ok(0.0)),
     };
-    History::new(id, any, sampling, initial)
+    History::new(Some(id), any, sampling, initial)
 }
 
 impl<'a> Observer<'a> {
@@ -67,6 +73,9 @@ impl<'a> Observer<'a> {
             troubles: Vec::new(),
             unconfirmed: None,
             last_time: Time::ZERO,
+            replies: Replies::new(&setup.diagnostics),
+            restarts: Vec::new(),
+            first_fault: None,
             watches: Watch::all(setup),
             relays: signals()
                 .filter_map(|(id, s)| if let Link::Relay(wire) = s.link { Some((id, wire)) } else { None })
@@ -83,6 +92,10 @@ impl<'a> Observer<'a> {
     /// The latest value of a signal, if it is known and fresh.
     pub fn latest(&self, id: SignalId, now: Time) -> Option<f64> {
         self.histories[id.0].latest(now)
+    }
+
+    pub fn sampled_at(&self, id: SignalId) -> Option<Time> {
+        self.histories[id.0].sampled_at()
     }
 
     pub fn observe(&mut self, entry: &Entry) {
@@ -135,6 +148,11 @@ impl<'a> Observer<'a> {
         let latency = self.setup.ports[bus].latency;
         let (since, until) = self.delays[bus];
         let earliest = if time <= until { since.min(time) } else { time } - latency;
+        if !is_sent
+            && matches!(self.replies.listen(time, bus, frame), Some(Reply::Uds(reply)) if reply.first() == Some(&(UDS_RESET + UDS_POSITIVE)))
+        {
+            self.restart(time, Why::Starting);
+        }
         for index in 0..self.watches.len() {
             let watch = &mut self.watches[index];
             if watch.bus != bus || watch.sent != is_sent || !watch.matches(frame) {
@@ -158,7 +176,11 @@ impl<'a> Observer<'a> {
 
     /// A signal with no wire or frame of its own follows the step that set it.
     fn set(&mut self, time: Time, name: &str, value: f64) {
-        if let Some(id) = self.setup.signals.find(name).filter(|id| !self.setup.signals[*id].is_bound()) {
+        let Some(id) = self.setup.signals.find(name) else { return };
+        if self.setup.signals[id].role == Role::Fault && self.begin.is_some() && value != 0.0 {
+            self.first_fault.get_or_insert(time);
+        }
+        if !self.setup.signals[id].is_bound() {
             self.histories[id.0].change(time, time, Ok(value));
         }
     }
@@ -186,13 +208,17 @@ impl<'a> Observer<'a> {
 
     /// What the ECU sent before the ignition was switched, either way, says nothing about afterwards.
     fn switch_ignition(&mut self, time: Time, on: bool) {
-        if std::mem::replace(&mut self.ignition, on) == on {
-            return;
+        if std::mem::replace(&mut self.ignition, on) != on {
+            self.restart(time, if on { Why::Starting } else { Why::IgnitionOff });
         }
+    }
+
+    fn restart(&mut self, time: Time, why: Why) {
+        self.restarts.push((time, why));
         for watch in self.watches.iter_mut().filter(|watch| !watch.sent) {
             watch.resynchronise();
             for (id, _) in &watch.signals {
-                self.histories[id.0].forget(time, if on { Why::Starting } else { Why::IgnitionOff });
+                self.histories[id.0].forget(time, why);
             }
         }
     }

@@ -46,16 +46,26 @@ fn rewritten(trace: &Trace, ranges: Vec<Option<Interval>>) -> Trace {
 pub fn pulsed(trace: &Trace, pause: Time) -> Trace {
     let stretches: Vec<Stretch> = trace.stretches().collect();
     let mut ranges = vec![None; stretches.len()];
-    for run in phases(&stretches).windows(3) {
-        if let [
-            Phase { lit: Some(true), .. },
-            gap @ Phase { lit: Some(false), .. },
-            next @ Phase { lit: Some(true), .. },
-        ] = run
-            && gap.length <= pause
-        {
-            ranges[gap.first..next.stop].fill(Some(TRUE));
+    let (phases, lit) =
+        (phases(&stretches), |phase: Option<&Phase>| phase.is_some_and(|phase| phase.lit == Some(true)));
+    let mut open_pause = None;
+    for (index, phase) in phases.iter().enumerate() {
+        let is_pause = phase.lit == Some(false) && phase.length <= pause && index > 0 && lit(phases.get(index - 1));
+        if lit(Some(phase)) {
+            // Only the edge that leads into a pulse stays uncertain.
+            let first = (phase.first..phase.stop).find(|at| stretches[*at].value.is_true()).unwrap_or(phase.first);
+            ranges[first..phase.stop].fill(Some(TRUE));
+        } else if is_pause && lit(phases.get(index + 1)) {
+            ranges[phase.first..phases[index + 1].stop].fill(Some(TRUE));
+        } else if is_pause && index + 1 == phases.len() {
+            open_pause = Some(phase.first);
         }
+    }
+    // Whether a pause at the very end is one is not known yet.
+    if let Some(first) = open_pause {
+        let mut result = rewritten(&Trace { pieces: trace.pieces[..first].to_vec(), end: trace.end }, ranges);
+        result.push(Piece { value: Value { held: true, ..Value::within(TRUE) }, ..trace.pieces[first] });
+        return result;
     }
     rewritten(trace, ranges)
 }

@@ -134,6 +134,10 @@ pub struct CaseResult {
     /// Why the case has its verdict, where its checks alone do not say.
     pub reason: Option<String>,
     pub parameters: BTreeMap<String, String>,
+    /// The row of the failure analysis that it tests.
+    pub row: Option<String>,
+    /// The trouble codes that the ECU reported from the first fault on, or in the whole case if it has none.
+    pub dtcs: Vec<String>,
     pub source: String,
     /// The folder of the recording, from the run folder; `None` if the case was not run.
     pub recording: Option<String>,

@@ -22,6 +22,8 @@ pub enum Why {
     Bench,
     /// The target is not there.
     Absent,
+    /// The ECU gave no whole, positive answer to a diagnostic request.
+    NoAnswer,
     /// It changed and changed back within one measuring interval.
     Flicker,
     /// An event that the value depends on did not happen.
@@ -44,6 +46,7 @@ impl Why {
             Why::Cut => "a fault cuts its wire",
             Why::Bench => "the bench could not observe it",
             Why::Absent => "the target was not there",
+            Why::NoAnswer => "the ECU gave no usable diagnostic answer",
             Why::Flicker => "the condition may have been true for a moment earlier",
             Why::NeverHappened => "an event that it depends on never happened",
         }

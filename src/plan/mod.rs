@@ -1,5 +1,6 @@
 //! Reads and cross-checks the user's files, and expands sequences into cases. Touches no device.
 
+pub mod concept;
 pub mod expr;
 pub mod input;
 mod scope;
@@ -31,6 +32,8 @@ pub struct Request {
 pub struct Plan {
     pub request: Request,
     pub setup: Setup,
+    /// The case that reads the identification, if the ECU file says how.
+    pub identification: Option<Case>,
     pub cases: Vec<Case>,
     /// Every file that was read.
     pub inputs: Vec<Arc<Source>>,
@@ -66,6 +69,7 @@ impl Plan {
         }
         let mut expander = Expander::new(&setup, &ecu_file, &request.parameters);
         sequences.iter().for_each(|sequence| expander.expand(sequence));
+        let identification = expander.identification(&ecu_file);
         let mut cases = expander.cases;
         for filter in &request.filters {
             if !problems.any_error() && !cases.iter().any(|case| selects(filter, &case.id)) {
@@ -79,6 +83,6 @@ impl Plan {
         if problems.any_error() {
             return Err(problems.sorted());
         }
-        Ok(Plan { request, setup, cases, inputs: files.into_opened(), warnings: problems.sorted() })
+        Ok(Plan { request, setup, identification, cases, inputs: files.into_opened(), warnings: problems.sorted() })
     }
 }

@@ -1,5 +1,6 @@
 //! Parameters, and their substitution into the text of a sequence.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -16,11 +17,14 @@ const LONGEST_TEXT: usize = 1 << 16;
 pub struct Item {
     pub text: String,
     pub fields: Vec<(String, String)>,
+    /// The row of the failure analysis that it stands for, and why this bench cannot test it.
+    pub row: Option<String>,
+    pub untestable: Option<String>,
 }
 
 impl Item {
     pub fn plain(text: impl Into<String>) -> Item {
-        Item { text: text.into(), fields: Vec::new() }
+        Item { text: text.into(), ..Item::default() }
     }
 
     pub fn read(node: &Node) -> Option<Item> {
@@ -30,7 +34,7 @@ impl Item {
         let id =
             node.field("id").or_else(|| node.fail("a table in a list needs an `id`", "it names the case"))?.scalar()?;
         let fields = node.entries().iter().filter_map(|(key, value)| Some((key.name().to_owned(), value.scalar()?)));
-        Some(Item { text: id, fields: fields.collect() })
+        Some(Item { text: id, fields: fields.collect(), ..Item::default() })
     }
 }
 
@@ -64,6 +68,8 @@ impl Scope {
         }
         declare("latching_switch", setup.declared.latching_switch.to_string());
         declare("check_position", setup.declared.check_position.clone().unwrap_or_default());
+        declare("has_j1939", setup.diagnostics.j1939.is_some().to_string());
+        declare("has_uds", setup.diagnostics.uds.is_some().to_string());
         declare("front_width", format!("{} m", trimmed(setup.vehicle.front_width, 6)));
         declare("max_speed", format!("{} km/h", trimmed(setup.vehicle.max_speed * 3.6, 6)));
         let Some(settings) = system else { return scope };
@@ -73,6 +79,13 @@ impl Scope {
         scope.set("overrides", list(&settings.overrides), Basis::Declared);
         scope.set("warning_overrides", list(&settings.warning_overrides), Basis::Declared);
         scope.set("system", Value::Text(settings.system.name().to_owned()), Basis::Sequence);
+        let rows = setup.safety_concept.iter().filter(|row| row.systems.contains(&settings.system));
+        let removals = rows.clone().filter(|row| row.provision == "removal" && row.untestable.is_none());
+        for (name, rows) in
+            [("safety_concept", rows.collect::<Vec<_>>()), ("safety_concept_removals", removals.collect())]
+        {
+            scope.set(name, Value::List(rows.iter().map(|row| row.item(settings.system)).collect()), Basis::Declared);
+        }
         scope.incomplete = settings.rules.is_none();
         if let Some(rules) = &settings.rules {
             rules.limits.iter().for_each(|(name, limit)| scope.set(name, Value::Text(limit.text.clone()), limit.basis));
@@ -95,7 +108,7 @@ impl Scope {
     }
 
     pub fn define_item(&mut self, key: &Node, item: &Item, basis: Basis) {
-        self.define(key, Value::Text(item.text.clone()), basis);
+        self.define(key, Value::Text(item.text.replace('$', "$$")), basis);
         for (field, text) in &item.fields {
             self.set(&format!("{}.{field}", key.name()), Value::Text(text.clone()), basis);
         }
@@ -147,12 +160,13 @@ struct Expansion<'a> {
 }
 
 impl<'a> Expansion<'a> {
-    /// Reads the name after a `$`, and gives its value and the rest of the text.
-    fn reference<'t>(&mut self, text: &'t str, depth: usize) -> Option<(&'a Value, &'t str)> {
+    /// Reads the name after a `$`, and gives its value and the rest of the text. `${NAME | TEXT}` has a default.
+    fn reference<'t>(&mut self, text: &'t str, depth: usize) -> Option<(Cow<'a, Value>, &'t str)> {
         self.uses += 1;
         if depth > DEEPEST || self.uses > LONGEST_TEXT {
             return self.node.fail("parameters are nested too deeply", "does one use itself?");
         }
+        let mut fallback = None;
         let (name, rest) = if let Some(inner) = text.strip_prefix('{') {
             let mut open = 1;
             let close = inner.find(|c| {
@@ -160,7 +174,11 @@ impl<'a> Expansion<'a> {
                 open == 0
             });
             let close = close.or_else(|| self.node.fail("a `${` is not closed", ""))?;
-            (self.text(&inner[..close], false, depth + 1)?, &inner[close + 1..])
+            let name = inner[..close].split_once('|').map_or(&inner[..close], |(name, otherwise)| {
+                fallback = Some(otherwise.trim());
+                name.trim()
+            });
+            (self.text(name, false, depth + 1)?, &inner[close + 1..])
         } else {
             let length =
                 text.find(|c: char| !(c.is_ascii_alphanumeric() || c == '_' || c == '.')).unwrap_or(text.len());
@@ -168,12 +186,27 @@ impl<'a> Expansion<'a> {
             (name.to_owned(), &text[name.len()..])
         };
         match self.scope.values.get(&name) {
+            _ if let Some(text) = fallback.filter(|_| !self.scope.is_given(&name)) => {
+                Some((Cow::Owned(Value::Text(text.to_owned())), rest))
+            }
             Some((value, basis)) => {
                 self.basis = self.basis.max(*basis);
-                Some((value, rest))
+                Some((Cow::Borrowed(value), rest))
             }
             None if self.scope.incomplete => None,
             None if name.is_empty() => self.node.fail("a `$` must begin a parameter", "write `$$` for the sign itself"),
+            None if let Some((prefix, _)) = text
+                .trim_start_matches('{')
+                .split_once('$')
+                .filter(|(prefix, _)| name.starts_with(prefix) && !prefix.is_empty()) =>
+            {
+                let choices: Vec<&str> =
+                    self.scope.values.keys().filter_map(|known| known.strip_prefix(prefix)).collect();
+                self.node.fail(
+                    format!("unknown parameter `${name}`"),
+                    format!("`{prefix}` can go on with {}", choices.join(", ")),
+                )
+            }
             None => self.node.fail(format!("unknown parameter `${name}`"), self.scope.suggest(&name)),
         }
     }
@@ -188,7 +221,7 @@ impl<'a> Expansion<'a> {
                 continue;
             }
             let (value, after) = self.reference(after, depth)?;
-            let Value::Text(value) = value else {
+            let Value::Text(value) = &*value else {
                 return self.node.fail("this parameter is a list", "use it in `for_each`");
             };
             let value = self.text(value, in_expression, depth + 1)?;
@@ -208,7 +241,7 @@ impl<'a> Expansion<'a> {
 
     fn items(&mut self, item: Item, depth: usize, items: &mut Vec<Item>) -> Option<()> {
         if let Some(name) = item.text.strip_prefix('$').filter(|name| !name.starts_with('$'))
-            && let (Value::List(inner), "") = self.reference(name, depth)?
+            && let (Cow::Borrowed(Value::List(inner)), "") = self.reference(name, depth)?
         {
             return inner.iter().try_for_each(|item| self.items(item.clone(), depth + 1, items));
         }

@@ -3,6 +3,7 @@
 pub mod decoded;
 pub mod junit;
 pub mod listing;
+mod matrix;
 pub mod problems;
 pub mod progress;
 pub mod terminal;

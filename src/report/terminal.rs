@@ -69,8 +69,10 @@ fn sequence_table(cases: &[CaseResult], colour: bool) -> String {
     for case in cases {
         let shown =
             case.checks.iter().filter(|check| check.purpose != Purpose::Condition || check.verdict > Verdict::Pass);
-        let before = rows.len();
-        for check in shown.filter(|_| !matches!(case.verdict, Verdict::Error | Verdict::Aborted)) {
+        let (before, was_cut_short) = (rows.len(), case.troubles.iter().any(|trouble| trouble.trouble.lasting));
+        for check in
+            shown.filter(|_| case.verdict != Verdict::Aborted && (case.verdict != Verdict::Error || !was_cut_short))
+        {
             rows.push((
                 row(if rows.len() == before { short_id(case) } else { "" }, check),
                 coloured(check.verdict, colour),
@@ -103,9 +105,10 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
     let sequence_of = |case: &CaseResult| case.id.split('/').next().map(str::to_owned);
     for cases in result.cases.chunk_by(|a, b| sequence_of(a) == sequence_of(b)) {
         let simulated = if header.simulated { " (simulated)" } else { "" };
-        text += &plain(&format!("{} · {}{simulated} · {}", cases[0].sequence, header.bench, header.ecu));
+        text += &plain(&format!("{} · {}{simulated} · {}", cases[0].sequence, header.bench, result.ecu_title()));
         text += &format!("\n\n{}\n", sequence_table(cases, colour));
     }
+    text += &result.safety_concept.as_ref().map(super::matrix::render).unwrap_or_default();
     let mut told: Vec<(Verdict, String)> = Vec::new();
     for case in &result.cases {
         for finding in findings(case) {
@@ -120,7 +123,12 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
             told.push((finding.verdict, finding.text));
         }
     }
-    for relays in result.cases.iter().flat_map(|case| &case.unconfirmed) {
+    for relays in result
+        .cases
+        .iter()
+        .flat_map(|case| &case.unconfirmed)
+        .chain(result.identification.iter().flat_map(|found| &found.unconfirmed))
+    {
         text += &format!("NOT CONFIRMED RELEASED, check by hand: {}\n", plain(relays));
     }
     if !told.is_empty() {
@@ -129,6 +137,14 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
     let brief = result.cases.iter().flat_map(|case| &case.troubles).filter(|trouble| !trouble.trouble.lasting).count();
     let notes = header.regulations.iter().filter_map(|regulation| regulation.exemption.clone());
     let notes = notes.chain((brief > 0).then(|| format!("{brief} brief bench troubles are recorded in result.json.")));
+    let values = result.identification.iter().filter(|found| found.problem.is_none()).flat_map(|found| &found.values);
+    let notes = notes.chain(
+        values.filter(|(_, value)| value.is_none()).map(|(name, _)| format!("The ECU's {name} could not be read.")),
+    );
+    let changed: Vec<String> =
+        header.request.parameters.iter().map(|(name, value)| format!("{name} = {value}")).collect();
+    let notes =
+        notes.chain((!changed.is_empty()).then(|| format!("Changed on the command line: {}.", changed.join(", "))));
     let nothing_passed = result.cases.iter().all(|case| case.verdict < Verdict::Pass);
     let notes = notes.chain(nothing_passed.then(|| "Nothing passed, so the run is inconclusive.".to_owned()));
     for note in notes.chain(simulation_notice(header)) {

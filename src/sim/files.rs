@@ -12,6 +12,7 @@ pub const RIG_FILE: &str = include_str!("../../rigs/simulated.toml");
 pub const ECU_FILES: &[(&str, &str)] = &[
     ("reference/ecu.toml", include_str!("../../rigs/reference/ecu.toml")),
     ("reference/vehicle.dbc", include_str!("../../rigs/reference/vehicle.dbc")),
+    ("reference/fmea.csv", include_str!("../../rigs/reference/fmea.csv")),
     ("reference/sensor.dbc", include_str!("../../rigs/reference/sensor.dbc")),
 ];
 

@@ -72,6 +72,11 @@ impl Lab {
         self.write(name, text.replacen(old, new, 1))
     }
 
+    /// Drops everything from `start` on.
+    pub fn cut(&self, name: &str, start: &str) -> &Lab {
+        self.write(name, self.read(name).split_once(start).unwrap().0)
+    }
+
     pub fn append(&self, name: &str, more: &str) -> &Lab {
         self.write(name, self.read(name) + "\n" + more)
     }

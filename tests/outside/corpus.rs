@@ -88,8 +88,7 @@ fn cantools_reads_our_targets_from_real_radar_layouts() {
             "rigs/ars408/ecu.toml",
             format!("{before}[bus.sensor]\ndbc = '{}'{objects}\n[signals]{after}", dbc.display()),
         );
-        let rig = lab.read(SIMULATED).replace("reference/ecu.toml", "ars408/ecu.toml");
-        lab.write(SIMULATED, rig.split_once("[fault.").unwrap().0);
+        lab.edit(SIMULATED, "reference/ecu.toml", "ars408/ecu.toml").cut(SIMULATED, "[fault.");
         let steps =
             "{ drive = '10 m/s' }, { target = 2, range = '40 m', lateral = '9 m', speed = '10 m/s' }, { wait = '1s' }";
         lab.write("own.toml", own_sequence(steps, "measure = 'at(target2_range, end - 0.5s)'\nat_most = '40 m'"));

@@ -5,6 +5,7 @@
 mod common;
 
 mod corpus;
+mod diagnostics;
 mod peers;
 mod socketcan;
 mod whole_sequences;
@@ -61,6 +62,7 @@ fn main() {
         ("whole_sequences", whole_sequences::TESTS),
         ("corpus", corpus::TESTS),
         ("peers", peers::TESTS),
+        ("diagnostics", diagnostics::TESTS),
         ("socketcan", socketcan::TESTS),
     ];
     let trials = groups.into_iter().flat_map(|(group, tests)| tests.iter().map(move |test| (group, *test))).map(

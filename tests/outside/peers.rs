@@ -70,7 +70,7 @@ fn python_can_reads_our_recording_and_cantools_our_frames() {
         assert_eq!(theirs.len(), ours.len());
         assert!(theirs.iter().zip(&ours).all(|(theirs, ours)| theirs["data"] == ours.2
             && theirs["sent"] == ours.3
-            && theirs["message"].is_string()));
+            && (theirs["message"].is_string() || !ours.3)));
         let highest =
             |signal: &str| theirs.iter().filter_map(|frame| frame["signals"][signal].as_f64()).fold(0.0, f64::max);
         if bus == "vehicle" {

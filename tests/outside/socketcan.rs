@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::Need::Can;
 use crate::Test;
-use crate::common::{Guard, Lab, own_sequence};
+use crate::common::{Guard, Lab, eventually, own_sequence};
 
 pub const TESTS: &[Test] = &[
     ("power_on_passes", &[Can], power_on_passes),
@@ -100,7 +100,7 @@ fn frames_that_the_kernel_dropped_are_reported() {
     lab.write(
         "own.toml",
         own_sequence(
-            "{ set = { ignition = 'off' }, mark = 'dark' }, { wait = '4s' }",
+            "{ set = { ignition = 'off' }, mark = 'dark' }, { wait = '25s' }",
             "after = 'dark + 0.5s'\nnever = 'aebs_failure_lamp'",
         ),
     );
@@ -116,7 +116,13 @@ fn frames_that_the_kernel_dropped_are_reported() {
             .success()
     );
     running.child.signal(SIGCONT);
-    assert!(running.finish().exits(4).recording("own/aebs", "events.jsonl").contains("the kernel dropped"));
+    // The kernel tells of a loss with the next frame that gets through.
+    running.wait_for("own/aebs", "did not run");
+    eventually("the report of the loss", || {
+        send(interface, "7FE#");
+        lab.read("out0/cases/own/aebs/events.jsonl").contains("the kernel dropped")
+    });
+    running.finish().exits(4);
 }
 
 fn a_missing_interface_is_named() {

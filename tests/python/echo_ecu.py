@@ -4,6 +4,7 @@ import sys
 
 import can
 import cantools
+
 from terminals import linked_pair
 
 database = cantools.database.load_file(sys.argv[1])

@@ -10,6 +10,7 @@ import time
 from pymodbus import FramerType
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
+
 from terminals import linked_pair
 
 READ_INPUTS = 2

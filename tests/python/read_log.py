@@ -7,6 +7,7 @@ import can
 import cantools
 
 database = cantools.database.load_file(sys.argv[2], strict=False) if len(sys.argv) > 2 else None
+known = {message.frame_id for message in database.messages} if database else set()
 
 for frame in can.LogReader(sys.argv[1]):
     has_data = not (frame.is_error_frame or frame.is_remote_frame)
@@ -16,7 +17,7 @@ for frame in can.LogReader(sys.argv[1]):
         "data": frame.data.hex().upper() if has_data else None,
         "sent": not frame.is_rx,
     }
-    if database:
+    if database and frame.arbitration_id in known:
         message = database.get_message_by_frame_id(frame.arbitration_id)
         line |= {"message": message.name, "signals": message.decode(frame.data, decode_choices=False)}
     print(json.dumps(line))

@@ -81,7 +81,7 @@ fn a_lamp_that_was_lit_before_the_fault_proves_nothing() {
     let lab = Lab::new();
     let outcome =
         lab.run("sequences/failure_detection.toml --defect lamp-stuck-on").exits(3).says("lamp dark before the fault");
-    assert_eq!(outcome.clauses("pass"), [""; 0]);
+    assert!(outcome.checks().iter().all(|check| check["purpose"] == "condition" || check["verdict"] == "inconclusive"));
 }
 
 #[test]

@@ -9,5 +9,6 @@ mod language;
 mod limits;
 mod refusals;
 mod run_folder;
+mod safety_concept;
 mod scenes;
 mod unknown_values;

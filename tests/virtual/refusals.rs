@@ -17,6 +17,7 @@ const DBC: &str = "rigs/reference/vehicle.dbc";
 #[case(RIG, "relay = 4", "relay = 17", "only 16 relays")]
 #[case(RIG, "relay = 1 }", "relay = 0 }", "outside 1 to 64")]
 #[case(RIG, "relay = 1 }", "relay = 1, invert = true }", "on in the safe state")]
+#[case(RIG, "input = 2", "input = 2, pulsed = '1s'", "a telltale must be constant")]
 #[case(RIG, "input = 2", "relay = 15", "needs an `input`")]
 #[case(RIG, "[can.sensor]", "[can.sensors]", "did you mean `sensor`?")]
 #[case(RIG, "driver = \"sim\"", "driver = \"socketcan\"\ninterface = \"vcan0\"", "cannot join")]
@@ -112,6 +113,7 @@ fn a_missing_binding_is_refused(#[case] file: &str, #[case] binding: &str, #[cas
 #[rstest]
 #[case("--set wach=1s", "did you mean `watch`?")]
 #[case("--set watch=soon", "unknown signal")]
+#[case("sequences/lane_departure.toml --set country=mars", "can go on with belgium_left")]
 #[case("--case nothing", "selects no case")]
 #[case("--defect late-lam", "did you mean `late-lamp`?")]
 #[case("--require-hardware", "the bench is simulated")]
@@ -130,6 +132,15 @@ fn a_slow_lamp_message_is_a_warning() {
     lab.rig(&format!("check {SEQUENCE} --rig {RIG}"))
         .exits(0)
         .says("warning: `Hmi` comes every 1 s, slower than the declared start-up time");
+}
+
+#[test]
+fn one_signal_bound_as_two_warning_modes_is_a_warning() {
+    let lab = Lab::new();
+    lab.edit(ECU, "Hmi.AebsOptical", "Hmi.AebsAcoustic")
+        .rig(&format!("check {SEQUENCE} --rig {RIG}"))
+        .exits(0)
+        .says("are the same signal");
 }
 
 #[test]

@@ -12,7 +12,7 @@ fn a_failed_run_tells_what_happened() {
         lab.read("sequences/failure_detection.toml").lines().position(|line| line == "[[test.check]]").unwrap() + 1;
     let expected = format!(
         "\
-Failure detection · Built-in bench (simulated) · Reference truck ECU
+Failure detection · Built-in bench (simulated) · Reference truck ECU 4.2.1
 
 Case              Clause    Check                                  Measured          Limit               Verdict
 aebs/radar_power  II 2.6.2  lamp lit after 15 km/h, and stays lit  10.48 to 10.51 s  ≤ 10 s              FAIL

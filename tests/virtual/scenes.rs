@@ -13,7 +13,7 @@ fn last_signals(lab: &Lab, outcome: &Outcome, bus: &str, message: &str) -> serde
 #[test]
 fn the_ars408_example_sends_the_bytes_of_its_manual() {
     let lab = Lab::new();
-    lab.edit(SIMULATED, "reference/ecu.toml", "ars408/ecu.toml").edit(SIMULATED, "silences = [\"sensor.Camera\"]", "");
+    lab.edit(SIMULATED, "reference/ecu.toml", "ars408/ecu.toml").cut(SIMULATED, "[fault.");
     // 50 m ahead, 1 m to the left and closing at 10 m/s.
     lab.write("own.toml", own_sequence("{ drive = '15 m/s' }, { target = 1, range = '50 m', lateral = '1 m', speed = '5 m/s' }, { wait = '100ms' }", ANY_CHECK));
     let frames = lab.run(&format!("own.toml --rig {SIMULATED}")).exits(0).frames("own/aebs", "sensor");

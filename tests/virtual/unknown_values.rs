@@ -9,38 +9,50 @@ const HMI: u32 = 0x18FF102A;
 const XBR: u32 = 0x0C040B2A;
 
 /// The reference ECU, with each frame replaced by what a function makes of it and of the time in seconds.
-pub struct Tampered<F>(ReferenceEcu, F);
+pub struct Tampered<F> {
+    ecu: ReferenceEcu,
+    change: F,
+    /// The time counts from the start of the first case, which follows the identification.
+    ignitions: Vec<f64>,
+    energised: u64,
+}
 
 pub fn tampered<F: FnMut(f64, Frame) -> Vec<Frame>>(change: F) -> Tampered<F> {
-    Tampered(ReferenceEcu::new(Defects::parse(&[]).unwrap()), change)
+    Tampered { ecu: ReferenceEcu::new(Defects::parse(&[]).unwrap()), change, ignitions: Vec::new(), energised: 0 }
 }
 
 impl<F: FnMut(f64, Frame) -> Vec<Frame>> Device for Tampered<F> {
     fn buses(&self) -> &[&str] {
-        self.0.buses()
+        self.ecu.buses()
     }
     fn relays(&mut self, now: Time, energised: u64) {
-        self.0.relays(now, energised);
+        if energised & !std::mem::replace(&mut self.energised, energised) & 1 == 1 {
+            self.ignitions.push(now.as_seconds());
+        }
+        self.ecu.relays(now, energised);
     }
     fn inputs(&self, now: Time) -> u64 {
-        self.0.inputs(now)
+        self.ecu.inputs(now)
     }
     fn acknowledges(&self, now: Time) -> bool {
-        self.0.acknowledges(now)
+        self.ecu.acknowledges(now)
     }
     fn receive(&mut self, now: Time, bus: usize, frame: &Frame) {
-        self.0.receive(now, bus, frame);
+        self.ecu.receive(now, bus, frame);
     }
     fn poll(&mut self, now: Time, frames: &mut Vec<(usize, Frame)>) {
         let mut own = Vec::new();
-        self.0.poll(now, &mut own);
+        self.ecu.poll(now, &mut own);
+        let Some(time) = self.ignitions.get(1).map(|on| now.as_seconds() - on + 1.02) else {
+            return frames.extend(own);
+        };
         frames.extend(
             own.into_iter()
-                .flat_map(|(bus, frame)| (self.1)(now.as_seconds(), frame).into_iter().map(move |frame| (bus, frame))),
+                .flat_map(|(bus, frame)| (self.change)(time, frame).into_iter().map(move |frame| (bus, frame))),
         );
     }
     fn deadline(&self) -> Time {
-        self.0.deadline()
+        self.ecu.deadline()
     }
 }
 
@@ -95,6 +107,7 @@ fn j1939_messages_match_by_pgn_unless_the_source_is_set(#[case] setting: &str, #
         "message.CCVS1",
         &format!("{setting}\nmessage.CCVS1"),
     );
+    lab.cut(REFERENCE_ECU, "# Faults that need");
     let ecu = tampered(|_, frame| vec![if frame.id.number == HMI { with_id(frame, 0x18FF10A0) } else { frame }]);
     lab.run_on(&format!("own.toml --rig {SIMULATED}"), ecu).exits(code);
 }
@@ -159,14 +172,68 @@ fn a_demand_of_four_is_emergency_braking_though_j1939_sends_it_as_3_99999() {
     }
 }
 
-#[test]
-fn an_early_blip_is_not_the_warning_phase() {
+#[rstest]
+fn an_early_blip_is_not_the_warning_phase(#[values(16.5, 19.3)] blip_at: f64) {
     let lab = Lab::new();
-    // Both modes sound for a moment when the target appears, and never again.
-    let blip = |time: f64, byte: u8| if (16.5..16.7).contains(&time) { byte | 0x14 } else { byte & !0x14 };
+    lab.edit(REFERENCE_ECU, "aebs_warning_haptic =", "# ");
+    // Both modes sound for a moment, at least 1.2 s before braking, and never again.
+    let blip =
+        move |time: f64, byte: u8| if (blip_at..blip_at + 0.3).contains(&time) { byte | 0x14 } else { byte & !0x14 };
     let ecu = tampered(move |time, frame| {
         vec![if frame.id.number == HMI { with_byte(frame, 0, |byte| blip(time, byte)) } else { frame }]
     });
-    let outcome = lab.run_on("sequences/stationary_target.toml", ecu).exits(1);
+    let outcome = lab.run_on(&format!("sequences/stationary_target.toml --rig {SIMULATED}"), ecu).exits(1);
     assert_eq!(outcome.clauses("fail"), ["347/2012 II 2.4.2.1", "347/2012 II 2.4.2.2"]);
+}
+
+#[test]
+fn the_brakes_let_go_soon_after_the_last_demand() {
+    let lab = Lab::new();
+    lab.edit(REFERENCE_ECU, "negate = true, only_if", "silence = '0 m/s²', negate = true, only_if");
+    // The ECU falls silent 0.2 s into emergency braking.
+    let mut braking_since = None;
+    let ecu = tampered(move |time, frame| {
+        let is_emergency = frame.id.number == XBR && frame.data()[1] < 0x5D;
+        let since = if is_emergency { *braking_since.get_or_insert(time) } else { braking_since.unwrap_or(time) };
+        if frame.id.number == XBR && time - since > 0.2 { vec![] } else { vec![frame] }
+    });
+    let outcome = lab.run_on(&format!("sequences/stationary_target.toml --rig {SIMULATED}"), ecu).exits(1);
+    assert_eq!(outcome.clauses("fail"), ["347/2012 II 2.4.5"]);
+}
+
+/// An XBR with another demand, for an ECU file that does not verify its checksum.
+fn demanding(frame: Frame, demand: f64) -> Frame {
+    let [low, high] = (((15.687 - demand) * 2048.0).round() as u16).to_le_bytes();
+    Frame::classic(frame.id, [low, high, 0xE0, 0xFF, 0xFF, 0xFF, 0xFF, 0])
+}
+
+fn lab_without_xbr_checksum() -> Lab {
+    let lab = Lab::new();
+    lab.edit(REFERENCE_ECU, "message.CCVS1", "message.XBR.protection = 'none'\nmessage.CCVS1");
+    lab
+}
+
+#[test]
+fn a_jerk_between_parked_cars_is_a_false_warning() {
+    let ecu = tampered(|time, frame| {
+        vec![if frame.id.number == XBR && (15.0..15.5).contains(&time) { demanding(frame, 3.5) } else { frame }]
+    });
+    lab_without_xbr_checksum()
+        .run_on(&format!("sequences/false_reaction.toml --rig {SIMULATED}"), ecu)
+        .exits(1)
+        .says("no collision warning");
+}
+
+#[test]
+fn a_jerk_that_ends_by_itself_shows_no_override() {
+    // Each jerk lasts 0.3 s, whatever the driver does.
+    let mut began = f64::MIN;
+    let ecu = tampered(move |time, frame| {
+        if frame.id.number == XBR && frame.data()[1] < 0x7D && time - began > 1.5 {
+            began = time;
+        }
+        vec![if frame.id.number == XBR { demanding(frame, f64::from(time - began < 0.3)) } else { frame }]
+    });
+    let line = format!("sequences/driver_override.toml --case warning --rig {SIMULATED}");
+    lab_without_xbr_checksum().run_on(&line, ecu).exits(3).says("undisturbed, it would have gone on");
 }

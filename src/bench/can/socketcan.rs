@@ -149,6 +149,8 @@ pub(super) fn open(name: &str, link: &Link) -> Result<Halves, String> {
             dropped: 0,
             latest: link.now(),
             looked: link.now(),
+            epoch: wall_time() - link.now(),
+            stepped: false,
         }),
     ))
 }
@@ -212,14 +214,33 @@ struct Reader {
     /// The time of the latest frame, and when the socket was last found empty.
     latest: Time,
     looked: Time,
+    /// The wall time at which the monotonic clock was zero, and whether that has changed since `looked`.
+    epoch: Time,
+    stepped: bool,
 }
 
 impl Reader {
-    /// The kernel stamps with the wall clock, which can step. So only the frame's age is taken from it.
-    fn monotonic(&self, stamp: Option<Time>) -> Time {
+    /// The kernel stamps with the wall clock, which can step. Frames that waited through a step have no usable stamp.
+    fn follow_wall_clock(&mut self) {
+        const SMALLEST_STEP: Time = Time::micros(500);
+        let (before, wall, after) = (self.link.now(), wall_time(), self.link.now());
+        if !(wall - after - SMALLEST_STEP..=wall - before + SMALLEST_STEP).contains(&self.epoch) {
+            (self.epoch, self.stepped) = (wall - before, true);
+        }
+    }
+
+    fn monotonic(&mut self, stamp: Option<Time>) -> Time {
+        self.follow_wall_clock();
         let now = self.link.now();
-        let age = stamp.map(|stamp| wall_time() - stamp);
-        (now - age.unwrap_or_default()).clamp(self.looked.max(self.latest).min(now), now)
+        match stamp.filter(|_| !self.stepped) {
+            Some(stamp) => (stamp - self.epoch).min(now),
+            None => {
+                let delayed =
+                    Trouble::brief(&self.link.device, TroubleKind::Delayed, self.looked, "the wall clock stepped");
+                self.link.reporter.report(delayed.at(now));
+                now
+            }
+        }
     }
 
     fn error_frame(&self, frame: &Frame) {
@@ -245,8 +266,8 @@ impl Receive for Reader {
             let Datagram { frame, is_echo, stamp, dropped } = match Datagram::receive(&self.socket) {
                 Ok(datagram) => datagram,
                 Err(error) if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => {
-                    // A frame is stamped a moment before it can be read.
-                    self.looked = asked - Time::millis(1);
+                    self.follow_wall_clock();
+                    (self.looked, self.stepped) = (asked, false);
                     return Ok(());
                 }
                 Err(error) => return Err(explain(&self.name, &error)),

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use super::lexer::{Complaint, Token};
 use super::parser::{LONGEST_FLASH, Parsed, Parser, arithmetic, complain, condition};
-use super::{Binary, Expr, Type, Typed, Unary};
+use super::{Binary, Expr, Question, Type, Typed, Unary};
+use crate::can::diagnostics::{Dtc, Request};
 use crate::plan::input::suggest;
 use crate::plan::setup::{Link, SignalId};
 use crate::units::{Dimension, Time};
 
 /// Each function as the manual shows it.
-const FORMS: [(&str, &str); 20] = [
+const FORMS: [(&str, &str); 24] = [
     ("abs", "abs(VALUE)"),
     ("min", "min(VALUE, VALUE, ...)"),
     ("max", "max(VALUE, VALUE, ...)"),
@@ -26,6 +27,10 @@ const FORMS: [(&str, &str); 20] = [
     ("highest", "highest(VALUE) or highest(VALUE, INSTANT, INSTANT)"),
     ("ttc", "ttc(target1)"),
     ("fault", "fault(NAME)"),
+    ("dtc", "dtc('CODE') or dtc('CODE', MARK)"),
+    ("dtc_count", "dtc_count() or dtc_count(MARK)"),
+    ("accepted", "accepted(MARK)"),
+    ("says", "says(MARK, 'TEXT')"),
     ("bound", "bound(SIGNAL)"),
     ("common_space", "common_space(SIGNAL)"),
     ("telltale", "telltale(SIGNAL)"),
@@ -68,6 +73,55 @@ impl<'a> Parser<'a> {
         self.expect(")").map(|()| typed)
     }
 
+    fn diagnostic(&mut self, function: &str) -> Parsed {
+        let codes = if function == "dtc" { self.word()? } else { "" };
+        let has_mark =
+            if function == "dtc" { self.take(&[","]).is_some() } else { function != "dtc_count" || !self.is_at(")") };
+        let step = if has_mark {
+            let (name, requests) = (self.word()?, self.context.requests);
+            let Some(step) = requests.iter().find(|(mark, _)| **mark == *name) else {
+                return complain(
+                    format!("no diagnostic step has the mark `{name}`"),
+                    suggest(name, requests.iter().map(|(mark, _)| &**mark)),
+                );
+            };
+            Some(step)
+        } else if self.context.setup.diagnostics.j1939.is_none() {
+            return complain(format!("without a mark, `{function}` reads DM1, which needs `[diagnostics.j1939]`"), "");
+        } else {
+            None
+        };
+        let ask = |question| {
+            Arc::new(if let Some((mark, request)) = step {
+                Expr::Answered(mark.clone(), request.clone(), question)
+            } else {
+                Expr::Broadcast(question)
+            })
+        };
+        let expr = match function {
+            "dtc_count" => return Ok(Typed::new(ask(Question::Count), Type::Number(Dimension::NONE))),
+            "accepted" => ask(Question::Accepted),
+            "says" => self.expect(",").and_then(|()| self.word()).map(|text| ask(Question::Says(text.to_owned())))?,
+            _ => {
+                let by_uds = matches!(step, Some((_, Request::Uds(_))));
+                let listed = |code: &str| match code.parse::<Dtc>() {
+                    Ok(code) if code.is_uds() == by_uds => Ok(ask(Question::Lists(code))),
+                    Ok(_) => complain(
+                        format!(
+                            "`{code}` is not a {} code, so it could never be listed here",
+                            if by_uds { "UDS" } else { "J1939" }
+                        ),
+                        "",
+                    ),
+                    Err(cause) => complain(cause, ""),
+                };
+                let each = codes.split(';').map(listed).collect::<Result<Vec<_>, _>>()?;
+                each.into_iter().reduce(|all, next| Expr::binary(Binary::Min, all, next)).ok_or(None)?
+            }
+        };
+        Ok(Typed::new(expr, Type::Truth))
+    }
+
     /// The functions that take a name, not a value.
     fn call_on_name(&mut self, function: &str) -> Result<Option<Typed>, Option<Complaint>> {
         let (setup, scope) = (self.context.setup, self.context.scope);
@@ -102,6 +156,7 @@ impl<'a> Parser<'a> {
                 };
                 self.signal(fault.signal)?
             }
+            "dtc" | "dtc_count" | "accepted" | "says" => self.diagnostic(function)?,
             "ttc" => {
                 let target = self.word()?;
                 let field = |field: &str| self.signal(self.signal_named(&format!("{target}_{field}"))?);

@@ -10,6 +10,7 @@ pub use parser::{Context, parse};
 
 use super::Name;
 use super::setup::SignalId;
+use crate::can::diagnostics::{Dtc, Request};
 use crate::units::{Dimension, Interval, Time, Unit};
 
 pub const TRUE: Interval = Interval { low: 1.0, high: 1.0 };
@@ -41,6 +42,18 @@ pub enum Expr {
     At(Arc<Expr>, Arc<Expr>),
     /// The highest value from one instant to another.
     Highest(Arc<Expr>, Arc<Expr>, Arc<Expr>),
+    /// Asked of the reply to the diagnostic step with this mark.
+    Answered(Name, Request, Question),
+    /// Asked of each DM1.
+    Broadcast(Question),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Question {
+    Accepted,
+    Lists(Dtc),
+    Count,
+    Says(String),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -138,7 +151,13 @@ impl Expr {
 
     fn operands(&self) -> Vec<&Expr> {
         match self {
-            Expr::Constant(_) | Expr::Signal(_) | Expr::Mark(_) | Expr::Begin | Expr::End => vec![],
+            Expr::Constant(_)
+            | Expr::Signal(_)
+            | Expr::Mark(_)
+            | Expr::Begin
+            | Expr::End
+            | Expr::Answered(..)
+            | Expr::Broadcast(_) => vec![],
             Expr::Unary(_, a) | Expr::Known(a) | Expr::Flashing(a, _) | Expr::Pulsed(a, _) => vec![a],
             Expr::Binary(_, a, b) | Expr::First(a, b) | Expr::Last(a, b) | Expr::At(a, b) => vec![a, b],
             Expr::Highest(a, b, c) => vec![a, b, c],
@@ -148,7 +167,7 @@ impl Expr {
     /// Whether the value changes with time, or is one value for the whole case.
     pub fn varies(&self) -> bool {
         match self {
-            Expr::Signal(_) => true,
+            Expr::Signal(_) | Expr::Broadcast(_) => true,
             Expr::First(..) | Expr::Last(..) | Expr::At(..) | Expr::Highest(..) => false,
             _ => self.operands().into_iter().any(Expr::varies),
         }

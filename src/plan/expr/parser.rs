@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::lexer::{Complaint, Token, tokens};
 use super::{Binary, Expr, Type, Typed, Unary};
+use crate::can::diagnostics::Request;
 use crate::plan::Name;
 use crate::plan::input::{Node, suggest};
 use crate::plan::scope::Scope;
@@ -24,6 +25,7 @@ pub struct Context<'a> {
     pub scope: &'a Scope,
     pub definitions: &'a [(Node, Node)],
     pub marks: &'a [Name],
+    pub requests: &'a [(Name, Request)],
 }
 
 /// `None` stands for a complaint that has been reported already.
@@ -138,6 +140,10 @@ impl<'a> Parser<'a> {
         let (first, rest) = self.tokens.split_first()?;
         self.tokens = rest;
         Some(*first)
+    }
+
+    pub(super) fn is_at(&self, symbol: &str) -> bool {
+        matches!(self.tokens.first(), Some(Token::Symbol(next)) if *next == symbol)
     }
 
     pub(super) fn take(&mut self, choices: &[&'static str]) -> Option<&'static str> {

@@ -41,6 +41,8 @@ pub enum Rule {
     NotApplicable(String),
     /// A statement for the report, with nothing to judge.
     Note(String),
+    /// A requirement that this test cannot show, and that therefore keeps it from passing.
+    Untested(String),
 }
 
 /// After a trigger, something becomes true by a deadline, and stays true to an end.
@@ -82,12 +84,14 @@ pub struct Limit {
 }
 
 pub(super) fn layout(node: &Node) -> Option<Table<'_>> {
-    let table = node.table(&[&COMMON_KEYS[..], &HOLD_KEYS, &MEASURE_KEYS, &["note"]].concat())?;
+    let table = node.table(&[&COMMON_KEYS[..], &HOLD_KEYS, &MEASURE_KEYS, &["note", "untested"]].concat())?;
     table.need("title");
     let kinds: Vec<&str> =
-        ["expect", "never", "measure", "note"].into_iter().filter(|key| table.get(key).is_some()).collect();
+        ["expect", "never", "measure", "note", "untested"].into_iter().filter(|key| table.get(key).is_some()).collect();
     match kinds[..] {
-        ["note"] => table.forbid(&[&HOLD_KEYS[..], &MEASURE_KEYS].concat(), "does not go with `note`"),
+        [kind @ ("note" | "untested")] => {
+            table.forbid(&[&HOLD_KEYS[..], &MEASURE_KEYS].concat(), &format!("does not go with `{kind}`"))
+        }
         ["measure"] => table.forbid(&HOLD_KEYS, "does not go with `measure`"),
         [kind] => table.forbid(&[&MEASURE_KEYS[..], &["unit"]].concat(), &format!("does not go with `{kind}`")),
         [] => return table.need("expect").and(None),
@@ -207,6 +211,7 @@ impl Check {
             (Some(reason), ..) => Rule::NotApplicable(reason),
             (_, Some(value), _) => Rule::Measure(measure(value, &table, purpose, context)?),
             (_, _, Some(note)) => Rule::Note(context.text(note)?),
+            _ if let Some(reason) = table.get("untested") => Rule::Untested(context.text(reason)?),
             _ => Rule::Hold(hold(&table, context)?),
         };
         let clause = table.get("clause").map_or(Some(String::new()), |node| clause(node, context))?;
@@ -244,7 +249,7 @@ impl Check {
                 .into_iter()
                 .chain(measure.lower.iter().chain(&measure.upper).map(|l| &l.value))
                 .collect(),
-            Rule::NotApplicable(_) | Rule::Note(_) => vec![],
+            Rule::NotApplicable(_) | Rule::Note(_) | Rule::Untested(_) => vec![],
         };
         let mut signals = Vec::new();
         parts.into_iter().for_each(|part| part.collect_signals(&mut signals));

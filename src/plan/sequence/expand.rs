@@ -6,9 +6,8 @@ use super::{Action, Case, Check, Purpose, Sequence, Skip};
 use crate::plan::expr::Context;
 use crate::plan::input::{Node, Table};
 use crate::plan::scope::{Item, Scope, Value};
-use crate::plan::setup::{BUS_KINDS, RELAY_KINDS, Setup};
+use crate::plan::setup::{BUS_KINDS, RELAY_KINDS, Setup, SignalId};
 use crate::regulation::{Basis, System};
-use crate::units::Time;
 
 const MOST_CASES: usize = 20_000;
 
@@ -34,6 +33,8 @@ struct Choice {
     scope: Scope,
     id: Vec<String>,
     parameters: Vec<(String, String)>,
+    row: Option<String>,
+    untestable: Option<String>,
 }
 
 /// Text as a part of a case id, which is also a folder's name: `80 km/h` becomes `80kmph`.
@@ -54,6 +55,30 @@ impl<'a> Expander<'a> {
         let reset = ecu_file.field("reset").map_or(&[][..], Node::items);
         check_steps(reset);
         Expander { setup, reset, overrides, cases: Vec::new() }
+    }
+
+    /// The case that switches on and reads each item, under a mark of the item's name.
+    pub fn identification(&self, ecu_file: &Node) -> Option<Case> {
+        let (items, declared) = (&self.setup.diagnostics.identification, &self.setup.declared);
+        let place = ecu_file.field("identification").filter(|_| !items.is_empty())?.place.clone();
+        let mut script = Script::default();
+        script.push(Action::Secure, "safe state", None);
+        script.push(Action::Wait(declared.ignition_off()), "ignition off", None);
+        script.push(Action::Begin, "", None);
+        script.push(Action::Set(vec![(SignalId::IGNITION, 1.0)]), "ignition on", None);
+        script.push(Action::Wait(declared.startup() * 2), "start-up", None);
+        for item in items {
+            script.push(
+                Action::Ask { request: item.request.clone(), optional: true },
+                format!("read {}", item.name),
+                Some(item.name.as_str().into()),
+            );
+        }
+        Some(Case {
+            steps: script.steps,
+            estimate: script.estimate,
+            ..Case::new("identification".to_owned(), "Identification", place)
+        })
     }
 
     pub fn expand(&mut self, sequence: &Sequence) {
@@ -86,7 +111,8 @@ impl<'a> Expander<'a> {
             .flatten()
             .map(slug)
             .collect();
-        let mut choice = Choice { scope: Scope::of(self.setup, settings), id, parameters: Vec::new() };
+        let mut choice =
+            Choice { scope: Scope::of(self.setup, settings), id, parameters: Vec::new(), row: None, untestable: None };
         if let (Some(system), None) = (test.system, settings) {
             let title = test.table.get("title").map(Node::name).unwrap_or_default().to_owned();
             let reason = format!("the ECU file has no `[{}]` table", system.name());
@@ -117,7 +143,8 @@ impl<'a> Expander<'a> {
         }
         let Some((items, basis)) = self.values(test, key, source, &choice.scope) else { return };
         if items.is_empty() {
-            let context = Context { setup: self.setup, scope: &choice.scope, definitions: &[], marks: &[] };
+            let context =
+                Context { setup: self.setup, scope: &choice.scope, definitions: &[], marks: &[], requests: &[] };
             let own = test.table.get("if_none").and_then(|reason| context.text(reason));
             let untestable =
                 Skip::Untestable(own.unwrap_or_else(|| format!("`for_each` has no value for `{}`", key.name())));
@@ -131,8 +158,9 @@ impl<'a> Expander<'a> {
         for item in items {
             let mut next = choice.clone();
             next.scope.define_item(key, &item, basis);
+            (next.row, next.untestable) = (item.row.or(next.row), item.untestable.or(next.untestable));
             next.id.push(slug(&item.text));
-            next.parameters.push((key.name().to_owned(), item.text));
+            next.parameters.push((key.name().to_owned(), item.text.replace('$', "$$")));
             self.choose(test, rest, next);
         }
     }
@@ -163,9 +191,9 @@ impl<'a> Expander<'a> {
     fn build(&mut self, test: &Test<'_>, choice: &Choice) {
         let (setup, scope) = (self.setup, &choice.scope);
         let definitions = [test.table.entries("define"), &test.sequence.definitions].concat();
-        let context = Context { setup, scope, definitions: &definitions, marks: &[] };
+        let context = Context { setup, scope, definitions: &definitions, marks: &[], requests: &[] };
         let title = test.table.get("title").and_then(|title| context.text(title)).unwrap_or_default();
-        if let Some(skip) = self.exclusion(test, context) {
+        if let Some(skip) = self.exclusion(test, context).or(choice.untestable.clone().map(Skip::Untestable)) {
             return self.push(test, choice, title, Err(skip));
         }
         let rules = test.system.and_then(|system| setup.system(system)?.rules.as_ref());
@@ -182,7 +210,7 @@ impl<'a> Expander<'a> {
         reader.read(test.table.items("steps"), scope, 0);
         let mut script = reader.script;
 
-        let context = Context { marks: &script.marks, ..context };
+        let context = Context { marks: &script.marks, requests: &script.requests, ..context };
         let mut checks = std::mem::take(&mut script.preconditions);
         for (key, purpose) in [("condition", Purpose::Condition), ("check", Purpose::Requirement)] {
             checks.extend(test.table.items(key).iter().filter_map(|node| Check::read(node, purpose, &cite, context)));
@@ -237,16 +265,11 @@ impl<'a> Expander<'a> {
             Some((name.clone(), choice.scope.expand(&quiet, false)?.0))
         };
         let mut case = Case {
-            id,
-            title,
             sequence_title: test.sequence.title.clone(),
             system: test.system,
-            place: node.place.clone(),
             parameters: choice.parameters.iter().filter_map(shown).collect(),
-            skip: None,
-            steps: Vec::new(),
-            checks: Vec::new(),
-            estimate: Time::ZERO,
+            row: choice.row.clone(),
+            ..Case::new(id, &title, node.place.clone())
         };
         match body {
             Ok((script, checks)) => (case.steps, case.estimate, case.checks) = (script.steps, script.estimate, checks),

@@ -3,6 +3,7 @@
 mod checks;
 mod expand;
 mod file;
+mod requests;
 mod steps;
 mod values;
 
@@ -16,6 +17,7 @@ use super::Name;
 use super::expr::Expr;
 use super::input::Place;
 use super::setup::{BrakeSettings, SignalId};
+use crate::can::diagnostics::Request;
 use crate::regulation::System;
 use crate::units::Time;
 
@@ -29,12 +31,32 @@ pub struct Case {
     pub place: Place,
     /// The sequence's parameters and the values of `for_each`.
     pub parameters: Vec<(String, String)>,
+    /// The row of the failure analysis that the case tests.
+    pub row: Option<String>,
     /// Why the case is not run, if it is not.
     pub skip: Option<Skip>,
     pub steps: Vec<Step>,
     pub checks: Vec<Check>,
     /// Bench time, counting each wait for a condition in full.
     pub estimate: Time,
+}
+
+impl Case {
+    fn new(id: String, title: &str, place: Place) -> Case {
+        Case {
+            id,
+            title: title.to_owned(),
+            sequence_title: title.to_owned(),
+            system: None,
+            place,
+            parameters: Vec::new(),
+            row: None,
+            skip: None,
+            steps: Vec::new(),
+            checks: Vec::new(),
+            estimate: Time::ZERO,
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -87,6 +109,11 @@ pub enum Action {
     /// Lateral speed, positive to the left.
     Drift(f64),
     Brakes(BrakeSettings),
+    /// If `optional`, the case goes on without a positive answer.
+    Ask {
+        request: Request,
+        optional: bool,
+    },
 }
 
 /// Places a target, or changes the given values of one that is there.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Action, Check, LaneChange, Step, TargetChange, usual_rate};
+use crate::can::diagnostics::Request;
 use crate::plan::Name;
 use crate::plan::expr::{self, Context, Expr, Type};
 use crate::plan::input::{Node, Table, suggest};
@@ -29,6 +30,9 @@ const ACTIONS: &[(&str, &[&str])] = &[
     ("lane", &[]),
     ("drift", &["rate"]),
     ("load", &BrakeSettings::KEYS),
+    ("diagnose", &["via", "optional"]),
+    ("read_identifier", &["optional"]),
+    ("uds", &["optional"]),
     ("use", &["with"]),
 ];
 
@@ -69,6 +73,8 @@ pub(super) struct StepReader<'a> {
 pub(super) struct Script {
     pub steps: Vec<Step>,
     pub marks: Vec<Name>,
+    /// What the marked diagnostic steps ask.
+    pub requests: Vec<(Name, Request)>,
     /// What the `require` steps ask of the recording.
     pub preconditions: Vec<Check>,
     pub estimate: Time,
@@ -87,11 +93,14 @@ impl Script {
                 let from = std::mem::replace(&mut self.speed, speed);
                 Time::seconds((speed - from).abs() / rate.unwrap_or(usual_rate(from, speed)))
             }
-            Action::Set(_) | Action::Fault { .. } => Time::millis(30),
+            Action::Set(_) | Action::Fault { .. } | Action::Ask { .. } => Time::millis(30),
             _ => Time::ZERO,
         };
         if matches!(action, Action::Secure) {
             (self.speed, self.faults, self.targets) = Default::default();
+        }
+        if let (Action::Ask { request, .. }, Some(mark)) = (&action, &mark) {
+            self.requests.push((mark.clone(), request.clone()));
         }
         self.steps.push(Step { action, text: text.into(), mark });
     }
@@ -127,8 +136,9 @@ impl StepReader<'_> {
                 return node.error(format!("the case has more than {MOST_STEPS} steps"));
             }
             let Some((name, table)) = layout(node) else { continue };
-            let marks = self.script.marks.clone();
-            let context = Context { setup: self.setup, scope, definitions: self.definitions, marks: &marks };
+            let (marks, requests) = (self.script.marks.clone(), self.script.requests.clone());
+            let context =
+                Context { setup: self.setup, scope, definitions: self.definitions, marks: &marks, requests: &requests };
             if context.applies(&table) != Some(true) {
                 continue;
             }
@@ -191,6 +201,7 @@ impl StepReader<'_> {
             "inject" | "clear" => self.faults(subject, name == "inject", context)?,
             "drive" => drive(subject, table, context)?,
             "target" | "remove_target" => self.target(name == "target", subject, table, context)?,
+            "diagnose" | "read_identifier" | "uds" => super::requests::read(name, subject, table, context)?,
             "lane" => lane(subject, context)?,
             "drift" => {
                 let side =

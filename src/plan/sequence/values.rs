@@ -49,7 +49,7 @@ impl Context<'_> {
 
     pub(super) fn positive(self, node: &Node, dimension: Dimension) -> Option<f64> {
         let value = self.quantity(node, dimension)?;
-        if value >= 1e-3 { Some(value) } else { node.fail("this must be more than zero", "") }
+        if value >= 1e-3 { Some(value) } else { node.fail("this must be at least 0.001, in SI units", "") }
     }
 
     pub(super) fn time(self, node: &Node) -> Option<Time> {

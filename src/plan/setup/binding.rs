@@ -12,7 +12,7 @@ const SHORTEST_TIMEOUT: Time = Time::millis(250);
 const NO_VALUE_LABELS: [&str; 7] =
     ["notavailable", "signalnotavailable", "sna", "na", "error", "errorindicator", "invalid"];
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Coding {
     /// Bits in `on` are on and bits in `off` are off. Other bits are the opposite of the only list that is given.
     Switch { on: Vec<u64>, off: Vec<u64> },

@@ -36,6 +36,8 @@ pub struct Vehicle {
     pub max_speed: f64,
     pub laden: BrakeSettings,
     pub unladen: BrakeSettings,
+    /// How long the brakes follow a demand after its last frame, if the file says.
+    pub brake_timeout: Option<Time>,
     /// Wheelbase times steering ratio.
     pub steering_gain: f64,
 }
@@ -49,6 +51,7 @@ impl Vehicle {
             "rear_suspension",
             "front_width",
             "max_speed",
+            "brake_timeout",
             "wheelbase",
             "steering_ratio",
             "exemption",
@@ -85,6 +88,7 @@ impl Vehicle {
             max_speed: need("max_speed").and_then(|node| node.positive(Dimension::SPEED)).unwrap_or(25.0),
             laden,
             unladen: unladen.map_or(laden, |table| laden.changed_by(&table)),
+            brake_timeout: get("brake_timeout").and_then(Node::period),
             steering_gain: wheelbase
                 * get("steering_ratio").and_then(|node| node.positive(Dimension::NONE)).unwrap_or(20.0),
         }
@@ -248,6 +252,10 @@ impl Declared {
 
     pub fn startup(&self) -> Time {
         self.time("startup")
+    }
+
+    pub fn override_time(&self) -> Time {
+        self.time("override_time")
     }
 
     pub fn ignition_off(&self) -> Time {

@@ -2,7 +2,9 @@
 
 mod binding;
 mod buses;
+mod cross_checks;
 mod devices;
+mod diagnostics;
 mod ecu;
 mod faults;
 mod objects;
@@ -16,14 +18,15 @@ use std::sync::Arc;
 pub use binding::{CanBinding, Coding};
 pub use buses::{Buses, MessageAddress, RestbusMode, SignalAddress};
 pub use devices::{Board, BoardDriver, CanDriver, CanPort, Connection, Parity, SLCAN_BITRATES, SerialLine};
+pub use diagnostics::{Component, Diagnostics, read_identifier};
 pub use ecu::{BrakeSettings, Declared, SensorSettings, SystemSettings, Vehicle};
 pub use faults::{BUS_KINDS, Corruption, Fault, RELAY_KINDS};
 pub use restbus::{Feed, Transmission};
 pub use signals::{Kind, Link, MAX_TARGETS, Role, SignalId, Signals};
 pub use wiring::Wire;
 
-use super::input::{Files, Node, Problems, Source, Table};
-use crate::can::FrameKind;
+use super::concept;
+use super::input::{Files, Node, Problems, Source, Table, suggest};
 use crate::regulation::System;
 use crate::units::Time;
 use faults::FaultReader;
@@ -44,6 +47,9 @@ const ECU_KEYS: &[&str] = &[
     "bus",
     "signals",
     "objects",
+    "diagnostics",
+    "identification",
+    "unit",
     "fault",
 ];
 
@@ -66,6 +72,9 @@ pub struct Setup {
     pub sensors: SensorSettings,
     pub systems: Vec<SystemSettings>,
     pub declared: Declared,
+    pub diagnostics: Diagnostics,
+    pub inventory: Vec<Component>,
+    pub safety_concept: Vec<concept::Row>,
 }
 
 impl Setup {
@@ -100,10 +109,13 @@ impl Setup {
             ecu_name: name(&ecu),
             simulated: rig.flag("simulated").unwrap_or(false),
             max_stall: rig.get("max_stall").and_then(Node::period).unwrap_or(Time::millis(200)),
-            ports: ports_by_bus(&rig, &ports, &buses),
+            ports: ports_by_bus(&rig, &ecu, &ports, &buses),
             boards: wiring.boards,
             systems: systems.collect(),
             declared: Declared::read(ecu.get("declared"), &signals),
+            diagnostics: Diagnostics::read(&ecu, &buses),
+            inventory: ecu.entries("unit").iter().filter_map(Component::read).collect(),
+            safety_concept: Vec::new(),
             sensors: SensorSettings::read(ecu.get("sensors")),
             buses,
             signals,
@@ -112,8 +124,9 @@ impl Setup {
             vehicle,
         };
         setup.simulated |= setup.is_virtual();
-        setup.check_devices(&rig);
-        setup.check_lamp_cycles(&ecu);
+        setup.safety_concept =
+            ecu.get("safety_concept").and_then(|node| concept::read(node, &setup, files)).unwrap_or_default();
+        setup.cross_check(&rig, &ecu);
         Some((setup, ecu_root))
     }
 
@@ -137,67 +150,23 @@ impl Setup {
         let on_can = matches!(self.signals[SignalId::IGNITION].link, Link::Sent(_));
         self.buses.list[bus].mode.unwrap_or(if on_can { RestbusMode::Always } else { RestbusMode::Awake })
     }
-
-    fn check_devices(&self, rig: &Table<'_>) {
-        let table_of =
-            |device: &str| device.split('.').try_fold(rig.node, |node, key| node.field(key)).unwrap_or(rig.node);
-        let board = |device: &str| self.boards.iter().find(|board| *board.device == *device);
-        for (index, (device, connection)) in self.connections().enumerate() {
-            if self.is_virtual() && *connection != Connection::Virtual {
-                table_of(device).refuse(
-                    "real devices cannot join the `sim` driver's virtual time",
-                    "`rig sim` serves it in real time",
-                );
-            }
-            let same_line =
-                |other: &Connection| *connection != Connection::Virtual && other.to_string() == connection.to_string();
-            for (other, theirs) in self.connections().take(index).filter(|(_, other)| same_line(other)) {
-                let on_one_bus = board(device)
-                    .zip(board(other))
-                    .is_some_and(|(a, b)| a.driver == b.driver && a.address != b.address);
-                if !on_one_bus || theirs != connection {
-                    let help = "only Modbus boards with the same settings and different addresses can share a line";
-                    table_of(device).refuse(format!("`{other}` and `{device}` are both on {connection}"), help);
-                }
-            }
-        }
-        for (bus, port) in self.ports.iter().enumerate().filter(|_| self.ports.len() == self.buses.list.len()) {
-            let mut sent =
-                self.restbus.iter().filter(|sent| sent.address.bus == bus).map(|sent| self.buses.message(sent.address));
-            let fd = sent.find(|message| matches!(message.kind, FrameKind::Fd { .. }));
-            if let (CanDriver::Slcan { data_bitrate: None, .. }, Some(message)) = (&port.driver, fd) {
-                table_of(&port.device)
-                    .refuse(format!("`{}` is a CAN FD message", message.name), "set the adapter's `data_bitrate`");
-            }
-        }
-    }
-
-    /// A lamp that is reported less often than the start-up time cannot be shown to light in that time.
-    fn check_lamp_cycles(&self, ecu: &Table<'_>) {
-        for (key, _) in ecu.entries("signals").iter().filter(|(key, _)| key.name().ends_with("_lamp")) {
-            let Some(Link::Received(binding)) = self.signals.find(key.name()).map(|id| &self.signals[id].link) else {
-                continue;
-            };
-            let (message, startup) = (self.buses.message(binding.address.message), self.declared.startup());
-            let pages = binding::page_count(message, binding.address.signal);
-            if let Some(cycle) = message.cycle.map(|cycle| cycle * pages).filter(|cycle| *cycle > startup) {
-                key.warn(
-                    format!("`{}` comes every {cycle}, slower than the declared start-up time of {startup}", message.name),
-                    "checks of the lamp at ignition on may be inconclusive: wire the lamp, or declare a longer `startup`",
-                );
-            }
-        }
-    }
 }
 
-fn ports_by_bus(rig: &Table<'_>, ports: &[Option<CanPort>], buses: &Buses) -> Vec<CanPort> {
+/// An adapter that this ECU has no bus for stays closed.
+fn ports_by_bus(rig: &Table<'_>, ecu: &Table<'_>, ports: &[Option<CanPort>], buses: &Buses) -> Vec<CanPort> {
     let entries = rig.entries("can");
-    let found: Vec<Option<usize>> = entries.iter().map(|(key, _)| buses.find_bus(key, key.name())).collect();
-    let port_of = |(bus, name): (usize, &&str)| match found.iter().position(|found| *found == Some(bus)) {
+    let declared = || ecu.entries("bus").iter().map(|(key, _)| key.name());
+    for (key, _) in entries.iter().filter(|(key, _)| declared().all(|name| name != key.name())) {
+        key.warn(
+            format!("the ECU file has no `[bus.{}]`, so this adapter is not used", key.name()),
+            suggest(key.name(), declared()),
+        );
+    }
+    let port_of = |name: &&str| match entries.iter().position(|(key, _)| key.name() == *name) {
         Some(index) => ports[index].clone(),
         None => {
             rig.node.fail(format!("the rig file has no `[can.{name}]`"), "each `[bus.NAME]` of the ECU file needs one")
         }
     };
-    buses.names().iter().enumerate().filter_map(port_of).collect()
+    buses.names().iter().filter_map(port_of).collect()
 }

@@ -43,6 +43,16 @@ defects! {
     OneWarningMeans "one-warning-means" "the lane warning is only acoustic, with no direction",
     NoLaneWarningInCurves "no-lane-warning-in-curves" "LDWS does not warn on a curve",
     LaneInactiveAtLowSpeed "lane-inactive-at-low-speed" "LDWS works only above 63 km/h",
+    IgnoresChecksum "ignores-checksum" "the radar's checksum is not verified",
+    IgnoresCounter "ignores-counter" "the camera's counter is not verified",
+    ActsOnBadData "acts-on-bad-data" "AEBS reports corrupt radar data, and goes on using it",
+    WarnsWithoutCamera "warns-without-camera" "LDWS gives a lane warning when its camera has no power",
+    BrakesOn "brakes-on-after-failure" "braking goes on, harder, for 1 s after the radar fails",
+    NoBackup "no-backup" "the front axle's speed does not stand in for the wheel-based one",
+    UndocumentedWarning "undocumented-warning" "a failed wheel-based speed lights the failure lamp",
+    NarrowPartialMode "narrow-partial-mode" "without a yaw rate AEBS works only up to 40 km/h",
+    WrongDtc "wrong-dtc" "a failed camera supply sets the code for camera data",
+    NoRecovery "no-recovery" "a failure that has ended is forgotten only in the next ignition cycle",
 }
 
 #[derive(Clone, Debug)]

@@ -5,6 +5,7 @@ mod defects;
 mod ldws;
 mod monitors;
 mod senses;
+mod service;
 mod telltales;
 
 pub use defects::Defects;
@@ -16,6 +17,7 @@ use defects::Defect;
 use ldws::LaneWarning;
 use monitors::{Failure, Monitors};
 use senses::Senses;
+use service::{Memory, Service};
 use telltales::Telltales;
 
 pub const BUSES: [&str; 2] = ["vehicle", "sensor"];
@@ -28,8 +30,8 @@ const IGNITION_PIN: u64 = 1 << 0;
 const AEBS_SWITCH_PIN: u64 = 1 << 1;
 const LDWS_SWITCH_PIN: u64 = 1 << 2;
 
-/// The failures that each system tells the driver of. A failed wheel speed has a back-up, and is left to the workshop.
-const AEBS_FAILURES: [Failure; 3] = [Failure::RadarSupply, Failure::RadarData, Failure::YawRate];
+/// The driver is told of the first three. A failed wheel speed has a back-up, and is left to the workshop.
+const AEBS_FAILURES: [Failure; 4] = [Failure::RadarSupply, Failure::RadarData, Failure::YawRate, Failure::WheelSpeed];
 /// Without a yaw rate the path is a guess, so AEBS works only up to this, in km/h.
 const TOP_SPEED_WITHOUT_YAW: f64 = 60.0;
 
@@ -45,6 +47,11 @@ pub struct ReferenceEcu {
     aebs_telltales: Telltales,
     ldws_telltales: Telltales,
     aebs: Aebs,
+    service: Service,
+    software: String,
+    /// Answers to a tester that go out with the next cycle.
+    answers: Vec<Frame>,
+    braked_at: Option<Time>,
     /// The last XBR: when it was sent, and its demand.
     last_demand: (Time, f64),
     demands_sent: u64,
@@ -60,6 +67,10 @@ impl ReferenceEcu {
     pub fn new(defects: Defects) -> ReferenceEcu {
         ReferenceEcu {
             aebs: Aebs::new(&defects),
+            service: Service::new(),
+            software: "4.2.1".to_owned(),
+            answers: Vec::new(),
+            braked_at: None,
             defects,
             pins: 0,
             running_from: None,
@@ -75,13 +86,18 @@ impl ReferenceEcu {
     }
 
     pub(super) fn set_pins(&mut self, now: Time, pins: u64) {
-        if (std::mem::replace(&mut self.pins, pins) ^ pins) & IGNITION_PIN == 0 {
-            return;
+        if (std::mem::replace(&mut self.pins, pins) ^ pins) & IGNITION_PIN != 0 {
+            self.restart(now);
         }
-        self.running_from = (pins & IGNITION_PIN != 0).then_some(now + BOOT);
+    }
+
+    fn restart(&mut self, now: Time) {
+        self.running_from = (self.pins & IGNITION_PIN != 0).then_some(now + BOOT);
         self.next_cycle = self.running_from.unwrap_or(Time::NEVER);
         if let Some(start) = self.running_from {
-            (self.senses, self.cycles) = (Senses::default(), 0);
+            (self.senses, self.service, self.cycles) = (Senses::default(), Service::new(), 0);
+            self.senses.has_no_backup = self.defects.has(Defect::NoBackup);
+            self.answers.clear();
             self.aebs.stand_down();
             self.monitors.restart(start);
             self.aebs_telltales.restart(start, &self.defects);
@@ -109,9 +125,11 @@ impl ReferenceEcu {
             return;
         }
         if bus != VEHICLE_BUS {
-            return self.senses.sensor_frame(now, frame);
+            return self.senses.sensor_frame(now, frame, &self.defects);
         }
         self.senses.vehicle_frame(now, frame);
+        let mut memory = Memory { monitors: &mut self.monitors, defects: &self.defects, software: &self.software };
+        self.service.handle(now, frame, &mut memory, &mut self.answers);
         let speed = self.senses.speed(now);
         for (telltales, threshold) in [(&mut self.aebs_telltales, 15.0), (&mut self.ldws_telltales, 60.0)] {
             if speed > threshold {
@@ -125,10 +143,14 @@ impl ReferenceEcu {
             return;
         }
         self.next_cycle = (self.next_cycle + CYCLE).max(now + Time::TICK);
-        self.monitors.check(now, self.pins, &self.senses);
+        self.monitors.check(now, self.pins, &self.senses, &self.defects);
         let (monitors, defects) = (&self.monitors, &self.defects);
         let systems = [
-            (&mut self.aebs_telltales, &AEBS_FAILURES[..], AEBS_SWITCH_PIN),
+            (
+                &mut self.aebs_telltales,
+                &AEBS_FAILURES[..3 + usize::from(defects.has(Defect::UndocumentedWarning))],
+                AEBS_SWITCH_PIN,
+            ),
             (&mut self.ldws_telltales, &Failure::CAMERA, LDWS_SWITCH_PIN),
         ];
         for (telltales, failures, pin) in systems {
@@ -139,24 +161,52 @@ impl ReferenceEcu {
                 defects,
             );
         }
-        let reaction = if self.aebs_telltales.is_switched_off()
-            || monitors.suspects(&Failure::RADAR)
-            || self.senses.radar_blocked
-        {
-            self.aebs.stand_down()
-        } else {
-            let top_speed = if monitors.suspects(&[Failure::YawRate]) { TOP_SPEED_WITHOUT_YAW } else { f64::INFINITY };
-            self.aebs.react(now, &self.senses, top_speed, defects)
-        };
-        let stands_down =
-            self.ldws_telltales.is_switched_off() || monitors.suspects(&Failure::CAMERA) || self.senses.camera_blocked;
-        let lane = if stands_down { LaneWarning::default() } else { ldws::warn(now, &self.senses, defects) };
+        let (reaction, lane) = (self.react_to_objects(now), self.react_to_lane(now));
+        let mut memory = Memory { monitors: &mut self.monitors, defects: &self.defects, software: &self.software };
+        self.service.poll(now, &mut memory, &mut self.answers);
+        let answers = std::mem::take(&mut self.answers);
         let reports = [&self.aebs_telltales, &self.ldws_telltales].map(Telltales::reporting_since);
-        if !(defects.has(Defect::Silent) && reports.into_iter().flatten().any(|since| now - since > Time::millis(2000)))
+        if !(self.defects.has(Defect::Silent)
+            && reports.into_iter().flatten().any(|since| now - since > Time::millis(2000)))
         {
             self.send(now, reaction, lane, &mut |frame| frames.push((VEHICLE_BUS, frame)));
+            frames.extend(answers.into_iter().map(|frame| (VEHICLE_BUS, frame)));
         }
         self.cycles += 1;
+        if self.service.wants_reset {
+            self.restart(now);
+        }
+    }
+
+    fn react_to_objects(&mut self, now: Time) -> Reaction {
+        let (monitors, defects) = (&self.monitors, &self.defects);
+        let carries_on = defects.has(Defect::ActsOnBadData)
+            && self.senses.radar_heard.fresh(now).is_some()
+            && !monitors.suspects(&[Failure::RadarSupply]);
+        if monitors.suspects(&Failure::RADAR) && !carries_on {
+            let brakes_on =
+                defects.has(Defect::BrakesOn) && self.braked_at.is_some_and(|time| now - time < Time::millis(1000));
+            return Reaction { demand: if brakes_on { 9.0 } else { 0.0 }, ..self.aebs.stand_down() };
+        } else if self.aebs_telltales.is_switched_off() || self.senses.radar_blocked {
+            return self.aebs.stand_down();
+        }
+        let partial_speed = if defects.has(Defect::NarrowPartialMode) { 40.0 } else { TOP_SPEED_WITHOUT_YAW };
+        let top_speed = if monitors.suspects(&[Failure::YawRate]) { partial_speed } else { f64::INFINITY };
+        let reaction = self.aebs.react(now, &self.senses, top_speed, defects);
+        self.braked_at = reaction.emergency.then_some(now);
+        reaction
+    }
+
+    fn react_to_lane(&self, now: Time) -> LaneWarning {
+        if self.ldws_telltales.is_switched_off()
+            || self.monitors.suspects(&Failure::CAMERA)
+            || self.senses.camera_blocked
+        {
+            let confused =
+                self.defects.has(Defect::WarnsWithoutCamera) && self.monitors.confirms(&[Failure::CameraSupply]);
+            return LaneWarning { acoustic: confused, ..LaneWarning::default() };
+        }
+        ldws::warn(now, &self.senses, &self.defects)
     }
 
     fn state(&self, reaction: Reaction) -> u64 {

@@ -1,5 +1,6 @@
 //! Self-diagnosis. What it has confirmed is kept through an ignition cycle.
 
+use super::defects::{Defect, Defects};
 use super::senses::Senses;
 use crate::units::Time;
 
@@ -45,17 +46,21 @@ struct Monitor {
 pub struct Monitors {
     monitors: [Monitor; Failure::ALL.len()],
     watching: bool,
+    started: Time,
+    /// Failures that were confirmed and have ended.
+    healed: Vec<Failure>,
 }
 
 impl Monitors {
     pub fn restart(&mut self, now: Time) {
-        self.watching = false;
+        (self.watching, self.started) = (false, now);
         for monitor in &mut self.monitors {
             monitor.signs = monitor.confirmed.then_some((now, now));
         }
     }
 
-    pub fn check(&mut self, now: Time, pins: u64, senses: &Senses) {
+    pub fn check(&mut self, now: Time, pins: u64, senses: &Senses, defects: &Defects) {
+        let may_heal = !defects.has(Defect::NoRecovery) || now - self.started < HEAL_AFTER * 2;
         self.watching |= senses.speed(now) > WATCH_ABOVE;
         for failure in Failure::ALL {
             let shows = match failure {
@@ -72,10 +77,28 @@ impl Monitors {
                 let first = monitor.signs.filter(|_| self.watching).map_or(now, |(first, _)| first);
                 monitor.signs = Some((first, now));
                 monitor.confirmed |= now - first >= CONFIRM_AFTER;
-            } else if monitor.signs.is_some_and(|(_, latest)| now - latest >= HEAL_AFTER) {
+            } else if monitor.signs.is_some_and(|(_, latest)| now - latest >= HEAL_AFTER) && may_heal {
+                if monitor.confirmed && !self.healed.contains(&failure) {
+                    self.healed.push(failure);
+                }
                 *monitor = Monitor::default();
             }
         }
+    }
+
+    pub fn active(&self) -> Vec<Failure> {
+        Failure::ALL.into_iter().filter(|failure| self.confirms(&[*failure])).collect()
+    }
+
+    pub fn healed(&self) -> Vec<Failure> {
+        self.healed.iter().copied().filter(|failure| !self.confirms(&[*failure])).collect()
+    }
+
+    pub fn clear(&mut self, active: bool, healed: bool) {
+        if active {
+            self.monitors = Default::default();
+        }
+        self.healed.retain(|_| !healed);
     }
 
     /// Whether one of these has shown lately. The function stands down at once; the driver is told once it is confirmed.

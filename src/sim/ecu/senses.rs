@@ -1,5 +1,6 @@
 //! What the ECU has made of the frames that it received. The layouts are its own, and come from no database.
 
+use super::defects::{Defect, Defects};
 use crate::can::{Checksum, DataIdMode, Field, Frame, Protection};
 use crate::units::Time;
 
@@ -34,12 +35,15 @@ pub struct Senses {
     /// In km/h.
     pub wheel_speed: Latest<f64>,
     pub axle_speed: Latest<f64>,
+    pub has_no_backup: bool,
     pub yaw_rate: Latest<f64>,
     pub kickdown: bool,
     pub indicator_left: bool,
     pub indicator_right: bool,
     /// A whole, valid radar cycle has come.
     pub radar: Latest<()>,
+    /// Anything at all has come from the radar.
+    pub radar_heard: Latest<()>,
     pub radar_blocked: bool,
     pub camera_blocked: bool,
     pub objects: Vec<Object>,
@@ -49,6 +53,7 @@ pub struct Senses {
     pub markings: [f64; 2],
     /// The radar cycle that is coming in, and how many objects it will have.
     arriving: Option<(Vec<Object>, usize)>,
+    cycle_is_valid: bool,
     radar_counter: Option<u64>,
     camera_counter: Option<u64>,
 }
@@ -77,22 +82,28 @@ impl Senses {
         }
     }
 
-    pub fn sensor_frame(&mut self, now: Time, frame: &Frame) {
+    pub fn sensor_frame(&mut self, now: Time, frame: &Frame, defects: &Defects) {
         let Ok(data) = <[u8; 8]>::try_from(frame.data()) else { return };
         let signed = |at: usize| f64::from(i16::from_le_bytes([data[at], data[at + 1]]));
         match frame.id.number {
             0x300 => {
                 let valid = usual(Checksum::Profile5 { data_id: 0x300 }).verify(frame, &mut self.radar_counter).is_ok();
+                let valid = valid || defects.has(Defect::IgnoresChecksum);
+                self.radar_heard.0 = Some(((), now));
+                self.cycle_is_valid = valid;
                 self.radar_blocked = valid && data[4] & 1 == 1;
-                self.arriving = valid.then(|| (Vec::new(), usize::from(data[3])));
+                self.arriving =
+                    (valid || defects.has(Defect::ActsOnBadData)).then(|| (Vec::new(), usize::from(data[3])));
             }
             0x301 if let Some((objects, _)) = &mut self.arriving => {
+                self.radar_heard.0 = Some(((), now));
                 let range = f64::from(u16::from_le_bytes([data[1], data[2]])) / 100.0;
                 objects.push(Object { range, range_rate: signed(3) / 100.0, lateral: signed(5) / 100.0 });
             }
             0x310 => {
                 let protection = usual(Checksum::Profile1 { data_id: 0x310, mode: DataIdMode::Both });
                 let lane = LanePosition { left: signed(2) / 1e3, right: signed(4) / 1e3, heading: signed(6) / 1e4 };
+                self.camera_counter = self.camera_counter.filter(|_| !defects.has(Defect::IgnoresCounter));
                 if protection.verify(frame, &mut self.camera_counter).is_ok()
                     && lane.left.abs().max(lane.right.abs()) <= 10.0
                 {
@@ -106,13 +117,14 @@ impl Senses {
             _ => {}
         }
         if let Some((objects, _)) = self.arriving.take_if(|(objects, count)| objects.len() == *count) {
-            (self.objects, self.radar.0) = (objects, Some(((), now)));
+            self.objects = objects;
+            self.radar.0 = self.cycle_is_valid.then_some(((), now)).or(self.radar.0);
         }
     }
 
     /// In km/h: the wheel-based speed, or the front axle's if that is missing or disagrees.
     pub fn speed(&self, now: Time) -> f64 {
-        let backup = self.axle_speed.fresh(now);
+        let backup = if self.has_no_backup { self.wheel_speed.fresh(now) } else { self.axle_speed.fresh(now) };
         self.wheel_speed.fresh(now).filter(|_| self.wheel_speed_is_sound(now)).or(backup).unwrap_or(0.0)
     }
 

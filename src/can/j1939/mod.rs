@@ -1,7 +1,12 @@
 //! The parts of a J1939 identifier, and the values that J1939 reserves.
 
+mod transport;
+
+pub use transport::Transport;
+
 use super::{Id, Signal};
 
+pub const GLOBAL: u8 = 0xFF;
 pub const SOURCE_MASK: u32 = 0xFF;
 pub const DESTINATION_MASK: u32 = 0xFF00;
 
@@ -21,6 +26,18 @@ pub fn pgn(id: Id) -> u32 {
 
 pub fn source(id: Id) -> u8 {
     id.number as u8
+}
+
+pub fn destination(id: Id) -> u8 {
+    if is_addressed(id) { (id.number >> 8) as u8 } else { GLOBAL }
+}
+
+pub fn id(priority: u32, pgn: u32, destination: u8, source: u8) -> Id {
+    with_destination(Id::extended(priority << 26 | pgn << 8 | u32::from(source)), destination)
+}
+
+pub fn is_transport(id: Id) -> bool {
+    id.extended && matches!(pgn(id), 0xEB00 | 0xEC00)
 }
 
 pub fn with_source(id: Id, source: u8) -> Id {

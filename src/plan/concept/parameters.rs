@@ -1,0 +1,82 @@
+//! A row as a sequence sees it, and as a report shows it.
+
+use std::collections::BTreeMap;
+
+use super::columns::EFFECTIVENESS;
+use super::{Recovery, Row};
+use crate::plan::scope::Item;
+use crate::regulation::System;
+use crate::units::{Dimension, Quantity};
+
+fn text(quantity: Option<Quantity>) -> String {
+    quantity.map(|quantity| quantity.to_string()).unwrap_or_default()
+}
+
+impl Row {
+    fn recovery_text(&self) -> String {
+        match self.recovery {
+            Some(Recovery::Within(time)) => time.to_string(),
+            Some(Recovery::IgnitionCycle) => "ignition cycle".to_owned(),
+            Some(Recovery::ClearDtcs) => "clear DTCs".to_owned(),
+            None => String::new(),
+        }
+    }
+
+    fn dtc_text(&self) -> String {
+        self.dtcs.iter().map(ToString::to_string).collect::<Vec<_>>().join("; ")
+    }
+
+    /// The columns that say something.
+    pub fn documented(&self) -> BTreeMap<String, String> {
+        let cells = [
+            ("warning", if self.warnings.is_empty() { "none".to_owned() } else { self.warnings.join(", ") }),
+            ("within", text(self.within)),
+            ("provision", self.provision.to_owned()),
+            ("dtc", self.dtc_text()),
+            ("monitored", text(self.monitored)),
+            ("disturbance", text(self.disturbance)),
+            ("recovery", self.recovery_text()),
+        ];
+        let limits = self.effectiveness.iter().map(|(name, limit)| (*name, limit.to_string()));
+        cells
+            .into_iter()
+            .chain(limits)
+            .filter(|(_, text)| !text.is_empty())
+            .map(|(name, text)| (name.to_owned(), text))
+            .collect()
+    }
+
+    /// Every field is there, and is empty where the row says nothing.
+    pub(in crate::plan) fn item(&self, system: System) -> Item {
+        // Of a row for both systems, each shows its own lamp.
+        let of_another =
+            |name: &&String| self.systems.iter().any(|other| *other != system && name.starts_with(other.name()));
+        let warnings: Vec<&str> = self.warnings.iter().filter(|name| !of_another(name)).map(String::as_str).collect();
+        let disturbance =
+            |dimension: Dimension| text(self.disturbance.filter(|limit| limit.unit.dimension == dimension));
+        let recovery_time = if let Some(Recovery::Within(time)) = self.recovery { Some(time) } else { None };
+        let fields = [
+            ("unit", self.unit.replace('$', "$$")),
+            ("fault", self.fault.replace('$', "$$")),
+            ("warning", warnings.join(" and ")),
+            ("within", text(self.within)),
+            ("provision", self.provision.to_owned()),
+            ("dtc", self.dtc_text()),
+            ("protocol", self.dtcs.first().map_or("", |code| if code.is_uds() { "uds" } else { "j1939" }).to_owned()),
+            ("monitored", text(self.monitored)),
+            ("release_time", disturbance(Dimension::TIME)),
+            ("peak_demand", disturbance(Dimension::ACCELERATION)),
+            ("recovery", self.recovery_text()),
+            ("recovery_time", text(recovery_time)),
+            ("states_limits", (!self.effectiveness.is_empty()).to_string()),
+        ];
+        let limit = |name: &str| text(self.effectiveness.iter().find(|(own, _)| *own == name).map(|(_, limit)| *limit));
+        let fields = fields.into_iter().chain(EFFECTIVENESS.map(|(name, _)| (name, limit(name))));
+        Item {
+            text: self.id.replace('$', "$$"),
+            fields: fields.map(|(name, text)| (name.to_owned(), text)).collect(),
+            row: Some(self.id.clone()),
+            untestable: self.untestable.clone(),
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! The `[diagnostics]`, `[identification]` and `[unit.NAME]` tables of the ECU file.
+
+use super::Buses;
+use crate::can::Id;
+use crate::can::diagnostics::{ECU_ID, Request, SOFTWARE_ID, UDS_READ_IDENTIFIER};
+use crate::plan::input::{Node, Table};
+use crate::units::Time;
+
+#[derive(Clone, Copy, Debug)]
+pub struct J1939Access {
+    pub bus: usize,
+    pub ecu: u8,
+    pub tester: u8,
+    /// How long a whole reply may take.
+    pub timeout: Time,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct UdsAccess {
+    pub bus: usize,
+    pub request: Id,
+    pub response: Id,
+    pub padding: u8,
+    /// P2 and P2*.
+    pub timeout: Time,
+    pub pending_timeout: Time,
+}
+
+/// One item of the identification (III 3.3.5), and how to read it.
+#[derive(Clone, Debug)]
+pub struct Identifier {
+    pub name: String,
+    pub request: Request,
+    /// Which of the reply's fields, from 0; all if `None`.
+    pub field: Option<usize>,
+    pub expected: Option<String>,
+}
+
+/// A unit of the system's inventory (III 3.3.1).
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+pub struct Component {
+    pub name: String,
+    pub description: Option<String>,
+    pub hardware: Option<String>,
+    pub software: Option<String>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Diagnostics {
+    pub j1939: Option<J1939Access>,
+    pub uds: Option<UdsAccess>,
+    pub identification: Vec<Identifier>,
+}
+
+fn bus_of(table: &Table<'_>, buses: &Buses) -> Option<usize> {
+    let name = table.need("bus")?;
+    buses.find_bus(name, name.text()?)
+}
+
+fn j1939(node: &Node, buses: &Buses) -> Option<J1939Access> {
+    let table = node.table(&["bus", "ecu_address", "tester_address", "timeout"])?;
+    let (bus, ecu) = (bus_of(&table, buses), table.need("ecu_address")?.integer(0..=253)?);
+    let tester = table.integer("tester_address", 0..=253).unwrap_or(0xF9);
+    if tester == ecu {
+        return node.fail("the tester and the ECU have the same address", "");
+    }
+    // Long enough for a DM1 that only comes by itself, once a second, and then in several packets.
+    Some(J1939Access { bus: bus?, ecu, tester, timeout: table.time("timeout").unwrap_or(Time::millis(3000)) })
+}
+
+fn uds(node: &Node, buses: &Buses) -> Option<UdsAccess> {
+    let table =
+        node.table(&["bus", "request_id", "response_id", "extended", "padding", "timeout", "pending_timeout"])?;
+    let [request, response] = ["request_id", "response_id"].map(|key| {
+        let node = table.need(key)?;
+        let number = node.integer(0..=Id::EXTENDED_MASK.into())?;
+        Id::checked(number, table.flag("extended").unwrap_or(number > Id::STANDARD_MASK))
+            .or_else(|| node.fail("this id needs 29 bits", ""))
+    });
+    Some(UdsAccess {
+        bus: bus_of(&table, buses)?,
+        request: request?,
+        response: response?,
+        padding: table.integer("padding", 0..=255).unwrap_or(0xCC),
+        timeout: table.time("timeout").unwrap_or(Time::millis(1000)),
+        pending_timeout: table.time("pending_timeout").unwrap_or(Time::millis(5500)),
+    })
+}
+
+pub fn read_identifier(node: &Node) -> Option<Request> {
+    let [high, low] = node.integer::<u16>(0..=0xFFFF)?.to_be_bytes();
+    Some(Request::Uds(vec![UDS_READ_IDENTIFIER, high, low]))
+}
+
+impl Diagnostics {
+    pub fn read(ecu: &Table<'_>, buses: &Buses) -> Diagnostics {
+        let table = ecu.get("diagnostics").and_then(|node| node.table(&["j1939", "uds"]));
+        let get = |key: &str| table.as_ref()?.get(key);
+        let identifier = |(key, node): &(Node, Node)| {
+            let item = node.table(&["j1939", "did", "field", "expect"])?;
+            let (protocol, request) = match (item.get("j1939"), item.get("did")) {
+                (Some(which), None) => (
+                    "j1939",
+                    Request::J1939(which.choice("identification", &[("software", SOFTWARE_ID), ("ecu", ECU_ID)])?),
+                ),
+                (None, Some(did)) => ("uds", read_identifier(did)?),
+                _ => {
+                    return node.fail(
+                        "say how to read it, with either `j1939` or `did`",
+                        "such as `j1939 = \"software\"` or `did = 0xF195`",
+                    );
+                }
+            };
+            get(protocol).or_else(|| node.fail(format!("this needs `[diagnostics.{protocol}]`"), ""))?;
+            let field = item.integer("field", 1..=255).map(|number: usize| number - 1);
+            Some(Identifier { name: key.identifier()?.to_owned(), request, field, expected: item.string("expect") })
+        };
+        Diagnostics {
+            j1939: get("j1939").and_then(|node| j1939(node, buses)),
+            uds: get("uds").and_then(|node| uds(node, buses)),
+            identification: ecu.entries("identification").iter().filter_map(identifier).collect(),
+        }
+    }
+}
+
+impl Component {
+    pub fn read((key, node): &(Node, Node)) -> Option<Component> {
+        let table = node.table(&["description", "hardware", "software"])?;
+        let [description, hardware, software] = ["description", "hardware", "software"].map(|key| table.string(key));
+        Some(Component { name: key.name().to_owned(), description, hardware, software })
+    }
+}
