@@ -10,6 +10,7 @@ mod plan;
 mod recording;
 mod regulation;
 mod report;
+mod shipped;
 mod sim;
 mod units;
 mod world;

@@ -23,8 +23,7 @@ pub struct Arguments {
 }
 
 pub fn decode(arguments: &Arguments) -> Result<Exit, Stop> {
-    let unreadable =
-        |path: &PathBuf, error: io::Error| Stop::refused(format!("cannot read {}: {error}", path.display()), "");
+    let unreadable = |path: &PathBuf, error: io::Error| Stop::unreadable(path, &error);
     let source = Files::default().open(&arguments.dbc).map_err(|error| unreadable(&arguments.dbc, error))?;
     let database = Database::parse(&source.text).map_err(|e| {
         vec![

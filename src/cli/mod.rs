@@ -1,8 +1,11 @@
 //! Arguments and wiring.
 
 mod decode;
+mod evidence;
 mod outcome;
+mod output;
 mod planning;
+mod qualify;
 mod run;
 mod sim;
 
@@ -33,6 +36,14 @@ enum Command {
     Sim(sim::Arguments),
     /// Decode a bus log with a DBC
     Decode(decode::Arguments),
+    /// Make one dossier from runs of the same ECU and firmware
+    Report(evidence::ReportArguments),
+    /// Sign a sealed folder with an SSH key
+    Sign(evidence::SignArguments),
+    /// Check a folder's hashes and signature, and judge its recordings again. Exit 0: intact, whatever the verdict
+    Verify(evidence::VerifyArguments),
+    /// Show that the shipped sequences pass the reference ECU and catch each of its defects
+    Qualify(output::Destination),
 }
 
 fn carry_out(command: Command) -> Result<Exit, Stop> {
@@ -41,6 +52,10 @@ fn carry_out(command: Command) -> Result<Exit, Stop> {
         Command::Check(arguments) => planning::check(&arguments),
         Command::Sim(arguments) => sim::serve(&arguments),
         Command::Decode(arguments) => decode::decode(&arguments),
+        Command::Report(arguments) => evidence::report(&arguments),
+        Command::Sign(arguments) => evidence::sign(&arguments),
+        Command::Verify(arguments) => evidence::verify(&arguments),
+        Command::Qualify(destination) => qualify::qualify(&destination),
     }
 }
 

@@ -51,6 +51,10 @@ impl Stop {
         vec![Problem::error(message).help(help)].into()
     }
 
+    pub fn unreadable(path: &std::path::Path, cause: &dyn std::fmt::Display) -> Stop {
+        Stop::refused(format!("cannot read {}: {cause}", path.display()), "")
+    }
+
     pub fn bench(cause: impl std::fmt::Display) -> Stop {
         Stop { exit: Exit::BenchError, problems: vec![Problem::error(cause.to_string())] }
     }

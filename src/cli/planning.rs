@@ -26,11 +26,20 @@ pub struct Arguments {
     /// Only the cases whose id contains this; `*` stands for any text
     #[arg(long = "case", value_name = "PATTERN")]
     pub filters: Vec<String>,
+    /// The lab file, with the details that a test report needs
+    #[arg(long, env = "RIG_LAB", value_name = "FILE")]
+    pub lab: Option<PathBuf>,
 }
 
 pub fn assignment(text: &str) -> Result<(String, String), String> {
     let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
     Ok((name.trim().to_owned(), value.trim().to_owned()))
+}
+
+/// What a run's folder is called after its time.
+pub fn run_name(sequences: &[PathBuf]) -> String {
+    let stem = sequences.first().filter(|_| sequences.len() == 1).and_then(|only| only.file_stem());
+    stem.map_or("run".into(), |stem| stem.to_string_lossy().into_owned())
 }
 
 /// A folder stands for the `.toml` files directly in it, by name.
@@ -40,7 +49,7 @@ fn sequence_files(path: &Path) -> Result<Vec<PathBuf>, Stop> {
     }
     let entries =
         fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>, _>>());
-    let mut files = entries.map_err(|error| Stop::refused(format!("cannot read {}: {error}", path.display()), ""))?;
+    let mut files = entries.map_err(|error| Stop::unreadable(path, &error))?;
     let is_hidden = |file: &Path| file.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
     files.retain(|file| {
         file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")) && !is_hidden(file)
@@ -74,7 +83,13 @@ impl Arguments {
             ));
         }
         let plan = Plan::load(
-            Request { rig, sequences, parameters: self.parameters.clone(), filters: self.filters.clone() },
+            Request {
+                rig,
+                sequences,
+                parameters: self.parameters.clone(),
+                filters: self.filters.clone(),
+                lab: self.lab.clone(),
+            },
             files,
         )?;
         warn(&problems::render(&plan.warnings));

@@ -1,27 +1,30 @@
 //! `rig run`.
 
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 
 use super::outcome::{Exit, Stop, is_fancy, say};
+use super::output::{Destination, publish};
 use super::{planning, sim};
 use crate::bench::{Interrupt, LiveBench, wall_time};
 use crate::engine::Bench;
-use crate::evidence::{Header, Run, RunFolder, RunResult};
+use crate::evidence::{Firmware, Header, Run, RunResult, seal};
 use crate::judge::Verdict;
+use crate::report::chart::Charts;
 use crate::report::progress::Progress;
-use crate::report::{junit, terminal};
 use crate::sim::{Device, VirtualBench};
 
 #[derive(Args)]
 pub struct Arguments {
     #[command(flatten)]
     pub plan: planning::Arguments,
-    /// The run folder, which must be new or empty [default: reports/<UTC time>-<name>]
-    #[arg(long, value_name = "DIR")]
-    pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub destination: Destination,
+    /// The ECU's firmware, whose hash is recorded
+    #[arg(long, value_name = "FILE")]
+    pub firmware: Option<PathBuf>,
     /// Refuse a simulated bench
     #[arg(long)]
     pub require_hardware: bool,
@@ -30,18 +33,13 @@ pub struct Arguments {
 }
 
 impl Arguments {
-    fn folder(&self) -> Result<RunFolder, Stop> {
-        let name = match &self.plan.sequences[..] {
-            [only] => only.file_stem().map_or("run".into(), |stem| stem.to_string_lossy()),
-            _ => "run".into(),
+    fn firmware(&self) -> Result<Option<Firmware>, Stop> {
+        let describe = |path: &PathBuf| {
+            let sha256 = if path.is_file() { seal::hash_file(path) } else { Err(io::Error::other("it is not a file")) };
+            let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+            Ok(Firmware { name, sha256: sha256.map_err(|error| Stop::unreadable(path, &error))?, flashed: false })
         };
-        let reports = Path::new("reports");
-        let folder =
-            self.out.as_ref().map_or_else(|| RunFolder::dated(reports, wall_time(), &name), |path| RunFolder::at(path));
-        let path = self.out.as_deref().unwrap_or(reports).display();
-        folder.map_err(|error| {
-            Stop::refused(format!("cannot use {path} for the run: {error}"), "choose another folder with `--out`")
-        })
+        self.firmware.as_ref().map(describe).transpose()
     }
 }
 
@@ -67,28 +65,29 @@ pub fn run_on(arguments: &Arguments, device: Box<dyn Device>, say: &mut dyn FnMu
     }
     let interrupt = Interrupt::install().map_err(Stop::bench)?;
     let interrupted = || interrupt.signal().is_some();
-    let folder = arguments.folder()?;
-    let mut header = Header::new(&plan, wall_time(), &arguments.defects.names);
+    let mut header = Header {
+        firmware: arguments.firmware()?,
+        defects: arguments.defects.names.clone(),
+        ..Header::new(&plan, wall_time())
+    };
+    let folder = arguments.destination.create(&planning::run_name(&arguments.plan.sequences))?;
     header.inputs = folder.store_inputs(&plan.inputs).map_err(Stop::bench)?;
+    if !setup.is_virtual() {
+        header.time_base = "The host's monotonic clock".to_owned();
+    }
     folder.write_json("run.json", &header).map_err(Stop::bench)?;
 
-    let run = Run { plan: &plan, folder: &folder, wall_time, interrupted: &interrupted };
-    let findings = if setup.is_virtual() {
-        run.all(Ok(&mut VirtualBench::new(setup, device, &interrupted)), &mut ())
+    let run = Run::new(&plan, &folder, wall_time, &interrupted);
+    let (findings, charts) = if setup.is_virtual() {
+        let mut charts = Charts::default();
+        (run.all(Ok(&mut VirtualBench::new(setup, device, &interrupted)), &mut charts), charts)
     } else {
+        let mut listeners = (Charts::default(), Progress::new(&plan, is_fancy(&io::stderr())));
         let mut bench = LiveBench::open(setup, interrupt.clone());
         let bench = bench.as_mut().map(|bench| bench as &mut dyn Bench).map_err(|causes| causes.join("; "));
-        run.all(bench, &mut Progress::new(&plan, is_fancy(&io::stderr())))
+        (run.all(bench, &mut listeners), listeners.0)
     };
     let result = RunResult::new(setup, header, wall_time(), findings);
-    let written = folder
-        .write_json("result.json", &result)
-        .and_then(|()| folder.write("junit.xml", junit::render(&result).as_bytes()));
-    say(&terminal::render(&result, &folder.path.display().to_string(), is_fancy(&io::stdout())));
-    let exit =
-        interrupt.signal().filter(|_| result.verdict == Verdict::Aborted).map_or(result.verdict.into(), Exit::Signal);
-    match written.map_err(|error| Stop::bench(error).tell()) {
-        Err(error) if matches!(exit, Exit::Success | Exit::Inconclusive) => Ok(error),
-        _ => Ok(exit),
-    }
+    let exit = publish(&folder, &result, &charts, say);
+    Ok(interrupt.signal().filter(|_| result.verdict == Verdict::Aborted).map_or(exit, Exit::Signal))
 }

@@ -80,7 +80,7 @@ impl<'a> Engine<'a> {
         Engine {
             setup,
             case,
-            observer: Observer::new(setup),
+            observer: Observer::new(setup, case),
             stage: Stage::new(setup, case),
             restbus: Restbus::new(setup),
             relays: Relays::new(setup),

@@ -7,6 +7,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::result::{Input, timestamp};
+use super::seal;
 use crate::can::hex;
 use crate::plan::input::Source;
 use crate::units::Time;
@@ -76,6 +77,11 @@ impl RunFolder {
         self.write(name, (serde_json::to_string_pretty(value)? + "\n").as_bytes())
     }
 
+    /// Writes SHA256SUMS. Nothing may be added afterwards.
+    pub fn seal(&self) -> io::Result<()> {
+        self.write(seal::SUMS, seal::sums(&self.path)?.as_bytes())
+    }
+
     /// Copies the files into `inputs/`, laid out as they lie below the folder that they have in common.
     pub fn store_inputs(&self, sources: &[Arc<Source>]) -> io::Result<Vec<Input>> {
         let own: Vec<PathBuf> =
@@ -98,7 +104,7 @@ impl RunFolder {
             if inputs.iter().all(|other| other.stored != stored) {
                 self.write(&stored, &source.bytes)?;
             }
-            inputs.push(Input { path: source.path.clone(), stored, sha256 });
+            inputs.push(Input { path: source.path.clone(), stored, sha256, is_log: false });
         }
         Ok(inputs)
     }

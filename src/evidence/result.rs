@@ -1,17 +1,21 @@
 //! result.json, and run.json, which is its header and is written before the first case.
 
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
 use super::run::Findings;
 use crate::judge::{CaseResult, Identification, Matrix, Verdict};
-use crate::plan::setup::Setup;
-use crate::plan::{Plan, Request};
+use crate::plan::input::Problem;
+use crate::plan::setup::{BrakeSettings, Setup, SystemSettings};
+use crate::plan::{Lab, Plan, Request};
 use crate::regulation::System;
-use crate::units::Time;
+use crate::units::{Dimension, Time};
 
 pub const FORMAT: u32 = 1;
+pub const TOOL: &str = concat!("rig ", env!("CARGO_PKG_VERSION"));
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Input {
@@ -20,28 +24,112 @@ pub struct Input {
     /// The copy, from the run folder.
     pub stored: String,
     pub sha256: String,
+    /// A bus log that was judged, which is no part of the plan.
+    pub is_log: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Firmware {
+    pub name: String,
+    pub sha256: String,
+    /// By this run.
+    pub flashed: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Regulation {
     pub system: System,
     pub title: String,
+    pub level: Option<i64>,
     pub row: Option<String>,
     /// Why it is this row.
     pub because: Option<String>,
     pub exemption: Option<String>,
-    pub threshold: Option<String>,
+    pub citation: String,
+    /// The clauses that the edition cites otherwise than by `citation` and the EU number.
+    pub clauses: BTreeMap<String, String>,
+    /// What the Annex I addendum asks to have described.
+    pub facts: BTreeMap<String, String>,
+}
+
+fn facts(setup: &Setup, settings: &SystemSettings) -> BTreeMap<String, String> {
+    let list = |names: &[String]| if names.is_empty() { "None declared".to_owned() } else { names.join(", ") };
+    let prefix = format!("{}_warning_", settings.system.name());
+    let modes = setup
+        .signals
+        .iter()
+        .filter(|(_, signal)| signal.is_bound())
+        .filter_map(|(_, signal)| signal.name.strip_prefix(&prefix));
+    let second = setup
+        .declared
+        .times
+        .iter()
+        .find(|(name, _)| *name == "second_warning")
+        .map(|(_, time)| format!(" The second is declared to come {time} before braking."));
+    let brakes = |brakes: BrakeSettings| {
+        format!(
+            "a delay of {} and at most {}",
+            brakes.delay,
+            Dimension::ACCELERATION.usual_unit().show(brakes.max_deceleration)
+        )
+    };
+    let mass =
+        setup.vehicle.kind.as_ref().map(|kind| Dimension::MASS.usual_unit().show(kind.max_mass)).unwrap_or_default();
+    let facts = [
+        ("targets", Some("Simulated objects, sent as the sensor's messages. No physical target was used".to_owned())),
+        ("overrides", Some(list(&settings.overrides))),
+        ("warning_overrides", Some(list(&settings.warning_overrides))),
+        (
+            "warnings",
+            Some(format!(
+                "Modes: {}.{} Their timing is in the runs' reports",
+                modes.collect::<Vec<_>>().join(", "),
+                second.unwrap_or_default()
+            )),
+        ),
+        (
+            "load",
+            Some(format!(
+                "A model of a vehicle of at most {mass}. Laden, its brakes have {}; unladen, {}",
+                brakes(setup.vehicle.laden),
+                brakes(setup.vehicle.unladen)
+            )),
+        ),
+        ("threshold", settings.threshold.clone()),
+    ];
+    facts.into_iter().filter_map(|(name, text)| Some((name.to_owned(), text?))).collect()
 }
 
 impl Regulation {
     pub fn all(setup: &Setup) -> Vec<Regulation> {
         let described = setup.systems.iter().filter_map(|settings| {
-            let rules = settings.rules.as_ref()?;
-            let (row, because) = rules.row.clone().unzip();
-            let (exemption, threshold) = (settings.exemption.clone(), settings.threshold.clone());
-            Some(Regulation { system: settings.system, title: rules.title.clone(), row, because, exemption, threshold })
+            let rules = settings.rules.clone()?;
+            let (row, because) = rules.row.unzip();
+            Some(Regulation {
+                system: settings.system,
+                title: rules.title,
+                level: rules.level,
+                row,
+                because,
+                exemption: settings.exemption.clone(),
+                citation: rules.citation,
+                clauses: rules.clauses,
+                facts: facts(setup, settings),
+            })
         });
         described.collect()
+    }
+
+    /// The EU number of a clause as a check cites it, such as `II 2.4.5` for `UN R131 6.4.4`.
+    pub fn plain_clause<'a>(&'a self, cited: &'a str) -> &'a str {
+        let renumbered = self.clauses.iter().find(|(_, own)| *own == cited).map(|(plain, _)| plain.as_str());
+        // The safety concept cites the EU text under every edition.
+        let stripped = || {
+            [self.citation.as_str(), "347/2012"]
+                .into_iter()
+                .find_map(|citation| cited.strip_prefix(citation)?.strip_prefix(' '))
+        };
+        renumbered.or_else(stripped).unwrap_or(cited)
     }
 }
 
@@ -49,6 +137,8 @@ impl Regulation {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Header {
     pub format: u32,
+    /// The id of the report.
+    pub id: String,
     pub tool: String,
     /// UTC, as RFC 3339.
     pub started: String,
@@ -56,9 +146,16 @@ pub struct Header {
     /// The defects that the built-in bench was asked for.
     pub defects: Vec<String>,
     pub bench: String,
+    /// Each with its connection.
+    pub devices: BTreeMap<String, String>,
+    pub time_base: String,
     pub ecu: String,
+    pub firmware: Option<Firmware>,
     pub regulations: Vec<Regulation>,
+    pub lab: Lab,
     pub request: Request,
+    /// The ids of the sequences' cases that were not asked for.
+    pub omitted: Vec<String>,
     pub inputs: Vec<Input>,
     pub warnings: Vec<String>,
 }
@@ -67,25 +164,50 @@ pub fn timestamp(unix: Time) -> String {
     humantime::format_rfc3339_seconds(std::time::UNIX_EPOCH + unix.as_duration()).to_string()
 }
 
+/// Such as `20261220T061500Z-3fa81c`. The last part keeps runs of the same second apart.
+pub fn report_id(lab: &Lab, now: Time) -> String {
+    let prefix = lab.get("report_prefix").map(|prefix| format!("{prefix}-")).unwrap_or_default();
+    format!("{prefix}{}-{:06x}", timestamp(now).replace(['-', ':'], ""), RandomState::new().hash_one(now) & 0xFF_FFFF)
+}
+
 impl Header {
-    pub fn new(plan: &Plan, started: Time, defects: &[String]) -> Header {
-        let placed = |warning: &crate::plan::input::Problem| match &warning.place {
-            Some(place) => format!("{place}: {warning}"),
-            None => warning.to_string(),
+    pub fn new(plan: &Plan, started: Time) -> Header {
+        let placed = |warning: &Problem| {
+            warning.place.as_ref().map_or(warning.to_string(), |place| format!("{place}: {warning}"))
         };
         Header {
             format: FORMAT,
-            tool: concat!("rig ", env!("CARGO_PKG_VERSION")).to_owned(),
+            id: report_id(&plan.lab, started),
+            tool: TOOL.to_owned(),
             started: timestamp(started),
             simulated: plan.setup.simulated,
-            defects: defects.to_vec(),
+            defects: Vec::new(),
             bench: plan.setup.bench_name.clone(),
+            devices: plan
+                .setup
+                .connections()
+                .map(|(device, connection)| (device.to_owned(), connection.to_string()))
+                .collect(),
+            time_base: "Virtual time".to_owned(),
             ecu: plan.setup.ecu_name.clone(),
+            firmware: None,
             regulations: Regulation::all(&plan.setup),
+            lab: plan.lab.clone(),
             request: plan.request.clone(),
+            omitted: plan.omitted.clone(),
             inputs: Vec::new(),
             warnings: plan.warnings.iter().map(placed).collect(),
         }
+    }
+
+    /// Whether what follows from the input files is as they say.
+    pub fn describes(&self, plan: &Plan) -> bool {
+        let laws = |laws: &[Regulation]| {
+            laws.iter().map(|law| (law.title.clone(), law.row.clone(), law.level)).collect::<Vec<_>>()
+        };
+        let own = Header::new(plan, Time::ZERO);
+        (self.simulated, &self.bench, &self.ecu, &self.lab, &self.omitted, laws(&self.regulations))
+            == (own.simulated, &own.bench, &own.ecu, &own.lab, &own.omitted, laws(&own.regulations))
     }
 }
 
@@ -113,6 +235,14 @@ impl RunResult {
             safety_concept: Matrix::of(setup, &cases),
             cases,
         }
+    }
+
+    /// The relays that could not be confirmed released.
+    pub fn unconfirmed(&self) -> impl Iterator<Item = &String> {
+        self.cases
+            .iter()
+            .flat_map(|case| &case.unconfirmed)
+            .chain(self.identification.iter().flat_map(|found| &found.unconfirmed))
     }
 
     /// The ECU's name with its software version, where that was read.

@@ -16,10 +16,28 @@ use crate::units::Time;
 pub trait Listener {
     fn case_begins(&mut self, _case: &Case) {}
     fn entry(&mut self, _entry: &Entry) {}
-    fn case_ends(&mut self, _result: &CaseResult) {}
+    /// With what was observed, if the case has a recording.
+    fn case_ends(&mut self, _result: &CaseResult, _observed: Option<(&Case, &Observer<'_>)>) {}
 }
 
 impl Listener for () {}
+
+impl<A: Listener, B: Listener> Listener for (A, B) {
+    fn case_begins(&mut self, case: &Case) {
+        self.0.case_begins(case);
+        self.1.case_begins(case);
+    }
+
+    fn entry(&mut self, entry: &Entry) {
+        self.0.entry(entry);
+        self.1.entry(entry);
+    }
+
+    fn case_ends(&mut self, result: &CaseResult, observed: Option<(&Case, &Observer<'_>)>) {
+        self.0.case_ends(result, observed);
+        self.1.case_ends(result, observed);
+    }
+}
 
 pub struct Run<'a> {
     pub plan: &'a Plan,
@@ -60,8 +78,8 @@ impl Record for Recorder<'_> {
     }
 }
 
-pub fn observe<'a>(setup: &'a Setup, recording: &Path) -> io::Result<Observer<'a>> {
-    let mut observer = Observer::new(setup);
+pub fn observe<'a>(setup: &'a Setup, case: &Case, recording: &Path) -> io::Result<Observer<'a>> {
+    let mut observer = Observer::new(setup, case);
     replay(recording, &setup.buses.names(), |entry| observer.observe(entry))?;
     Ok(observer)
 }
@@ -73,6 +91,15 @@ pub struct Findings {
 }
 
 impl<'a> Run<'a> {
+    pub fn new(
+        plan: &'a Plan,
+        folder: &'a RunFolder,
+        wall_time: fn() -> Time,
+        interrupted: &'a dyn Fn() -> bool,
+    ) -> Run<'a> {
+        Run { plan, folder, wall_time, interrupted }
+    }
+
     /// If there is no bench, its place holds the reason.
     pub fn all(&self, mut bench: Result<&mut dyn Bench, String>, listener: &mut dyn Listener) -> Findings {
         let identification = self.plan.identification.as_ref().zip(bench.as_mut().ok()).map(|(case, bench)| {
@@ -85,20 +112,18 @@ impl<'a> Run<'a> {
         let mut cases = Vec::new();
         for case in &self.plan.cases {
             listener.case_begins(case);
-            let result = match &mut bench {
+            let (result, observer) = match &mut bench {
                 _ if (self.interrupted)() => {
-                    not_run(case, Verdict::Aborted, "the run was interrupted before this case")
+                    (not_run(case, Verdict::Aborted, "the run was interrupted before this case"), None)
                 }
-                Ok(bench) if case.skip.is_none() => {
-                    self.case(case, format!("cases/{}", case.id), &mut **bench, listener).0
-                }
-                Ok(_) => not_run(case, Verdict::Error, ""),
-                Err(reason) => not_run(case, Verdict::Error, reason),
+                Ok(bench) if case.skip.is_none() => self.case(case, case.recording(1), &mut **bench, listener),
+                Ok(_) => (not_run(case, Verdict::Error, ""), None),
+                Err(reason) => (not_run(case, Verdict::Error, reason), None),
             };
             if !result.unconfirmed.is_empty() {
                 bench = Err(format!("not run, because the safe state was not confirmed after {}", case.id));
             }
-            listener.case_ends(&result);
+            listener.case_ends(&result, observer.as_ref().map(|observer| (case, observer)));
             cases.push(result);
         }
         Findings { identification, cases }
@@ -123,7 +148,7 @@ impl<'a> Run<'a> {
         let Recorder { writer, failure, unconfirmed, .. } = recorder;
         let observer = match failure.or(writer.finish().err().map(|error| error.to_string())) {
             Some(cause) => Err(unwritable(&cause)),
-            None => observe(setup, &path).map_err(|error| format!("the recording cannot be read back: {error}")),
+            None => observe(setup, case, &path).map_err(|error| format!("the recording cannot be read back: {error}")),
         };
         let result = observer
             .as_ref()

@@ -70,6 +70,8 @@ pub fn not_run(case: &Case, verdict: Verdict, reason: &str) -> CaseResult {
         checks: Vec::new(),
         troubles: Vec::new(),
         unconfirmed: Vec::new(),
+        timing: Default::default(),
+        earlier_attempts: Vec::new(),
     }
 }
 
@@ -196,6 +198,7 @@ pub fn judge(case: &Case, observer: &Observer<'_>) -> CaseResult {
             .map(ToString::to_string)
             .collect(),
         bench_seconds: observer.last_time,
+        timing: observer.stopwatch.timing(),
         checks,
         troubles: troubles
             .take(2 * MOST_TROUBLES)

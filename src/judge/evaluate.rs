@@ -8,7 +8,7 @@ use crate::units::{Interval, Time};
 #[derive(Clone, Copy)]
 pub struct Evaluator<'a> {
     pub(super) observer: &'a Observer<'a>,
-    pub(super) begin: Time,
+    pub begin: Time,
     /// Nothing after this counts.
     pub(super) end: Time,
     /// Whether the steps ran to their end. If not, `end` is an instant that never came.

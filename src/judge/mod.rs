@@ -12,11 +12,16 @@ mod observer;
 mod pulses;
 mod replies;
 mod result;
+mod timing;
 mod trace;
 
-pub use case::{judge, not_run};
+pub use case::{evaluator, judge, not_run};
 pub use evaluate::Evaluator;
 pub use identification::Identification;
 pub use matrix::{Matrix, MatrixRow};
 pub use observer::Observer;
-pub use result::{CaseResult, CheckResult, Verdict};
+pub use result::{CaseResult, CheckResult, Measured, Verdict};
+pub use timing::Timing;
+#[cfg(test)]
+pub use trace::{Piece, Value};
+pub use trace::{Trace, Why};

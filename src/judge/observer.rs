@@ -5,16 +5,18 @@ use std::collections::HashMap;
 use super::frames::Watch;
 use super::history::{History, Sample, Sampling};
 use super::replies::Replies;
+use super::timing::Stopwatch;
 use super::trace::Why;
 use crate::can::Frame;
 use crate::can::diagnostics::{Reply, UDS_POSITIVE, UDS_RESET};
 use crate::plan::expr::MAYBE;
+use crate::plan::sequence::Case;
 use crate::plan::setup::{Kind, Link, Role, Setup, SignalId, Wire};
 use crate::recording::{Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind};
 use crate::units::{Interval, Time};
 
 pub struct Observer<'a> {
-    pub(super) setup: &'a Setup,
+    pub setup: &'a Setup,
     pub(super) histories: Vec<History>,
     pub(super) marks: HashMap<Name, (Time, Time)>,
     pub begin: Option<Time>,
@@ -36,6 +38,9 @@ pub struct Observer<'a> {
     /// For each signal: the faults that cut its wire.
     cut_by: Vec<Vec<SignalId>>,
     ignition: bool,
+    /// The ECU has been heard since the ignition came on.
+    is_awake: bool,
+    pub(super) stopwatch: Stopwatch,
 }
 
 fn history(setup: &Setup, id: SignalId) -> History {
@@ -59,7 +64,7 @@ fn history(setup: &Setup, id: SignalId) -> History {
 }
 
 impl<'a> Observer<'a> {
-    pub fn new(setup: &'a Setup) -> Observer<'a> {
+    pub fn new(setup: &'a Setup, case: &Case) -> Observer<'a> {
         let signals = || setup.signals.iter();
         let cutting = |id: SignalId| {
             setup.faults.iter().filter(|fault| fault.cuts.contains(&id)).map(|fault| fault.signal).collect()
@@ -86,6 +91,8 @@ impl<'a> Observer<'a> {
             delays: vec![(Time::ZERO, Time::ZERO); setup.ports.len()],
             cut_by: signals().map(|(id, _)| cutting(id)).collect(),
             ignition: false,
+            is_awake: false,
+            stopwatch: Stopwatch::new(setup, &case.faults()),
         }
     }
 
@@ -101,6 +108,7 @@ impl<'a> Observer<'a> {
     pub fn observe(&mut self, entry: &Entry) {
         let time = entry.time;
         self.last_time = self.last_time.max(time);
+        self.stopwatch.observe(entry, self.is_awake);
         match &entry.event {
             Event::Frame { bus, direction, frame } if frame.carries_data() => self.frame(time, *bus, *direction, frame),
             Event::Inputs { board, since, bits } => {
@@ -145,6 +153,7 @@ impl<'a> Observer<'a> {
 
     fn frame(&mut self, time: Time, bus: usize, direction: Direction, frame: &Frame) {
         let is_sent = direction == Direction::Sent;
+        self.is_awake |= self.ignition && !is_sent;
         let latency = self.setup.ports[bus].latency;
         let (since, until) = self.delays[bus];
         let earliest = if time <= until { since.min(time) } else { time } - latency;
@@ -215,6 +224,8 @@ impl<'a> Observer<'a> {
 
     fn restart(&mut self, time: Time, why: Why) {
         self.restarts.push((time, why));
+        self.is_awake = false;
+        self.stopwatch.pause();
         for watch in self.watches.iter_mut().filter(|watch| !watch.sent) {
             watch.resynchronise();
             for (id, _) in &watch.signals {

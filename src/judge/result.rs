@@ -5,6 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::Timing;
 use crate::plan::sequence::Purpose;
 use crate::recording::Trouble;
 use crate::regulation::{Basis, System};
@@ -146,4 +147,7 @@ pub struct CaseResult {
     pub troubles: Vec<TroubleResult>,
     /// The relays that could not be confirmed released after the case.
     pub unconfirmed: Vec<String>,
+    pub timing: Timing,
+    /// The attempts before this one, each of which ended in a bench error.
+    pub earlier_attempts: Vec<CaseResult>,
 }

@@ -3,6 +3,7 @@
 pub mod concept;
 pub mod expr;
 pub mod input;
+mod lab;
 mod scope;
 pub mod sequence;
 pub mod setup;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use input::{Files, Problem, Problems, Source, suggest};
+pub use lab::Lab;
 use sequence::{Case, Expander, Sequence};
 use setup::Setup;
 
@@ -20,6 +22,7 @@ pub type Name = Arc<str>;
 
 /// What was asked for. With the files that it names, this is all that a plan depends on.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Request {
     pub rig: PathBuf,
     pub sequences: Vec<PathBuf>,
@@ -27,6 +30,7 @@ pub struct Request {
     pub parameters: Vec<(String, String)>,
     /// The patterns of `--case`.
     pub filters: Vec<String>,
+    pub lab: Option<PathBuf>,
 }
 
 pub struct Plan {
@@ -35,14 +39,26 @@ pub struct Plan {
     /// The case that reads the identification, if the ECU file says how.
     pub identification: Option<Case>,
     pub cases: Vec<Case>,
+    /// The ids of the cases that were not asked for.
+    pub omitted: Vec<String>,
+    pub lab: Lab,
     /// Every file that was read.
     pub inputs: Vec<Arc<Source>>,
     pub warnings: Vec<Problem>,
 }
 
-/// Whether a case id contains the pattern, in which `*` stands for any text.
+/// Whether a whole text fits a pattern, in which `*` stands for any text.
+pub fn glob(pattern: &str, text: &str) -> bool {
+    let Some((start, rest)) = pattern.split_once('*') else { return pattern == text };
+    let (middle, end) = rest.rsplit_once('*').unwrap_or(("", rest));
+    let inner = text.strip_prefix(start).and_then(|text| text.strip_suffix(end));
+    inner
+        .and_then(|inner| middle.split('*').try_fold(inner, |rest, part| Some(&rest[rest.find(part)? + part.len()..])))
+        .is_some()
+}
+
 fn selects(pattern: &str, id: &str) -> bool {
-    pattern.split('*').try_fold(id, |rest, part| Some(&rest[rest.find(part)? + part.len()..])).is_some()
+    glob(&format!("*{pattern}*"), id)
 }
 
 impl Plan {
@@ -70,19 +86,33 @@ impl Plan {
         let mut expander = Expander::new(&setup, &ecu_file, &request.parameters);
         sequences.iter().for_each(|sequence| expander.expand(sequence));
         let identification = expander.identification(&ecu_file);
-        let mut cases = expander.cases;
+        let cases = expander.cases;
         for filter in &request.filters {
             if !problems.any_error() && !cases.iter().any(|case| selects(filter, &case.id)) {
                 let problem = Problem::error(format!("`--case {filter}` selects no case"));
                 problems.add(problem.help(suggest(filter, cases.iter().map(|case| case.id.as_str()))));
             }
         }
-        cases.retain(|case| {
-            request.filters.is_empty() || request.filters.iter().any(|filter| selects(filter, &case.id))
-        });
+        let selected =
+            |case: &Case| request.filters.is_empty() || request.filters.iter().any(|filter| selects(filter, &case.id));
+        let (cases, omitted): (Vec<Case>, Vec<Case>) = cases.into_iter().partition(selected);
+        let omitted = omitted.into_iter().map(|case| case.id).collect();
+        let lab = request
+            .lab
+            .as_ref()
+            .and_then(|path| Lab::read(&open(path, &mut files)?, &setup, &problems))
+            .unwrap_or_default();
+        let inputs = files.into_opened();
+        for source in inputs.iter().filter(|source| source.has_doubtful_encoding()) {
+            let problem = Problem::warning(format!(
+                "{} is not UTF-8, and does not look like cp1252 either",
+                source.path.display()
+            ));
+            problems.add(problem.help("its text may show wrongly; save it as UTF-8"));
+        }
         if problems.any_error() {
             return Err(problems.sorted());
         }
-        Ok(Plan { request, setup, identification, cases, inputs: files.into_opened(), warnings: problems.sorted() })
+        Ok(Plan { request, setup, identification, cases, omitted, lab, inputs, warnings: problems.sorted() })
     }
 }

@@ -1,9 +1,11 @@
 //! Editions of the regulations, their limits, and the row that binds a vehicle. The limits are data, in `editions/`.
 
+mod catalogue;
 mod edition;
 mod rules;
 mod vehicle;
 
+pub use catalogue::{Catalogue, Topic};
 pub use edition::{Edition, FileError};
 pub use rules::{Basis, Rules};
 pub use vehicle::{Brakes, Category, Suspension, VehicleType};

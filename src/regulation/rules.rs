@@ -52,8 +52,10 @@ pub struct Rules {
     /// The widths of the markings that a vehicle can meet on one side, as `markings_COUNTRY_SIDE`.
     pub lists: BTreeMap<String, Vec<String>>,
     pub exemptions: BTreeMap<String, String>,
-    citation: String,
-    clauses: BTreeMap<String, String>,
+    pub level: Option<i64>,
+    pub citation: String,
+    /// The clauses that the edition cites otherwise.
+    pub clauses: BTreeMap<String, String>,
 }
 
 #[derive(Deserialize)]
@@ -126,6 +128,7 @@ impl Rules {
             system,
             title: edition.title.clone(),
             row: row.map(|(row, because)| (row.name.clone(), because.to_owned())),
+            level: row.map(|(row, _)| row.level),
             limits,
             lists,
             exemptions: edition.exemptions.clone().unwrap_or_default(),

@@ -1,11 +1,17 @@
 //! Views of a result, and of the problems with a run's input.
 
+pub mod chart;
 pub mod decoded;
+pub mod document;
+pub mod dossier_report;
 pub mod junit;
 pub mod listing;
 mod matrix;
+mod particulars;
 pub mod problems;
 pub mod progress;
+pub mod qualification;
+pub mod run_report;
 pub mod terminal;
 
 use std::time::Duration;

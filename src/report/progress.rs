@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use super::terminal::word;
 use super::{duration, plain};
 use crate::evidence::Listener;
-use crate::judge::CaseResult;
+use crate::judge::{CaseResult, Observer};
 use crate::plan::Plan;
 use crate::plan::sequence::Case;
 use crate::recording::{Entry, Event};
@@ -82,7 +82,7 @@ impl Listener for Progress {
         }
     }
 
-    fn case_ends(&mut self, result: &CaseResult) {
+    fn case_ends(&mut self, result: &CaseResult, _: Option<(&Case, &Observer<'_>)>) {
         self.done += self.current;
         if result.recording.is_some() {
             self.say(&format!("      {} in {}", word(result.verdict), duration(result.bench_seconds)));

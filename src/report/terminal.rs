@@ -123,12 +123,7 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
             told.push((finding.verdict, finding.text));
         }
     }
-    for relays in result
-        .cases
-        .iter()
-        .flat_map(|case| &case.unconfirmed)
-        .chain(result.identification.iter().flat_map(|found| &found.unconfirmed))
-    {
+    for relays in result.unconfirmed() {
         text += &format!("NOT CONFIRMED RELEASED, check by hand: {}\n", plain(relays));
     }
     if !told.is_empty() {

@@ -8,7 +8,7 @@ pub const BUILT_IN_RIG: &str = "built-in/simulated.toml";
 
 pub const RIG_FILE: &str = include_str!("../../rigs/simulated.toml");
 
-/// By their paths from the rig file.
+/// By their paths from the rig file. The ECU file is the first.
 pub const ECU_FILES: &[(&str, &str)] = &[
     ("reference/ecu.toml", include_str!("../../rigs/reference/ecu.toml")),
     ("reference/vehicle.dbc", include_str!("../../rigs/reference/vehicle.dbc")),

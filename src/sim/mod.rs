@@ -8,7 +8,7 @@ mod runner;
 mod serve;
 
 pub use ecu::{Defects, ReferenceEcu};
-pub use files::{BUILT_IN_RIG, provide_built_in};
+pub use files::{BUILT_IN_RIG, ECU_FILES, provide_built_in};
 pub use runner::VirtualBench;
 pub use serve::serve;
 

@@ -17,7 +17,7 @@ pub fn project() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
-fn copy(from: &Path, to: &Path) {
+pub fn copy(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
     for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
         if entry.path().is_dir() {
@@ -83,7 +83,7 @@ impl Lab {
 
     pub fn command(&self, line: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_rig"));
-        command.args(words(line)).current_dir(self.folder.path()).env_remove("RIG_FILE");
+        command.args(words(line)).current_dir(self.folder.path()).env_remove("RIG_FILE").env_remove("RIG_LAB");
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -307,3 +307,11 @@ pub fn own_sequence(steps: &str, check: &str) -> String {
 pub const LAMP_TESTS: &str = "sequences/failure_detection.toml sequences/deactivation.toml sequences/power_on.toml";
 pub const SIMULATED: &str = "rigs/simulated.toml";
 pub const REFERENCE_ECU: &str = "rigs/reference/ecu.toml";
+/// A run of one case, which fails.
+pub const LATE_LAMP: &str = "sequences/failure_detection.toml --case radar_power --defect late-lamp";
+
+/// Writes SHA256SUMS anew, as a forger would.
+pub fn reseal(folder: &Path) {
+    let script = "find . -type f ! -name 'SHA256SUMS*' -printf '%P\\n' | sort | xargs -d '\\n' sha256sum > SHA256SUMS";
+    assert!(Command::new("sh").args(["-c", script]).current_dir(folder).status().unwrap().success());
+}

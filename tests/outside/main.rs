@@ -6,6 +6,7 @@ mod common;
 
 mod corpus;
 mod diagnostics;
+mod evidence;
 mod peers;
 mod socketcan;
 mod whole_sequences;
@@ -26,6 +27,8 @@ pub enum Need {
     Can,
     /// `RIG_TEST_SLOW=1`.
     Minutes,
+    /// A program on the `PATH`.
+    Program(&'static str),
 }
 
 pub type Test = (&'static str, &'static [Need], fn());
@@ -50,18 +53,20 @@ fn is_met(need: Need) -> bool {
     match need {
         Need::Python => python("has_packages.py").output().is_ok_and(|output| output.status.success()),
         Need::Corpus => corpus().is_dir(),
+        Need::Program(name) => std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
+            .any(|folder| folder.join(name).exists()),
         Need::Can => std::env::var("RIG_TEST_CAN").is_ok_and(|name| !name.is_empty()),
         Need::Minutes => std::env::var("RIG_TEST_SLOW").is_ok_and(|value| value == "1"),
     }
 }
 
 fn main() {
-    let met: Vec<Need> =
-        [Need::Python, Need::Corpus, Need::Can, Need::Minutes].into_iter().filter(|need| is_met(*need)).collect();
+    let has_python = is_met(Need::Python);
     let groups = [
         ("whole_sequences", whole_sequences::TESTS),
         ("corpus", corpus::TESTS),
         ("peers", peers::TESTS),
+        ("evidence", evidence::TESTS),
         ("diagnostics", diagnostics::TESTS),
         ("socketcan", socketcan::TESTS),
     ];
@@ -71,7 +76,9 @@ fn main() {
                 test();
                 Ok(())
             };
-            Trial::test(format!("{group}::{name}"), run).with_ignored_flag(!needs.iter().all(|need| met.contains(need)))
+            Trial::test(format!("{group}::{name}"), run).with_ignored_flag(
+                !needs.iter().all(|need| if *need == Need::Python { has_python } else { is_met(*need) }),
+            )
         },
     );
     libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit();

@@ -5,6 +5,7 @@ mod common;
 
 mod coach;
 mod defects;
+mod evidence;
 mod language;
 mod limits;
 mod refusals;

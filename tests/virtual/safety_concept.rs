@@ -44,7 +44,7 @@ fn a_defect_fails_exactly_the_rows_that_it_affects(#[case] defect: &str, #[case]
     assert_eq!(rows(&outcome, "fail"), failed, "\n{}", outcome.stdout);
     assert_eq!(
         rows(&outcome, "pass").split_whitespace().count() + failed.split(' ').count(),
-        17,
+        18,
         "\n{}",
         outcome.stdout
     );

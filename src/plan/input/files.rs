@@ -17,6 +17,15 @@ pub struct Source {
     pub built_in: bool,
 }
 
+impl Source {
+    /// Whether it was read as cp1252 and probably is something else: western text has no three accents in a row.
+    pub fn has_doubtful_encoding(&self) -> bool {
+        let is_legacy_text = str::from_utf8(&self.bytes).is_err() && !self.bytes.contains(&0);
+        let has_utf_8 = || self.bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii());
+        is_legacy_text && (self.bytes.windows(3).any(|run| run.iter().all(|byte| *byte > 0x7F)) || has_utf_8())
+    }
+}
+
 /// Text as editors and spreadsheets save it: UTF-8 or UTF-16, with or without a byte-order mark, or else cp1252.
 pub fn decode_text(bytes: &[u8]) -> String {
     let encoding = Encoding::for_bom(bytes).map(|(encoding, _)| encoding).unwrap_or(match bytes {

@@ -51,6 +51,20 @@ fn check_test(node: &Node) -> Option<()> {
     Some(())
 }
 
+/// The place and the title of each check in a file that can give a fail, whether or not any case uses it.
+pub fn failable_checks(source: &Arc<Source>) -> Vec<(String, String)> {
+    let Some(root) = Node::document(source, &Problems::default()) else { return Vec::new() };
+    let checks = root
+        .field("test")
+        .map_or(&[][..], Node::items)
+        .iter()
+        .flat_map(|test| test.field("check").map_or(&[][..], Node::items));
+    let failable = checks.filter(|check| ["info", "note", "untested"].iter().all(|key| check.field(key).is_none()));
+    failable
+        .map(|check| (check.place.to_string(), check.field("title").map(Node::name).unwrap_or_default().to_owned()))
+        .collect()
+}
+
 impl Sequence {
     pub fn read(source: &Arc<Source>, files: &mut Files, problems: &Problems) -> Option<Sequence> {
         let root = Node::document(source, problems)?;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 pub use checks::{Check, Hold, HoldEnd, Limit, Measure, Purpose, Rule};
 pub use expand::Expander;
-pub use file::Sequence;
+pub use file::{Sequence, failable_checks};
 
 use super::Name;
 use super::expr::Expr;
@@ -42,6 +42,28 @@ pub struct Case {
 }
 
 impl Case {
+    /// The steps after those that prepare the bench.
+    pub fn own_steps(&self) -> impl Iterator<Item = &Step> {
+        self.steps.iter().skip_while(|step| !matches!(step.action, Action::Begin))
+    }
+
+    /// The faults that any of its steps injects.
+    pub fn faults(&self) -> Vec<usize> {
+        self.steps
+            .iter()
+            .flat_map(|step| if let Action::Fault { faults, .. } = &step.action { faults.clone() } else { Vec::new() })
+            .collect()
+    }
+
+    /// The folder of an attempt's recording, from the run folder. Attempts count from 1.
+    pub fn recording(&self, attempt: usize) -> String {
+        if attempt == 1 { format!("cases/{}", self.id) } else { format!("cases/{}/attempt~{attempt}", self.id) }
+    }
+
+    pub fn owns_recording(&self, folder: &str) -> bool {
+        folder.split_once("/attempt~").map_or(folder, |(own, _)| own) == self.recording(1)
+    }
+
     fn new(id: String, title: &str, place: Place) -> Case {
         Case {
             id,

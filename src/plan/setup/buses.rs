@@ -5,6 +5,7 @@ use miette::Severity;
 use super::protection;
 use crate::can::{self, Database, Id, Message, Protection, j1939};
 use crate::plan::Name;
+use crate::plan::glob;
 use crate::plan::input::{Files, Node, Place, Problem, Table, suggest};
 
 /// When the rig sends on a bus.
@@ -162,14 +163,6 @@ pub fn read_bits(node: &Node, signal: &can::Signal) -> Option<u64> {
     Some(signal.bits(value))
 }
 
-/// Whether a name fits a pattern in which one `*` stands for any text.
-pub fn fits_pattern(pattern: &str, name: &str) -> bool {
-    match pattern.split_once('*') {
-        Some((start, end)) => name.strip_prefix(start).is_some_and(|rest| rest.ends_with(end)),
-        None => pattern == name,
-    }
-}
-
 fn read_database(node: &Node, files: &mut Files) -> Option<Database> {
     let source = node.open(files)?;
     let report = |line: Option<usize>, message: String| {
@@ -206,7 +199,7 @@ impl Bus {
         for (pattern, settings) in messages {
             let names = || bus.database.messages.iter().map(|message| message.name.as_str());
             let matching: Vec<usize> =
-                (0..).zip(names()).filter(|(_, n)| fits_pattern(pattern.name(), n)).map(|(i, _)| i).collect();
+                (0..).zip(names()).filter(|(_, n)| glob(pattern.name(), n)).map(|(i, _)| i).collect();
             if matching.is_empty() {
                 pattern.refuse(
                     format!("bus `{}` has no message `{}`", bus.name, pattern.name()),

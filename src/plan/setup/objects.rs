@@ -1,8 +1,9 @@
 //! The `[objects.NAME]` tables of the ECU file: a radar's list of targets, in either of its two shapes.
 
-use super::buses::{fits_pattern, read_bits};
+use super::buses::read_bits;
 use super::signals::{MAX_TARGETS, TARGET_FIELDS};
 use super::{Buses, CanBinding, Feed, Kind, Link, MessageAddress, SignalAddress, Signals, Transmission};
+use crate::plan::glob;
 use crate::plan::input::{Node, Table, suggest};
 use crate::units::Dimension;
 
@@ -27,7 +28,7 @@ pub fn read_all(entries: &[(Node, Node)], buses: &mut Buses, signals: &mut Signa
 fn matching(node: &Node, bus: usize, buses: &Buses) -> Option<Vec<MessageAddress>> {
     let pattern = node.text()?;
     let messages = &buses.list[bus].database.messages;
-    let mut fitting: Vec<_> = messages.iter().filter(|message| fits_pattern(pattern, &message.name)).collect();
+    let mut fitting: Vec<_> = messages.iter().filter(|message| glob(pattern, &message.name)).collect();
     fitting.sort_by_key(|message| message.id);
     if fitting.is_empty() {
         return buses.find_message(node, bus, pattern).map(|address| vec![address]);
@@ -89,7 +90,7 @@ fn locate(name: &Node, objects: &[Transmission], buses: &Buses) -> Option<Vec<(u
     let signals_of =
         |object: &Transmission| buses.message(object.address).signals.iter().map(|signal| signal.name.as_str());
     let found = objects.iter().enumerate().filter_map(|(index, object)| {
-        let signal = signals_of(object).position(|name| fits_pattern(pattern, name))?;
+        let signal = signals_of(object).position(|name| glob(pattern, name))?;
         Some((index, SignalAddress { message: object.address, signal }))
     });
     let help = || suggest(pattern, objects.iter().flat_map(signals_of));

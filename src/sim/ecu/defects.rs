@@ -47,12 +47,16 @@ defects! {
     IgnoresCounter "ignores-counter" "the camera's counter is not verified",
     ActsOnBadData "acts-on-bad-data" "AEBS reports corrupt radar data, and goes on using it",
     WarnsWithoutCamera "warns-without-camera" "LDWS gives a lane warning when its camera has no power",
+    NoLaneWarning "no-lane-warning" "LDWS never warns",
     BrakesOn "brakes-on-after-failure" "braking goes on, harder, for 1 s after the radar fails",
     NoBackup "no-backup" "the front axle's speed does not stand in for the wheel-based one",
     UndocumentedWarning "undocumented-warning" "a failed wheel-based speed lights the failure lamp",
     NarrowPartialMode "narrow-partial-mode" "without a yaw rate AEBS works only up to 40 km/h",
     WrongDtc "wrong-dtc" "a failed camera supply sets the code for camera data",
     NoRecovery "no-recovery" "a failure that has ended is forgotten only in the next ignition cycle",
+    LampOutlastsFault "lamp-outlasts-fault" "the failure lamps stay lit for 14 s after the failure has ended or been cleared",
+    DeadAfterRecovery "dead-after-recovery" "after a failure has healed, the lamp is dark and the function stays off",
+    StuckWarning "stuck-warning" "the acoustic warning stays on if the radar fails during braking",
 }
 
 #[derive(Clone, Debug)]

@@ -98,6 +98,7 @@ impl ReferenceEcu {
             (self.senses, self.service, self.cycles) = (Senses::default(), Service::new(), 0);
             self.senses.has_no_backup = self.defects.has(Defect::NoBackup);
             self.answers.clear();
+            self.braked_at = None;
             self.aebs.stand_down();
             self.monitors.restart(start);
             self.aebs_telltales.restart(start, &self.defects);
@@ -186,7 +187,8 @@ impl ReferenceEcu {
         if monitors.suspects(&Failure::RADAR) && !carries_on {
             let brakes_on =
                 defects.has(Defect::BrakesOn) && self.braked_at.is_some_and(|time| now - time < Time::millis(1000));
-            return Reaction { demand: if brakes_on { 9.0 } else { 0.0 }, ..self.aebs.stand_down() };
+            let acoustic = defects.has(Defect::StuckWarning) && self.braked_at.is_some();
+            return Reaction { acoustic, demand: if brakes_on { 9.0 } else { 0.0 }, ..self.aebs.stand_down() };
         } else if self.aebs_telltales.is_switched_off() || self.senses.radar_blocked {
             return self.aebs.stand_down();
         }
@@ -201,6 +203,7 @@ impl ReferenceEcu {
         if self.ldws_telltales.is_switched_off()
             || self.monitors.suspects(&Failure::CAMERA)
             || self.senses.camera_blocked
+            || self.defects.has(Defect::NoLaneWarning)
         {
             let confused =
                 self.defects.has(Defect::WarnsWithoutCamera) && self.monitors.confirms(&[Failure::CameraSupply]);

@@ -19,6 +19,8 @@ pub struct Telltales {
     press_counted: bool,
     off_since: Option<Time>,
     secretly_off: bool,
+    /// When a failure was last confirmed, in any ignition cycle.
+    failed_at: Option<Time>,
 }
 
 fn flash(since: Time, now: Time) -> bool {
@@ -37,6 +39,7 @@ impl Telltales {
             secretly_off: switched_off_in_this_cycle && defects.has(Defect::FunctionStaysOff),
             // A control that is held at ignition on is not a press.
             press_counted: true,
+            failed_at: self.failed_at,
             ..Telltales::default()
         };
     }
@@ -47,6 +50,11 @@ impl Telltales {
 
     /// `first_sign` is given once the failure is confirmed.
     pub fn update(&mut self, now: Time, first_sign: Option<Time>, pressed: bool, defects: &Defects) {
+        self.secretly_off |= defects.has(Defect::DeadAfterRecovery)
+            && self.failure_from.is_some()
+            && first_sign.is_none()
+            && self.moving_since.is_some();
+        self.failed_at = first_sign.map(|_| now).or(self.failed_at);
         self.failure_from = match first_sign {
             Some(_) if self.failure_from.is_some() => self.failure_from,
             Some(sign) if defects.has(Defect::LateLamp) => {
@@ -87,7 +95,9 @@ impl Telltales {
                 || (defects.has(Defect::LampRelitWhenMoving) && self.remembered && self.moving_since.is_none());
             !dark
         });
-        lit || self.in_lamp_check(now, defects) || defects.has(Defect::LampStuckOn)
+        let lingers = defects.has(Defect::LampOutlastsFault)
+            && self.failed_at.is_some_and(|time| now - time < Time::millis(14_000));
+        lit || lingers || self.in_lamp_check(now, defects) || defects.has(Defect::LampStuckOn)
     }
 
     pub fn unavailable_lamp(&self, now: Time, blocked: bool, defects: &Defects) -> bool {

@@ -1,0 +1,57 @@
+//! The folders that commands write.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::outcome::{Exit, Stop, is_fancy};
+use crate::bench::wall_time;
+use crate::evidence::{RunFolder, RunResult};
+use crate::report::chart::Charts;
+use crate::report::document::Document;
+use crate::report::{junit, run_report, terminal};
+
+#[derive(Args)]
+pub struct Destination {
+    /// The folder to write, which must be new or empty [default: reports/<UTC time>-<name>]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+}
+
+impl Destination {
+    pub fn create(&self, name: &str) -> Result<RunFolder, Stop> {
+        let reports = Path::new("reports");
+        let folder =
+            self.out.as_ref().map_or_else(|| RunFolder::dated(reports, wall_time(), name), |path| RunFolder::at(path));
+        let path = self.out.as_deref().unwrap_or(reports).display();
+        folder.map_err(|error| {
+            Stop::refused(format!("cannot write to {path}: {error}"), "choose another folder with `--out`")
+        })
+    }
+}
+
+/// Writes `STEM.html` and `STEM.pdf`.
+pub fn write_document(folder: &RunFolder, stem: &str, document: &Document) -> io::Result<()> {
+    folder.write(&format!("{stem}.html"), document.html().as_bytes())?;
+    folder.write(&format!("{stem}.pdf"), &document.pdf()?)
+}
+
+pub fn report_path(folder: &RunFolder) -> String {
+    folder.path.join("report.html").display().to_string()
+}
+
+/// Writes the result and its views, seals the folder, and shows the result even if that failed.
+pub fn publish(folder: &RunFolder, result: &RunResult, charts: &Charts, say: &mut dyn FnMut(&str)) -> Exit {
+    let write = || {
+        folder.write_json("result.json", result)?;
+        folder.write("junit.xml", junit::render(result).as_bytes())?;
+        write_document(folder, "report", &run_report::compose(result, charts, None))?;
+        folder.seal()
+    };
+    let (written, exit) = (write(), Exit::from(result.verdict));
+    let report = if written.is_ok() { report_path(folder) } else { "not written".to_owned() };
+    say(&terminal::render(result, &report, is_fancy(&io::stdout())));
+    // A pass without its evidence is none.
+    written.map_err(|error| Stop::bench(error).tell()).err().filter(|_| exit != Exit::Failure).unwrap_or(exit)
+}

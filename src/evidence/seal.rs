@@ -1,0 +1,72 @@
+//! SHA256SUMS: every file of a folder, as `sha256sum -c` reads it.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::Path;
+
+use sha2::{Digest, Sha256};
+
+use crate::can::hex;
+
+pub const SUMS: &str = "SHA256SUMS";
+pub const SIGNATURE: &str = "SHA256SUMS.sig";
+const DEEPEST: usize = 64;
+
+/// The hash of each file by its path from the folder; `None` for a link or anything else that is not a plain file.
+pub type Listing = BTreeMap<String, Option<String>>;
+
+pub fn hash_file(path: &Path) -> io::Result<String> {
+    let (mut file, mut hasher, mut chunk) = (File::open(path)?, Sha256::new(), vec![0; 1 << 16]);
+    loop {
+        match file.read(&mut chunk)? {
+            0 => return Ok(hex(&hasher.finalize()).to_lowercase()),
+            count => hasher.update(&chunk[..count]),
+        }
+    }
+}
+
+/// Never follows a link, so it reads nothing outside the folder.
+pub fn list(folder: &Path) -> io::Result<Listing> {
+    fn walk(folder: &Path, prefix: &str, listing: &mut Listing) -> io::Result<()> {
+        for entry in fs::read_dir(folder)? {
+            let entry = entry?;
+            let (name, kind) = (format!("{prefix}{}", entry.file_name().to_string_lossy()), entry.file_type()?);
+            if kind.is_dir() && prefix.matches('/').count() < DEEPEST {
+                walk(&entry.path(), &format!("{name}/"), listing)?;
+            } else {
+                listing.insert(name, kind.is_file().then(|| hash_file(&entry.path())).transpose()?);
+            }
+        }
+        Ok(())
+    }
+    let mut listing = Listing::new();
+    walk(folder, "", &mut listing)?;
+    Ok(listing)
+}
+
+pub fn line(name: &str, hash: &str) -> String {
+    format!("{hash}  {name}\n")
+}
+
+pub fn sums(folder: &Path) -> io::Result<String> {
+    Ok(list(folder)?.iter().filter_map(|(name, hash)| Some(line(name, hash.as_ref()?))).collect())
+}
+
+/// Where the folder and its SHA256SUMS disagree.
+pub fn differences(sums: &[u8], mut listing: Listing) -> Vec<String> {
+    listing.retain(|name, hash| hash.is_none() || (name != SUMS && name != SIGNATURE));
+    let mut differences = Vec::new();
+    for (index, line) in sums.split_inclusive(|byte| *byte == b'\n').enumerate() {
+        let parts = str::from_utf8(line).ok().and_then(|line| line.strip_suffix('\n')?.split_once("  "));
+        match parts.map(|(hash, name)| (hash, name, listing.remove(name))) {
+            None => differences.push(format!("{SUMS}: line {} is not a hash and a name", index + 1)),
+            Some((_, name, None)) => differences.push(format!("{name}: missing")),
+            Some((_, name, Some(None))) => differences.push(format!("{name}: not a plain file")),
+            Some((hash, name, Some(Some(own)))) if own != hash => differences.push(format!("{name}: changed")),
+            Some(_) => {}
+        }
+    }
+    differences.extend(listing.keys().map(|name| format!("{name}: not listed in {SUMS}")));
+    differences
+}

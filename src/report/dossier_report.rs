@@ -1,0 +1,129 @@
+//! The dossier: several runs against the Annex I addendum, and against every clause.
+
+use super::document::{Block, Document, Text, Tone};
+use super::particulars::{deviations, notices, verdict};
+use super::{findings, tally};
+use crate::evidence::{Dossier, Line, Status};
+use crate::judge::Verdict;
+
+fn status(status: Status) -> Text {
+    let (words, tone) = match status {
+        Status::Stated => ("", Tone::Plain),
+        Status::BeyondABench => ("beyond a bench", Tone::Quiet),
+        Status::NotApplicable => ("not applicable", Tone::Quiet),
+        Status::Passed => ("passed", Tone::Good),
+        Status::NotRun => ("not run", Tone::Doubtful),
+        Status::Inconclusive => ("inconclusive", Tone::Doubtful),
+        Status::Failed => ("failed", Tone::Bad),
+    };
+    Text::toned(words, tone)
+}
+
+fn row(line: &Line) -> Vec<Text> {
+    vec![(&line.clause).into(), (&line.title).into(), status(line.status), (&line.detail).into()]
+}
+
+fn failed_runs(dossier: &Dossier) -> usize {
+    dossier.runs.iter().filter(|run| run.result.cases.iter().any(|case| case.verdict == Verdict::Fail)).count()
+}
+
+/// Such as `Clauses: 1 failed, 20 passed, 9 beyond a bench. 1 of 3 runs had a failure`.
+pub fn summary(dossier: &Dossier) -> String {
+    let order = [
+        Status::Failed,
+        Status::Inconclusive,
+        Status::NotRun,
+        Status::Passed,
+        Status::NotApplicable,
+        Status::BeyondABench,
+    ];
+    let counts = order
+        .into_iter()
+        .filter(|own| dossier.count(*own) > 0)
+        .map(|own| format!("{} {}", dossier.count(own), status(own).words));
+    format!(
+        "Clauses: {}. Runs with a failure: {} of {}",
+        counts.collect::<Vec<_>>().join(", "),
+        failed_runs(dossier),
+        dossier.runs.len()
+    )
+}
+
+pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
+    let (latest, results) = (&dossier.runs.last()?.result, dossier.runs.iter().map(|run| &run.result));
+    let title = format!("Dossier of bench results: {}", latest.ecu_title());
+    let mut document =
+        Document { title, id: dossier.id.clone(), notices: notices(results.clone(), signer), blocks: Vec::new() };
+    let is_open = dossier.count(Status::NotRun) + dossier.count(Status::Inconclusive) > 0;
+    let tone = if failed_runs(dossier) > 0 {
+        Tone::Bad
+    } else if is_open {
+        Tone::Doubtful
+    } else {
+        Tone::Good
+    };
+    document.blocks.push(Block::Banner(Text::toned(summary(dossier), tone)));
+    document.paragraph("This dossier gathers evidence for the approval authority, and grants nothing. A clause that failed in any of its runs is shown as failed, whatever came later.");
+    let cases = results.clone().flat_map(|result| result.cases.iter().map(move |case| (result, case)));
+    let failures = cases.flat_map(|(result, case)| {
+        let failed = findings(case).into_iter().filter(|finding| finding.verdict == Verdict::Fail);
+        failed.map(move |finding| {
+            vec![(&result.header.id).into(), (&case.id).into(), Text::toned(finding.text, Tone::Bad)]
+        })
+    });
+    document.table(&[("Run", 0.24), ("Case", 0.26), ("What failed", 0.5)], failures);
+    document.heading("Dossier");
+    document.facts([
+        ("Report id", Some(dossier.id.clone())),
+        ("Issued", Some(dossier.made.clone())),
+        ("Tool", Some(dossier.tool.clone())),
+    ]);
+    document.parties(&latest.header.lab);
+    document.item(latest);
+    if results.clone().any(|result| {
+        result.header.firmware.is_none()
+            && result.identification.as_ref().is_none_or(|found| found.values.values().all(Option::is_none))
+    }) {
+        document.paragraph(Text::toned(
+            "Some runs have neither an identification nor a firmware hash, so only the ECU's name ties them together.",
+            Tone::Doubtful,
+        ));
+    }
+    document.heading("Runs");
+    document.table(
+        &[("Report", 0.24), ("Bench and result", 0.3), ("Verdict", 0.12), ("Seal", 0.34)],
+        dossier.runs.iter().map(|run| {
+            let signature = run.signed_by.as_ref().map_or("not signed".to_owned(), |key| format!("signed with {key}"));
+            let (header, seal) = (&run.result.header, format!("SHA256SUMS has the SHA-256 {}; {signature}", run.seal));
+            vec![
+                (&header.id).into(),
+                format!("{}, {}: {}", header.bench, header.started, tally(&run.result.cases)).into(),
+                verdict(run.result.verdict),
+                Text::toned(seal, Tone::Quiet),
+            ]
+        }),
+    );
+    let columns = |first| [(first, 0.11), ("Subject", 0.38), ("Result", 0.15), ("Detail", 0.36)];
+    for system in &dossier.systems {
+        document.heading(format!(
+            "{}: result items of the Annex I addendum",
+            system.regulation.system.name().to_uppercase()
+        ));
+        document.table(&columns("Item"), system.addendum.iter().map(row));
+    }
+    dossier.safety_concept.iter().for_each(|matrix| document.matrix(matrix));
+    for system in &dossier.systems {
+        document.heading(format!("{}: every clause", system.regulation.system.name().to_uppercase()));
+        document.paragraph(Text::toned(
+            format!("Tested under {}. Clauses are numbered as in the EU text.", system.regulation.title),
+            Tone::Quiet,
+        ));
+        document.table(&columns("Clause"), system.clauses.iter().map(row));
+    }
+    let all = results.flat_map(|result| {
+        deviations(result).into_iter().map(|deviation| format!("{}: {deviation}", result.header.id))
+    });
+    document.method(&latest.header.lab, false, all.collect());
+    document.close(&latest.header.lab, signer);
+    Some(document)
+}

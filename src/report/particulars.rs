@@ -1,0 +1,204 @@
+//! The parts that a run's report and a dossier share: who tested what, how, and who answers for it.
+
+use super::document::{Document, Text, Tone};
+use super::matrix::{documented, observed};
+use crate::evidence::RunResult;
+use crate::judge::{Matrix, Verdict};
+use crate::plan::Lab;
+
+const METHOD: &str = "Hardware in the loop. The ECU is on a bench; the rest of the vehicle, its sensors, the targets and the lane are \
+    simulated, and the vehicle model follows the ECU's brake demand. The regulations describe tests of a vehicle, so these \
+    results are supporting evidence.";
+const DECISION_RULE: &str = "Each measurement is an interval that contains the true value, given the sampling, the latency of the buses and the \
+    switching time of the relays. It passes if the whole interval is within the limit, fails if the whole interval is outside, and \
+    is otherwise inconclusive. A signal that is stale or corrupt is unknown, and proves nothing. Trouble with the bench gives an \
+    error, not a verdict on the ECU.";
+const NOT_COVERED: &str = "The colour and daylight visibility of lamps, electromagnetic compatibility, anti-lock braking, protection against \
+    tampering, the sensors' own perception, real brakes on a real road, and the documentation package.";
+
+pub fn verdict(verdict: Verdict) -> Text {
+    Text::toned(if verdict == Verdict::NotApplicable { "not applicable" } else { verdict.name() }, verdict.into())
+}
+
+pub fn given(lab: &Lab, key: &str) -> Option<String> {
+    lab.get(key).map(str::to_owned)
+}
+
+fn joined(lab: &Lab, keys: &[&str]) -> Option<String> {
+    let parts: Vec<&str> = keys.iter().filter_map(|key| lab.get(key)).collect();
+    (!parts.is_empty()).then(|| parts.join(", "))
+}
+
+/// `signer` is the fingerprint of the key that signs the folder.
+pub fn notices<'a>(runs: impl Iterator<Item = &'a RunResult> + Clone, signer: Option<&str>) -> Vec<String> {
+    let notices = [
+        (runs.clone().any(|run| run.header.simulated), "SIMULATED BENCH: this says nothing about a real ECU"),
+        (runs.clone().any(|run| run.verdict == Verdict::Aborted), "ABORTED RUN"),
+        (signer.is_none(), "DRAFT: not signed"),
+    ];
+    notices.into_iter().filter(|(applies, _)| *applies).map(|(_, notice)| notice.to_owned()).collect()
+}
+
+impl Document {
+    pub(super) fn parties(&mut self, lab: &Lab) {
+        self.facts([
+            ("Laboratory", joined(lab, &["lab.name", "lab.address", "lab.accreditation"])),
+            ("Place of test", given(lab, "location").or(given(lab, "lab.address"))),
+            ("Customer", joined(lab, &["customer.name", "customer.address", "customer.order"])),
+            ("Operator", given(lab, "operator")),
+        ]);
+    }
+
+    pub(super) fn item(&mut self, result: &RunResult) {
+        let (header, lab) = (&result.header, &result.header.lab);
+        self.heading("Item tested");
+        let read: Vec<String> = result
+            .identification
+            .iter()
+            .flat_map(|found| &found.values)
+            .map(|(name, value)| {
+                format!("{} {}", name.replace('_', " "), value.as_deref().unwrap_or("could not be read"))
+            })
+            .collect();
+        let firmware = header.firmware.as_ref().map(|firmware| {
+            format!(
+                "{}, SHA-256 {}{}",
+                firmware.name,
+                firmware.sha256,
+                if firmware.flashed { "" } else { " (as stated; not flashed by this run)" }
+            )
+        });
+        let laws = header.regulations.iter().map(|law| {
+            let row = law
+                .row
+                .as_ref()
+                .zip(law.because.as_ref())
+                .map(|(row, because)| format!("; {row}, because of {because}"));
+            let notes = law
+                .exemption
+                .iter()
+                .cloned()
+                .chain(law.facts.get("threshold").map(|setting| format!("Warning threshold: {setting}")));
+            format!(
+                "{}{}{}",
+                law.title,
+                row.unwrap_or_default(),
+                notes.map(|note| format!(". {note}")).collect::<String>()
+            )
+        });
+        let facts = [
+            ("ECU", Some(header.ecu.clone())),
+            ("Identification, as read from it", (!read.is_empty()).then(|| read.join("; "))),
+            ("Firmware file", firmware),
+            ("Sample and its condition", joined(lab, &["item.sample", "item.condition"])),
+            ("Received", given(lab, "item.received")),
+        ];
+        self.facts(facts.into_iter().chain(laws.map(|law| ("Regulation", Some(law)))));
+    }
+
+    pub(super) fn matrix(&mut self, matrix: &Matrix) {
+        self.heading("Safety concept: documented against observed (347/2012 Annex III)");
+        self.paragraph(Text::toned(
+            format!("The campaign as a whole: {}.", matrix.verdict.name()),
+            matrix.verdict.into(),
+        ));
+        let columns =
+            [("Row", 0.08), ("Unit and fault", 0.22), ("Documented", 0.32), ("Observed", 0.26), ("Verdict", 0.12)];
+        self.table(
+            &columns,
+            matrix.rows.iter().map(|row| {
+                let limits = row
+                    .documented
+                    .iter()
+                    .filter(|(name, _)| !["warning", "within", "provision", "dtc"].contains(&name.as_str()));
+                let further: String = limits
+                    .chain(&row.other_columns)
+                    .map(|(name, value)| format!("; {}: {value}", name.replace('_', " ")))
+                    .collect();
+                let seen = row.observed.iter().filter(|seen| {
+                    seen.verdict == Verdict::Pass && row.verdict == Verdict::Pass && seen.check.starts_with("warns of")
+                });
+                let timing: String = seen.map(|seen| format!("; warning after {}", seen.observed)).collect();
+                vec![
+                    (&row.id).into(),
+                    format!("{}: {}", row.unit, row.fault).into(),
+                    (documented(row) + &further).into(),
+                    (observed(row) + &timing).into(),
+                    verdict(row.verdict),
+                ]
+            }),
+        );
+        matrix.gaps().into_iter().for_each(|gap| self.paragraph(Text::toned(gap, Tone::Doubtful)));
+        let cell = |value: &Option<String>| value.clone().map_or(Text::toned("missing", Tone::Doubtful), Text::from);
+        let units = matrix
+            .inventory
+            .iter()
+            .map(|unit| vec![(&unit.name).into(), cell(&unit.description), cell(&unit.hardware), cell(&unit.software)]);
+        self.table(&[("Unit", 0.2), ("Description", 0.44), ("Hardware", 0.18), ("Software", 0.18)], units);
+    }
+
+    /// `deviations` are those that the runs themselves show.
+    pub(super) fn method(&mut self, lab: &Lab, from_logs: bool, deviations: Vec<String>) {
+        self.heading("Method");
+        let all: Vec<String> = given(lab, "deviations").into_iter().chain(deviations).collect();
+        let method = if from_logs {
+            "Logs that were recorded elsewhere, judged by the checks of the sequences. Their values are those on the bus."
+        } else {
+            METHOD
+        };
+        self.facts([
+            ("Method", Some([Some(method), lab.get("method")].into_iter().flatten().collect::<Vec<_>>().join(" "))),
+            ("Deviations", Some(if all.is_empty() { "None recorded.".to_owned() } else { all.join(" ") })),
+            ("Decision rule", Some(DECISION_RULE.to_owned())),
+            ("Limits", Some("Legal limits are the regulation's. Declared ones are the manufacturer's, where the regulation leaves them open.".to_owned())),
+            ("Not covered", Some(NOT_COVERED.to_owned())),
+        ]);
+    }
+
+    pub(super) fn close(&mut self, lab: &Lab, signer: Option<&str>) {
+        self.heading("Authorisation");
+        let signature = match signer {
+            Some(key) => format!(
+                "The folder of this report is signed with the SSH key {key}. The signature, not this sentence, is the proof."
+            ),
+            None => {
+                "This copy is a draft: it was made before any signature. A signed folder also holds report-signed.pdf."
+                    .to_owned()
+            }
+        };
+        let checking = "In the folder: sha256sum -c SHA256SUMS. To check the signature and to judge the recordings again: rig verify FOLDER --signers FILE.";
+        let remarks = given(lab, "remarks").map(|remarks| ("Remarks", Some(remarks)));
+        self.facts(
+            [
+                ("Authorised by", given(lab, "authorised_by")),
+                ("Signature", Some(signature)),
+                ("How to check", Some(checking.to_owned())),
+            ]
+            .into_iter()
+            .chain(remarks),
+        );
+        self.paragraph("The results relate only to the item tested. This report is not a type approval, and may be reproduced only in full.");
+        self.paragraph(Text::toned(format!("End of report {}", self.id), Tone::Strong));
+    }
+}
+
+/// What a run did otherwise than its sequences say.
+pub fn deviations(result: &RunResult) -> Vec<String> {
+    let header = &result.header;
+    let changed =
+        header.request.parameters.iter().map(|(name, value)| format!("The parameter {name} was set to {value}."));
+    let omitted = (!header.omitted.is_empty())
+        .then(|| format!("{} cases of these sequences were left out.", header.omitted.len()));
+    let defects = header.defects.iter().map(|defect| format!("The simulated ECU had the defect {defect}."));
+    let retried = result
+        .cases
+        .iter()
+        .filter(|case| !case.earlier_attempts.is_empty())
+        .map(|case| format!("{} was repeated after a bench error.", case.id));
+    changed
+        .chain(omitted)
+        .chain(defects)
+        .chain(retried)
+        .chain(header.warnings.iter().map(|warning| format!("Warning: {warning}.")))
+        .collect()
+}
