@@ -10,8 +10,8 @@ mod plan;
 mod recording;
 mod regulation;
 mod report;
-mod shipped;
 mod sim;
+mod starter;
 mod units;
 mod world;
 
@@ -23,6 +23,6 @@ pub use cli::main;
 pub mod internals {
     pub use crate::can::{Frame, FrameKind, Id};
     pub use crate::cli::run_on_device;
-    pub use crate::sim::{Defects, Device, ReferenceEcu};
+    pub use crate::sim::{Defects, Device, ModbusBoard, ReferenceEcu};
     pub use crate::units::Time;
 }

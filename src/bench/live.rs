@@ -5,20 +5,22 @@
 
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 
-use super::board::Boards;
 use super::can::Port;
 use super::lock::Lock;
+use super::operator::ask_at_terminal;
+use super::switched::Switched;
 use super::{Clock, Interrupt};
-use crate::engine::{Bench, Command, Engine, Record, describe_relays, disk_trouble};
-use crate::plan::sequence::Case;
+use crate::engine::{Bench, Command, Engine, Record, answer, describe_relays, disk_trouble};
+use crate::plan::sequence::{Action, Case};
 use crate::plan::setup::Setup;
 use crate::recording::{Entry, Event, Outcome, Trouble, TroubleKind};
 use crate::units::Time;
 
-const FLUSH_EVERY: Duration = Duration::from_millis(400);
+const FLUSH_EVERY: Duration = Duration::from_millis(100);
 
 /// How a device's thread tells the engine what happened.
 #[derive(Clone)]
@@ -58,25 +60,27 @@ pub struct LiveBench<'a> {
     reporter: Reporter,
     inbox: Receiver<Entry>,
     ports: Vec<Port>,
-    boards: Boards,
+    /// Actions of somebody who operates the bench by hand.
+    pub by_hand: Option<Receiver<Action>>,
+    switched: Switched,
     _lock: Lock,
 }
 
 impl<'a> LiveBench<'a> {
     /// Locks and opens every device. The boards come first, so that they are released even if a bus cannot open.
     pub fn open(setup: &'a Setup, interrupt: Interrupt) -> Result<LiveBench<'a>, Vec<String>> {
-        let lock = Lock::take(setup).map_err(|error| vec![error.to_string()])?;
+        let lock = Lock::take(setup.connections()).map_err(|error| vec![error.to_string()])?;
         let (reporter, inbox) = Reporter::channel();
-        let (boards, mut failures) = Boards::open(setup, &reporter);
+        let (switched, mut failures) = Switched::open(&setup.boards, &setup.supplies, &reporter);
         let open = |(bus, port)| Port::open(bus, port, &reporter).map_err(|cause| failures.push(cause)).ok();
         let ports = setup.ports.iter().enumerate().filter_map(open).collect();
         if !failures.is_empty() {
             return Err(failures);
         }
-        Ok(LiveBench { setup, interrupt, reporter, inbox, ports, boards, _lock: lock })
+        Ok(LiveBench { setup, interrupt, reporter, inbox, ports, by_hand: None, switched, _lock: lock })
     }
 
-    fn pace(&mut self, case: &Case, origin: Time, recorder: &Sender<Vec<Entry>>) {
+    fn pace(&mut self, case: &Case, origin: Time, recorder: &Sender<Vec<Entry>>, prompts: Sender<usize>) {
         let clock = self.reporter.clock;
         let mut engine = Engine::new(self.setup, case);
         self.ports.iter().for_each(Port::repeat_failure);
@@ -90,11 +94,13 @@ impl<'a> LiveBench<'a> {
             if self.interrupt.signal().is_some() {
                 engine.abort(now);
             }
+            self.by_hand.iter().flat_map(Receiver::try_iter).for_each(|action| engine.perform(&action, now));
             let output = engine.poll(now);
             for command in output.commands.drain(..) {
                 match command {
                     Command::Send { bus, frame } => self.ports[bus].send(frame),
-                    other => self.boards.command(other),
+                    Command::Prompt { step } => drop(prompts.send(step)),
+                    other => self.switched.command(other),
                 }
             }
             let retry = self.ports.iter_mut().map(Port::retry).min().unwrap_or(Time::NEVER);
@@ -113,8 +119,9 @@ impl<'a> LiveBench<'a> {
     /// The engine's way to the safe state, without the engine.
     fn recover_from_panic(&mut self, origin: Time) -> Vec<Entry> {
         let now = self.reporter.clock.now() - origin;
-        let unconfirmed =
-            self.boards.release_all().into_iter().map(|board| describe_relays(self.setup, board)).collect();
+        let (boards, supplies) = self.switched.secure();
+        let outputs = supplies.into_iter().map(|supply| format!("{}: its output", self.setup.supplies[supply].device));
+        let unconfirmed = boards.into_iter().map(|board| describe_relays(self.setup, board)).chain(outputs).collect();
         let bug =
             Trouble::lasting(&"host".into(), TroubleKind::Device, Time::ZERO, "rig itself failed; please report this");
         vec![
@@ -139,10 +146,18 @@ impl Bench for LiveBench<'_> {
         let reporter = self.reporter.clone();
         let origin = reporter.clock.now();
         let (recorder, batches) = mpsc::channel();
+        let ((prompts, asked), is_over) = (mpsc::channel(), AtomicBool::new(false));
         std::thread::scope(|scope| {
+            scope.spawn(|| {
+                for step in asked {
+                    let event =
+                        answer(ask_at_terminal, case, step, reporter.clock.now(), &|| is_over.load(Ordering::Relaxed));
+                    event.into_iter().for_each(|event| reporter.report_now(event));
+                }
+            });
             scope.spawn(move || {
                 hurry(50);
-                if catch_unwind(AssertUnwindSafe(|| self.pace(case, origin, &recorder))).is_err() {
+                if catch_unwind(AssertUnwindSafe(|| self.pace(case, origin, &recorder, prompts))).is_err() {
                     let _ = recorder.send(self.recover_from_panic(origin));
                 }
             });
@@ -159,6 +174,7 @@ impl Bench for LiveBench<'_> {
                     reporter.report(disk_trouble(&error, reporter.clock.now()));
                 }
             }
+            is_over.store(true, Ordering::Relaxed);
         });
     }
 }

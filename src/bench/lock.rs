@@ -11,7 +11,7 @@ use std::os::unix::net::{SocketAddr, UnixDatagram};
 use sha2::{Digest, Sha256};
 
 use crate::can::hex;
-use crate::plan::setup::{Connection, Setup};
+use crate::plan::setup::Connection;
 
 pub struct Lock {
     _names: Vec<UnixDatagram>,
@@ -38,14 +38,14 @@ fn identity(connection: &Connection) -> String {
             let address = host.to_socket_addrs().ok().and_then(|addresses| addresses.min());
             address.map_or(host.clone(), |address| address.to_string())
         }
-        Connection::Interface(_) | Connection::Virtual => connection.to_string(),
+        Connection::Interface(_) | Connection::Remote { .. } | Connection::Virtual => connection.to_string(),
     }
 }
 
 impl Lock {
-    pub fn take(setup: &Setup) -> Result<Lock, LockError> {
+    pub fn take<'a>(connections: impl Iterator<Item = (&'a str, &'a Connection)>) -> Result<Lock, LockError> {
         let mut devices: Vec<_> =
-            setup.connections().map(|(device, connection)| (identity(connection), device, connection)).collect();
+            connections.map(|(device, connection)| (identity(connection), device, connection)).collect();
         devices.sort_by(|a, b| a.0.cmp(&b.0));
         devices.dedup_by(|a, b| a.0 == b.0);
         let bind = |(identity, device, connection): &(String, &str, &Connection)| {

@@ -6,8 +6,16 @@ mod clock;
 mod interrupt;
 mod live;
 mod lock;
+mod operator;
 mod serial;
+mod stream;
+mod supply;
+mod survey;
+mod switched;
 
 pub use clock::{Clock, wall_time};
 pub use interrupt::Interrupt;
 pub use live::{LiveBench, hurry};
+pub use operator::ask_at_terminal;
+pub use survey::{Survey, attached_devices};
+pub use switched::force_safe_state;

@@ -9,6 +9,7 @@ pub mod j1939;
 mod protection;
 mod signal;
 pub mod slcan;
+pub mod socketcand;
 
 pub use database::{Database, Message};
 pub use frame::{Frame, FrameKind, Id, hex, parse_hex, push_hex};

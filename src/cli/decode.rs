@@ -1,13 +1,14 @@
 //! `rig decode`.
 
 use std::io::{self, BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use clap::Args;
 
 use super::outcome::{Exit, Stop, warn};
 use crate::can::Database;
-use crate::plan::input::{Files, Place, Problem};
+use crate::plan::input::{Files, Place, Problem, Source};
 use crate::recording::{candump, open_maybe_gzip};
 use crate::report::{decoded, problems};
 
@@ -22,15 +23,18 @@ pub struct Arguments {
     json: bool,
 }
 
+pub fn read_database(path: &Path) -> Result<(Arc<Source>, Database), Stop> {
+    let source = Files::default().open(path).map_err(|error| Stop::unreadable(path, &error))?;
+    let database = Database::parse(&source.text).map_err(|error| {
+        let place = Place::at_line(&source, error.line.unwrap_or(1));
+        vec![Problem::error(format!("not a valid DBC file: {}", error.message)).at(&place)]
+    })?;
+    Ok((source, database))
+}
+
 pub fn decode(arguments: &Arguments) -> Result<Exit, Stop> {
     let unreadable = |path: &PathBuf, error: io::Error| Stop::unreadable(path, &error);
-    let source = Files::default().open(&arguments.dbc).map_err(|error| unreadable(&arguments.dbc, error))?;
-    let database = Database::parse(&source.text).map_err(|e| {
-        vec![
-            Problem::error(format!("not a valid DBC file: {}", e.message))
-                .at(&Place::at_line(&source, e.line.unwrap_or(1))),
-        ]
-    })?;
+    let (_, database) = read_database(&arguments.dbc)?;
     let mut log =
         candump::Reader::new(open_maybe_gzip(&arguments.log).map_err(|error| unreadable(&arguments.log, error))?);
     let (mut out, mut warned) = (BufWriter::new(io::stdout().lock()), Vec::new());

@@ -1,7 +1,10 @@
 //! Arguments and wiring.
 
+mod bench;
+mod console;
 mod decode;
 mod evidence;
+mod init;
 mod outcome;
 mod output;
 mod planning;
@@ -11,15 +14,20 @@ mod sim;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use outcome::{Exit, Stop};
+use crate::starter::schema;
+use outcome::{Exit, Stop, say};
 
 const EXIT_CODES: &str = "Exit codes: 0 pass, 1 fail, 2 input refused (no device was touched), 3 inconclusive, 4 bench error, 128+N after signal N.";
 
+macro_rules! examples {
+($($line:literal),*) => { concat!("Examples:" $(, "\n  rig ", $line)*) };
+}
+
 /// Fault injection and conformance tests for AEBS and LDWS ECUs (EU 347/2012 and 351/2012).
 #[derive(Parser)]
-#[command(name = "rig", version, after_help = EXIT_CODES)]
+#[command(name = "rig", version, after_help = format!("{}\n\n{EXIT_CODES}", examples!("init lab", "run sequences/failure_detection.toml", "help run")))]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -28,22 +36,50 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Run sequences on a bench
-    #[command(after_help = EXIT_CODES)]
+    #[command(after_help = format!("{}\n\n{EXIT_CODES}", examples!("run sequences/failure_detection.toml --defect late-lamp", "run sequences/ --rig rig.toml --case 'aebs/*radar'")))]
     Run(run::Arguments),
     /// Validate the files, list the cases and estimate the bench time; touches no device
+    #[command(after_help = examples!("check sequences/ --rig rig.toml"))]
     Check(planning::Arguments),
     /// Serve the reference bench in real time, on pseudo-terminals or SocketCAN
+    #[command(after_help = examples!("sim --dir bench", "sim --dir bench --socketcan vcan0,vcan1 --defect late-lamp"))]
     Sim(sim::Arguments),
+    /// Start a lab's folder. Never overwrites
+    #[command(after_help = examples!("init lab", "init lab --dbc vehicle.dbc --node Adas"))]
+    Init(init::Arguments),
+    /// Test the bench's devices and buses, and say what to fix. Switches nothing unless asked
+    #[command(after_help = examples!("doctor --rig rig.toml", "doctor --rig rig.toml --ignition"))]
+    Doctor(bench::DoctorArguments),
+    /// Operate the bench by hand
+    #[command(after_help = examples!("console --rig rig.toml"))]
+    Console(bench::RigFile),
+    /// Release every relay and switch every supply off
+    #[command(after_help = examples!("safe --rig rig.toml"))]
+    Safe(bench::RigFile),
     /// Decode a bus log with a DBC
+    #[command(after_help = examples!("decode track.log --dbc vehicle.dbc --json"))]
     Decode(decode::Arguments),
     /// Make one dossier from runs of the same ECU and firmware
+    #[command(after_help = examples!("report run1 run2 --out dossier"))]
     Report(evidence::ReportArguments),
     /// Sign a sealed folder with an SSH key
+    #[command(after_help = examples!("sign run1 --key ~/.ssh/id_ed25519"))]
     Sign(evidence::SignArguments),
     /// Check a folder's hashes and signature, and judge its recordings again. Exit 0: intact, whatever the verdict
+    #[command(after_help = examples!("verify run1 --signers allowed_signers"))]
     Verify(evidence::VerifyArguments),
     /// Show that the shipped sequences pass the reference ECU and catch each of its defects
+    #[command(after_help = examples!("qualify --out qualification"))]
     Qualify(output::Destination),
+    /// Print the JSON Schema of a file format
+    #[command(after_help = examples!("schema ecu > ecu.schema.json"))]
+    Schema {
+        #[arg(value_parser = schema::FORMATS)]
+        format: String,
+    },
+    /// Print a shell's completions
+    #[command(after_help = examples!("completions bash > ~/.local/share/bash-completion/completions/rig"))]
+    Completions { shell: clap_complete::Shell },
 }
 
 fn carry_out(command: Command) -> Result<Exit, Stop> {
@@ -51,6 +87,20 @@ fn carry_out(command: Command) -> Result<Exit, Stop> {
         Command::Run(arguments) => run::run(&arguments),
         Command::Check(arguments) => planning::check(&arguments),
         Command::Sim(arguments) => sim::serve(&arguments),
+        Command::Init(arguments) => init::init(&arguments),
+        Command::Doctor(arguments) => bench::doctor(&arguments),
+        Command::Console(rig) => console::console(&rig),
+        Command::Safe(rig) => bench::safe(&rig),
+        Command::Schema { format } => {
+            say(&schema::of(&format));
+            Ok(Exit::Success)
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "rig", &mut script);
+            say(&String::from_utf8_lossy(&script));
+            Ok(Exit::Success)
+        }
         Command::Decode(arguments) => decode::decode(&arguments),
         Command::Report(arguments) => evidence::report(&arguments),
         Command::Sign(arguments) => evidence::sign(&arguments),

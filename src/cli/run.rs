@@ -1,6 +1,6 @@
 //! `rig run`.
 
-use std::io;
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 
 use clap::Args;
@@ -8,7 +8,7 @@ use clap::Args;
 use super::outcome::{Exit, Stop, is_fancy, say};
 use super::output::{Destination, publish};
 use super::{planning, sim};
-use crate::bench::{Interrupt, LiveBench, wall_time};
+use crate::bench::{Interrupt, LiveBench, ask_at_terminal, wall_time};
 use crate::engine::Bench;
 use crate::evidence::{Firmware, Header, Run, RunResult, seal};
 use crate::judge::Verdict;
@@ -63,6 +63,13 @@ pub fn run_on(arguments: &Arguments, device: Box<dyn Device>, say: &mut dyn FnMu
             "for a bench in real time, give it to `rig sim`",
         ));
     }
+    let needs_operator = plan.cases.iter().find(|case| case.needs_operator());
+    if let Some(case) = needs_operator.filter(|_| !io::stdin().is_terminal() || !io::stderr().is_terminal()) {
+        return Err(Stop::refused(
+            format!("{} needs an operator, and nobody is at the terminal", case.id),
+            "run it by hand, or leave it out",
+        ));
+    }
     let interrupt = Interrupt::install().map_err(Stop::bench)?;
     let interrupted = || interrupt.signal().is_some();
     let mut header = Header {
@@ -80,9 +87,12 @@ pub fn run_on(arguments: &Arguments, device: Box<dyn Device>, say: &mut dyn FnMu
     let run = Run::new(&plan, &folder, wall_time, &interrupted);
     let (findings, charts) = if setup.is_virtual() {
         let mut charts = Charts::default();
-        (run.all(Ok(&mut VirtualBench::new(setup, device, &interrupted)), &mut charts), charts)
+        let mut bench = VirtualBench::new(setup, device, &interrupted);
+        bench.operator = ask_at_terminal;
+        (run.all(Ok(&mut bench), &mut charts), charts)
     } else {
-        let mut listeners = (Charts::default(), Progress::new(&plan, is_fancy(&io::stderr())));
+        let mut listeners =
+            (Charts::default(), Progress::new(&plan, is_fancy(&io::stderr()) && needs_operator.is_none()));
         let mut bench = LiveBench::open(setup, interrupt.clone());
         let bench = bench.as_mut().map(|bench| bench as &mut dyn Bench).map_err(|causes| causes.join("; "));
         (run.all(bench, &mut listeners), listeners.0)

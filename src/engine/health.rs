@@ -7,7 +7,7 @@ use crate::recording::{Name, Trouble, TroubleKind};
 use crate::units::Time;
 
 /// No ECU is known to notice less.
-const HARMLESS_DELAY: Time = Time::millis(50);
+pub const HARMLESS_DELAY: Time = Time::millis(50);
 
 /// A message that is due and has not been seen on the bus.
 struct Owed {

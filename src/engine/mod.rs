@@ -7,22 +7,25 @@ mod restbus;
 mod runner;
 mod stage;
 mod steps;
+mod supplies;
 mod tester;
 
 use crate::can::Frame;
 use crate::judge::Observer;
-use crate::plan::sequence::Case;
+use crate::plan::sequence::{Action, Case};
 use crate::plan::setup::{Link, Setup, SignalId};
 use crate::recording::{Direction, Entry, Event, Outcome, Trouble, TroubleKind};
 use crate::units::Time;
 use brakes::DemandWatch;
+pub use health::HARMLESS_DELAY;
 use health::Health;
 use relays::Relays;
 pub use relays::describe_relays;
 use restbus::Restbus;
-pub use runner::{Bench, Record, disk_trouble};
+pub use runner::{Bench, Operator, Record, answer, disk_trouble};
 use stage::Stage;
 use steps::Activity;
+use supplies::Supplies;
 use tester::Tester;
 
 /// How often the world is recorded and conditions are looked at.
@@ -36,6 +39,10 @@ pub enum Command {
     Switch { board: usize, relay: u8, on: bool },
     /// Answered by `AllReleased` once it has been read back.
     ReleaseAll { board: usize },
+    /// Zero is off. Answered by `SupplyConfirmed` once it has been read back.
+    Supply { supply: usize, volts: f64 },
+    /// Put this step of the case to the operator. Answered by `Manual`.
+    Prompt { step: usize },
 }
 
 /// What the runner must carry out, and what it must record.
@@ -59,6 +66,7 @@ pub struct Engine<'a> {
     stage: Stage<'a>,
     restbus: Restbus<'a>,
     relays: Relays<'a>,
+    supplies: Supplies<'a>,
     health: Health<'a>,
     tester: Tester<'a>,
     demand: DemandWatch,
@@ -84,6 +92,7 @@ impl<'a> Engine<'a> {
             stage: Stage::new(setup, case),
             restbus: Restbus::new(setup),
             relays: Relays::new(setup),
+            supplies: Supplies::new(setup),
             health: Health::new(setup),
             tester: Tester::new(&setup.diagnostics),
             demand: DemandWatch::default(),
@@ -113,7 +122,10 @@ impl<'a> Engine<'a> {
             Event::Trouble(trouble) if trouble.kind == TroubleKind::Unsent && !trouble.lasting => {
                 return self.health.unsent(trouble);
             }
-            event => self.relays.handle(event, time),
+            event => {
+                self.relays.handle(event, time);
+                self.supplies.handle(event, time);
+            }
         }
         self.output.entries.push(entry);
         self.observe();
@@ -121,6 +133,16 @@ impl<'a> Engine<'a> {
             self.demand
                 .frame(time, self.observer.latest(SignalId::BRAKE_DEMAND, time).is_some_and(|demand| demand > 0.01));
             self.follow_brake_demand(time);
+        }
+    }
+
+    /// Takes an action beside the case's steps, for somebody who operates the bench by hand.
+    pub fn perform(&mut self, action: &Action, now: Time) {
+        if matches!(self.phase, Phase::Steps) && self.observer.begin.is_some() {
+            self.start(action, now);
+            if let Action::Fault { faults, present: false } = action {
+                faults.iter().for_each(|fault| self.record_setting(self.setup.faults[*fault].signal, 0.0, now));
+            }
         }
     }
 
@@ -135,6 +157,7 @@ impl<'a> Engine<'a> {
             self.tick(now);
         }
         self.relays.poll(now, &mut self.restbus, &mut self.output);
+        self.supplies.poll(now, &mut self.output);
         self.observe();
         if self.broken {
             self.end(now, Outcome::Error);
@@ -145,9 +168,12 @@ impl<'a> Engine<'a> {
         self.tester.poll(now, &mut self.output);
         self.restbus.poll(now, &mut self.stage, &mut self.health, &mut self.output);
         if let Phase::Ending(limit) = self.phase
-            && (now >= limit || (self.relays.all_released() && self.controls_are_off(now)))
+            && (now >= limit
+                || (self.relays.all_released() && self.supplies.settled().is_some() && self.controls_are_off(now)))
         {
-            self.output.entries.push(Event::Safe { unconfirmed: self.relays.unconfirmed() }.at(now));
+            let mut unconfirmed = self.relays.unconfirmed();
+            unconfirmed.extend(self.supplies.unconfirmed().map(|device| format!("{device}: its output")));
+            self.output.entries.push(Event::Safe { unconfirmed }.at(now));
             self.phase = Phase::Done;
         }
         self.observe();
@@ -173,7 +199,12 @@ impl<'a> Engine<'a> {
         self.follow_brake_demand(now);
         self.stage.record(now, &mut self.output);
         let powered = self.restbus.ecu_has_started() && matches!(self.phase, Phase::Steps);
-        self.health.check_restbus(now, powered, self.relays.may_unpower(now), &mut self.output);
+        self.health.check_restbus(
+            now,
+            powered,
+            self.relays.may_unpower(now) || self.supplies.may_unpower(now),
+            &mut self.output,
+        );
     }
 
     /// Brakes release when the demand is no longer valid.

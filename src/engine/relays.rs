@@ -30,7 +30,13 @@ pub(super) struct Relays<'a> {
 
 impl<'a> Relays<'a> {
     pub fn new(setup: &'a Setup) -> Relays<'a> {
-        let slowest = setup.boards.iter().map(|board| board.timeout).max().unwrap_or_default();
+        let slowest = setup
+            .boards
+            .iter()
+            .map(|board| board.timeout)
+            .chain(setup.supplies.iter().map(|supply| supply.timeout))
+            .max()
+            .unwrap_or_default();
         Relays {
             setup,
             patience: (slowest * 12).max(Time::millis(3000)),
@@ -89,7 +95,9 @@ impl<'a> Relays<'a> {
     }
 
     pub fn handle(&mut self, event: &Event, time: Time) {
-        let (Event::RelayConfirmed { board: name, .. } | Event::AllReleased { board: name }) = event else { return };
+        let (Event::RelayConfirmed { board: name, .. } | Event::AllReleased { board: name, .. }) = event else {
+            return;
+        };
         let Some(board) = self.setup.boards.iter().position(|board| board.name == *name) else { return };
         let before = self.awaited.len() + self.releasing.len();
         match event {

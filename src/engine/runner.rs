@@ -2,14 +2,23 @@
 
 use std::io;
 
-use crate::plan::sequence::Case;
-use crate::recording::{Entry, Trouble, TroubleKind};
+use crate::plan::sequence::{Action, Case};
+use crate::recording::{Entry, Event, Trouble, TroubleKind};
 use crate::units::Time;
 
 /// Something that drives the engine: real devices, or simulated ones.
 pub trait Bench {
     /// Runs a case to its safe state. If `record` fails, the case ends as an error.
     fn run(&mut self, case: &Case, record: &mut dyn Record);
+}
+
+/// Shows a text, and waits for it to be done or, if it is a question, for yes or no. `None` if it was told to give up.
+pub type Operator = fn(text: &str, is_question: bool, give_up: &dyn Fn() -> bool) -> Option<bool>;
+
+/// Carries out a `Prompt` that was given at `since`.
+pub fn answer(operator: Operator, case: &Case, step: usize, since: Time, give_up: &dyn Fn() -> bool) -> Option<Event> {
+    let Action::Manual { text, is_question, .. } = &case.steps[step].action else { return None };
+    Some(Event::Manual { step, since, text: text.clone(), answer: operator(text, *is_question, give_up)? })
 }
 
 /// Where a case's entries go.

@@ -1,6 +1,6 @@
 //! Carries out the steps of a case, one after the other.
 
-use super::Engine;
+use super::{Command, Engine};
 use crate::can::diagnostics::{Answer, Request, UDS_RESET};
 use crate::judge::Evaluator;
 use crate::plan::sequence::{Action, usual_rate};
@@ -57,7 +57,9 @@ impl Engine<'_> {
             }
             if let Some(name) = &step.mark {
                 // An action happens at some time during its step; a wait is over at its end.
-                let since = if matches!(self.activity, Some(Activity::Until(_))) { now } else { self.step_began };
+                let is_wait =
+                    matches!(self.activity, Some(Activity::Until(_))) && !matches!(step.action, Action::Manual { .. });
+                let since = if is_wait { now } else { self.step_began };
                 self.output.entries.push(Event::Mark { name: name.clone(), since }.at(now));
             }
             (self.step, self.activity) = (self.step + 1, None);
@@ -65,7 +67,7 @@ impl Engine<'_> {
         self.end(now, Outcome::Complete);
     }
 
-    fn start(&mut self, action: &Action, now: Time) -> Activity {
+    pub(super) fn start(&mut self, action: &Action, now: Time) -> Activity {
         let mut not_before = now;
         match action {
             Action::Secure => self.secure(now),
@@ -74,6 +76,14 @@ impl Engine<'_> {
                 for fault in faults {
                     not_before = not_before.max(self.fault(*fault, *present, now));
                 }
+            }
+            Action::Voltage { supply, volts, rate } => {
+                self.supplies.set(*supply, *volts, *rate, now, &mut self.output);
+                not_before = now + self.supplies.ramp_time();
+            }
+            Action::Manual { timeout, .. } => {
+                self.output.commands.push(Command::Prompt { step: self.step });
+                return Activity::Until(now + *timeout);
             }
             Action::Wait(time) | Action::Until { timeout: time, .. } | Action::Require { time, .. } => {
                 return Activity::Until(now + *time);
@@ -124,7 +134,9 @@ impl Engine<'_> {
                 Progress::Stopped("braking kept the vehicle from reaching the speed".to_owned())
             }
             Action::Ask { request, optional } => self.answer(request, *optional, now),
-            Action::Secure | Action::Set(_) | Action::Fault { .. } => self.effect(action, now),
+            Action::Manual { .. } if self.observer.answers.iter().any(|(step, _)| *step == self.step) => Progress::Done,
+            Action::Manual { .. } if time_is_up => Progress::Stopped(Outcome::NO_OPERATOR.to_owned()),
+            Action::Secure | Action::Set(_) | Action::Fault { .. } | Action::Voltage { .. } => self.effect(action, now),
             _ if time_is_up => Progress::Done,
             _ => Progress::Waiting,
         }
@@ -155,7 +167,12 @@ impl Engine<'_> {
             Action::Secure => self.controls_are_off(now),
             _ => true,
         };
-        let settled = self.relays.settled().filter(|_| on_the_bus).map(|time| time.max(not_before));
+        let settled = self
+            .relays
+            .settled()
+            .zip(self.supplies.settled())
+            .filter(|_| on_the_bus)
+            .map(|(relays, supplies)| relays.max(supplies).max(not_before));
         if settled.is_some_and(|time| time <= now) {
             if let Action::Fault { faults, present: false } = action {
                 faults.iter().for_each(|fault| self.record_setting(self.setup.faults[*fault].signal, 0.0, now));
@@ -166,6 +183,9 @@ impl Engine<'_> {
             let (device, cause) = self
                 .relays
                 .overdue()
+                .or_else(|| {
+                    Some((self.supplies.unconfirmed().next()?.clone(), "its setting was not confirmed".to_owned()))
+                })
                 .unwrap_or(("host".into(), "a signal that was set did not reach the bus".to_owned()));
             self.output.entries.push(Trouble::lasting(&device, TroubleKind::Device, self.step_began, cause).at(now));
         }
@@ -187,7 +207,7 @@ impl Engine<'_> {
         self.has_reached_the_bus(SignalId::IGNITION, 0.0, now)
     }
 
-    fn record_setting(&mut self, id: SignalId, value: f64, now: Time) {
+    pub(super) fn record_setting(&mut self, id: SignalId, value: f64, now: Time) {
         self.output.entries.push(Event::Set { signal: self.setup.signals[id].name.clone(), value }.at(now));
     }
 
@@ -210,6 +230,7 @@ impl Engine<'_> {
             self.record_setting(self.setup.faults[index].signal, 1.0, now);
         }
         self.relays.fault(index, present, now, &mut self.output);
+        self.supplies.fault(index, present, now, &mut self.output);
         let shown = self.restbus.fault(index, present, now);
         if self.setup.faults[index].relay.is_some() { now } else { shown }
     }
@@ -219,12 +240,13 @@ impl Engine<'_> {
         for (id, signal) in
             setup.signals.iter().filter(|(_, signal)| matches!(signal.role, Role::Control | Role::Fault))
         {
-            if !matches!(signal.link, Link::Relay(_)) && self.observer.latest(id, now) != Some(0.0) {
+            if !matches!(signal.link, Link::Relay(_) | Link::Supply) && self.observer.latest(id, now) != Some(0.0) {
                 self.record_setting(id, 0.0, now);
             }
         }
         self.restbus.reset(now);
         self.relays.release_all(now, &mut self.output);
+        self.supplies.all_off(now, &mut self.output);
         self.stage.reset(now, &mut self.output);
     }
 }

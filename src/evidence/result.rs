@@ -148,6 +148,8 @@ pub struct Header {
     pub bench: String,
     /// Each with its connection.
     pub devices: BTreeMap<String, String>,
+    /// The boards that cannot be read back.
+    pub commanded_only: Vec<String>,
     pub time_base: String,
     pub ecu: String,
     pub firmware: Option<Firmware>,
@@ -187,6 +189,13 @@ impl Header {
                 .setup
                 .connections()
                 .map(|(device, connection)| (device.to_owned(), connection.to_string()))
+                .collect(),
+            commanded_only: plan
+                .setup
+                .boards
+                .iter()
+                .filter(|board| !board.reads_back())
+                .map(|board| board.device.to_string())
                 .collect(),
             time_base: "Virtual time".to_owned(),
             ecu: plan.setup.ecu_name.clone(),

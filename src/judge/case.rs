@@ -32,6 +32,14 @@ fn judge_check(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult {
     match &check.rule {
         Rule::Hold(hold) => evaluator.hold(hold, &mut result),
         Rule::Measure(measure) => evaluator.measure(measure, &mut result),
+        Rule::Manual(step) => match evaluator.observer.answers.iter().find(|(asked, _)| asked == step) {
+            Some((_, true)) => (result.verdict, result.observed) = (Verdict::Pass, "manual: yes".to_owned()),
+            Some((_, false)) => {
+                (result.verdict, result.observed) = (Verdict::Fail, "manual: no".to_owned());
+                result.reason = Some("the operator said no".to_owned());
+            }
+            None => result.reason = Some("the operator gave no answer".to_owned()),
+        },
         Rule::NotApplicable(reason) => {
             return CheckResult { verdict: Verdict::NotApplicable, reason: Some(reason.clone()), ..result };
         }
@@ -70,6 +78,7 @@ pub fn not_run(case: &Case, verdict: Verdict, reason: &str) -> CaseResult {
         checks: Vec::new(),
         troubles: Vec::new(),
         unconfirmed: Vec::new(),
+        manual_steps: Vec::new(),
         timing: Default::default(),
         earlier_attempts: Vec::new(),
     }
@@ -141,10 +150,12 @@ fn setback(observer: &Observer<'_>, checks: &[CheckResult], begin: Time, end: Ti
                     check.verdict == Verdict::Inconclusive && (unmet.is_none() || check.purpose == Purpose::Condition)
                 })
             };
+            let needs_explaining = reason.as_ref().is_none_or(|reason| !reason.ends_with(Outcome::NO_OPERATOR));
             let matters = |(time, trouble): &(Time, &Trouble)| {
                 let unexplained_stop = reason.is_some() && unmet.is_none();
                 let is_observation = !matches!(trouble.kind, TroubleKind::Unsent | TroubleKind::Starved);
-                is_observation
+                needs_explaining
+                    && is_observation
                     && *time >= begin
                     && (unexplained_stop || undecided().any(|check| could_decide(check, trouble.since, *time)))
             };
@@ -203,6 +214,11 @@ pub fn judge(case: &Case, observer: &Observer<'_>) -> CaseResult {
         troubles: troubles
             .take(2 * MOST_TROUBLES)
             .map(|(_, (until, trouble))| TroubleResult { until: *until, trouble: trouble.clone() })
+            .collect(),
+        manual_steps: observer
+            .answers
+            .iter()
+            .filter_map(|(step, _)| Some(case.steps.get(*step)?.text.clone()))
             .collect(),
         unconfirmed: observer.unconfirmed.clone().unwrap_or_default(),
         ..not_run(case, verdict, "")

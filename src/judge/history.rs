@@ -88,12 +88,21 @@ impl History {
 
     /// For a relay: it has been commanded, and may be either way until it is confirmed.
     pub fn unsettle(&mut self, from: Time, goal: f64) {
+        self.drop_after(from);
+        self.waver(from, self.current().range.hull(Interval::exactly(goal)));
+    }
+
+    /// From this time on it is somewhere in a range.
+    pub fn waver(&mut self, from: Time, range: Interval) {
+        self.drop_after(from);
+        append(&mut self.pieces, from, Value::within(range));
+    }
+
+    fn drop_after(&mut self, from: Time) {
         // A command that follows a confirmation within the switching time finds the contacts still moving.
         while self.pieces.len() > 1 && self.pieces[self.pieces.len() - 1].start > from {
             self.pieces.pop();
         }
-        let range = self.current().range.hull(Interval::exactly(goal));
-        append(&mut self.pieces, from, Value::within(range));
     }
 
     /// Adds what follows the last sample when no other comes until `now`.

@@ -30,6 +30,12 @@ pub struct Observer<'a> {
     /// When the ECU was switched or reset.
     pub(super) restarts: Vec<(Time, Why)>,
     pub(super) first_fault: Option<Time>,
+    /// What the operator said, by step.
+    pub answers: Vec<(usize, bool)>,
+    /// What each supply was last told, and for which fault.
+    set_points: HashMap<Name, (f64, Option<Name>)>,
+    /// The voltages that each supply may still give, each with the time by which it has been reached.
+    levels: Vec<Vec<(f64, Time)>>,
     watches: Vec<Watch<'a>>,
     relays: Vec<(SignalId, Wire)>,
     inputs: Vec<(SignalId, Wire)>,
@@ -81,6 +87,9 @@ impl<'a> Observer<'a> {
             replies: Replies::new(&setup.diagnostics),
             restarts: Vec::new(),
             first_fault: None,
+            answers: Vec::new(),
+            set_points: HashMap::new(),
+            levels: vec![vec![(0.0, Time::ZERO)]; setup.supplies.len()],
             watches: Watch::all(setup),
             relays: signals()
                 .filter_map(|(id, s)| if let Link::Relay(wire) = s.link { Some((id, wire)) } else { None })
@@ -129,9 +138,15 @@ impl<'a> Observer<'a> {
             }
             Event::Set { signal, value } => self.set(time, signal, *value),
             Event::Relay { board, relay, on } => self.relay(time, board, Some(*relay), *on, false),
-            Event::RelayConfirmed { board, relay, on } => self.relay(time, board, Some(*relay), *on, true),
+            Event::RelayConfirmed { board, relay, on, .. } => self.relay(time, board, Some(*relay), *on, true),
             Event::ReleaseAll { board } => self.relay(time, board, None, false, false),
-            Event::AllReleased { board } => self.relay(time, board, None, false, true),
+            Event::AllReleased { board, .. } => self.relay(time, board, None, false, true),
+            Event::Supply { supply, volts, fault } => {
+                self.set_points.insert(supply.clone(), (*volts, fault.clone()));
+                self.supply(time, supply, *volts, false);
+            }
+            Event::SupplyConfirmed { supply, volts } => self.supply(time, supply, *volts, true),
+            Event::Manual { step, answer, .. } => self.answers.push((*step, *answer)),
             Event::Mark { name, since } => drop(self.marks.insert(name.clone(), (*since, time))),
             Event::Begin => {
                 self.begin = Some(time);
@@ -140,7 +155,7 @@ impl<'a> Observer<'a> {
             Event::End { outcome } => self.end = Some((time, outcome.clone())),
             Event::Safe { unconfirmed } => self.unconfirmed = Some(unconfirmed.clone()),
             Event::Trouble(trouble) => self.trouble(time, trouble),
-            Event::Frame { .. } | Event::Start { .. } | Event::Step { .. } => {}
+            Event::Frame { .. } | Event::Start { .. } | Event::Step { .. } | Event::SupplyReading { .. } => {}
         }
     }
 
@@ -213,6 +228,36 @@ impl<'a> Observer<'a> {
                 }
             }
         }
+    }
+
+    /// Like a relay, a supply is in between from its command until it has settled.
+    fn supply(&mut self, time: Time, name: &Name, volts: f64, confirmed: bool) {
+        let setup = self.setup;
+        let Some(index) = setup.supplies.iter().position(|supply| supply.name == *name) else { return };
+        let Some((_, present)) = self.set_points.get(name).filter(|(latest, _)| *latest == volts) else { return };
+        let faults = setup.faults.iter().filter(|fault| fault.supply.is_some_and(|(supply, _)| supply == index));
+        let faults = faults.map(|fault| (fault.signal, f64::from(present.as_deref() == Some(&fault.name))));
+        let settled = time + setup.supplies[index].switch_time;
+        for (id, value) in faults {
+            if confirmed {
+                self.histories[id.0].change(settled, settled, Ok(value))
+            } else {
+                self.histories[id.0].unsettle(time, value)
+            }
+        }
+        let Some(id) = setup.signals.find(&setup.supplies[index].signal_name(index)) else { return };
+        let (levels, history) = (&mut self.levels[index], &mut self.histories[id.0]);
+        if confirmed {
+            levels.last_mut().into_iter().for_each(|(_, reached)| *reached = settled);
+            return history.change(settled, settled, Ok(volts));
+        }
+        // In a ramp it never settles, but it does leave the earlier steps behind.
+        levels.drain(..levels.iter().rposition(|(_, reached)| *reached <= time).unwrap_or(0));
+        levels.push((volts, Time::NEVER));
+        history.waver(
+            time,
+            levels.iter().fold(Interval::exactly(volts), |all, (level, _)| all.hull(Interval::exactly(*level))),
+        );
     }
 
     /// What the ECU sent before the ignition was switched, either way, says nothing about afterwards.

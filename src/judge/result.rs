@@ -147,6 +147,8 @@ pub struct CaseResult {
     pub troubles: Vec<TroubleResult>,
     /// The relays that could not be confirmed released after the case.
     pub unconfirmed: Vec<String>,
+    /// The steps that the operator took or answered.
+    pub manual_steps: Vec<String>,
     pub timing: Timing,
     /// The attempts before this one, each of which ended in a bench error.
     pub earlier_attempts: Vec<CaseResult>,

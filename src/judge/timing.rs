@@ -96,7 +96,7 @@ impl Stopwatch {
                 }
             }
             Event::Relay { .. } => self.commanded = self.commanded.or(Some(time)),
-            Event::RelayConfirmed { .. } => {
+            Event::RelayConfirmed { read_back: true, .. } => {
                 self.timing.relay_confirmation =
                     self.timing.relay_confirmation.max(time - self.commanded.take().unwrap_or(time));
             }

@@ -85,7 +85,7 @@ impl Plan {
         }
         let mut expander = Expander::new(&setup, &ecu_file, &request.parameters);
         sequences.iter().for_each(|sequence| expander.expand(sequence));
-        let identification = expander.identification(&ecu_file);
+        let identification = expander.identification();
         let cases = expander.cases;
         for filter in &request.filters {
             if !problems.any_error() && !cases.iter().any(|case| selects(filter, &case.id)) {

@@ -60,16 +60,41 @@ pub enum Event {
         relay: u8,
         on: bool,
     },
+    /// Without `read_back`, the board cannot be read and the command was only sent.
     RelayConfirmed {
         board: Name,
         relay: u8,
         on: bool,
+        read_back: bool,
     },
     ReleaseAll {
         board: Name,
     },
     AllReleased {
         board: Name,
+        read_back: bool,
+    },
+    /// Zero is off. `fault` is the one that asks for this voltage.
+    Supply {
+        supply: Name,
+        volts: f64,
+        fault: Option<Name>,
+    },
+    SupplyConfirmed {
+        supply: Name,
+        volts: f64,
+    },
+    SupplyReading {
+        supply: Name,
+        volts: f64,
+        amps: f64,
+    },
+    /// The operator has done what this step of the case asked, or has answered it.
+    Manual {
+        step: usize,
+        since: Time,
+        text: String,
+        answer: bool,
     },
     /// Bit 0 is input 1.
     Inputs {
@@ -110,6 +135,11 @@ pub enum Outcome {
     Aborted,
 }
 
+impl Outcome {
+    /// The end of the one reason to stop that no trouble with the bench can explain.
+    pub const NO_OPERATOR: &str = "the operator did not answer in time";
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum TroubleKind {
@@ -119,7 +149,7 @@ pub enum TroubleKind {
     Lost,
     /// A frame could not be sent. The engine decides whether that was to be expected.
     Unsent,
-    /// The ECU did not get the restbus on time, and may have reacted to that.
+    /// The ECU did not get the restbus on time, or its voltage, and may have reacted to that.
     Starved,
     /// A device or the host misbehaved.
     Device,
@@ -152,6 +182,7 @@ impl Entry {
         self.time = self.time - origin;
         if let Event::Mark { since, .. }
         | Event::Inputs { since, .. }
+        | Event::Manual { since, .. }
         | Event::World { since, .. }
         | Event::Trouble(Trouble { since, .. }) = &mut self.event
         {

@@ -2,11 +2,13 @@
 
 pub mod chart;
 pub mod decoded;
+pub mod diagnosis;
 pub mod document;
 pub mod dossier_report;
 pub mod junit;
 pub mod listing;
 mod matrix;
+pub mod panel;
 mod particulars;
 pub mod problems;
 pub mod progress;

@@ -195,7 +195,12 @@ pub fn deviations(result: &RunResult) -> Vec<String> {
         .iter()
         .filter(|case| !case.earlier_attempts.is_empty())
         .map(|case| format!("{} was repeated after a bench error.", case.id));
+    let manual = result
+        .cases
+        .iter()
+        .flat_map(|case| case.manual_steps.iter().map(|step| format!("Manual step in {}: {step}.", case.id)));
     changed
+        .chain(manual)
         .chain(omitted)
         .chain(defects)
         .chain(retried)

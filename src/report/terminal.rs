@@ -140,6 +140,9 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
         header.request.parameters.iter().map(|(name, value)| format!("{name} = {value}")).collect();
     let notes =
         notes.chain((!changed.is_empty()).then(|| format!("Changed on the command line: {}.", changed.join(", "))));
+    let notes = notes.chain(
+        header.commanded_only.iter().map(|board| format!("The relays of {board} were commanded, not confirmed.")),
+    );
     let nothing_passed = result.cases.iter().all(|case| case.verdict < Verdict::Pass);
     let notes = notes.chain(nothing_passed.then(|| "Nothing passed, so the run is inconclusive.".to_owned()));
     for note in notes.chain(simulation_notice(header)) {

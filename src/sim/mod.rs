@@ -7,8 +7,9 @@ mod files;
 mod runner;
 mod serve;
 
+pub use board::ModbusBoard;
 pub use ecu::{Defects, ReferenceEcu};
-pub use files::{BUILT_IN_RIG, ECU_FILES, provide_built_in};
+pub use files::{BUILT_IN_RIG, ECU_FILES, RIG_FILE, provide_built_in};
 pub use runner::VirtualBench;
 pub use serve::serve;
 
@@ -21,6 +22,8 @@ pub trait Device {
     fn buses(&self) -> &[&str];
     /// The contacts have moved. Bit 0 is relay 1.
     fn relays(&mut self, now: Time, energised: u64);
+    /// Only on a bench with a supply.
+    fn supply(&mut self, _now: Time, _volts: f64) {}
     /// Bit 0 is input 1.
     fn inputs(&self, now: Time) -> u64;
     /// Whether it is powered, and so acknowledges frames.
@@ -32,6 +35,10 @@ pub trait Device {
 }
 
 impl Device for ReferenceEcu {
+    fn supply(&mut self, now: Time, volts: f64) {
+        self.set_voltage(now, volts);
+    }
+
     fn buses(&self) -> &[&str] {
         &ecu::BUSES
     }

@@ -1,7 +1,7 @@
 //! Drives the engine in virtual time, jumping from one deadline to the next.
 
 use super::Device;
-use crate::engine::{Bench, Command, Engine, Record, disk_trouble};
+use crate::engine::{Bench, Command, Engine, Operator, Record, answer, disk_trouble};
 use crate::plan::sequence::Case;
 use crate::plan::setup::Setup;
 use crate::recording::{Direction, Entry, Event, Trouble, TroubleKind};
@@ -16,6 +16,7 @@ enum Happening {
         mask: u64,
         on: bool,
     },
+    Voltage(f64),
     Report(Entry),
     Poll {
         board: usize,
@@ -26,6 +27,8 @@ pub struct VirtualBench<'a> {
     setup: &'a Setup,
     device: Box<dyn Device + 'a>,
     interrupted: &'a dyn Fn() -> bool,
+    /// Virtual time stands still while they are asked.
+    pub operator: Operator,
     /// For each bus of the setup, the device's number for it.
     device_buses: Vec<Option<usize>>,
     energised: u64,
@@ -39,14 +42,23 @@ impl<'a> VirtualBench<'a> {
     pub fn new(setup: &'a Setup, device: Box<dyn Device + 'a>, interrupted: &'a dyn Fn() -> bool) -> VirtualBench<'a> {
         let device_buses =
             setup.buses.names().iter().map(|name| device.buses().iter().position(|own| own == name)).collect();
-        VirtualBench { setup, device, interrupted, device_buses, energised: 0, now: Time::ZERO, pending: Vec::new() }
+        VirtualBench {
+            setup,
+            device,
+            interrupted,
+            operator: |_, _, _| None,
+            device_buses,
+            energised: 0,
+            now: Time::ZERO,
+            pending: Vec::new(),
+        }
     }
 
     fn report(&mut self, delay: Time, event: Event) {
         self.pending.push((self.now + delay, Happening::Report(event.at(self.now + delay))));
     }
 
-    fn carry_out(&mut self, command: Command) {
+    fn carry_out(&mut self, command: Command, case: &Case) {
         let (board, mask, on, confirmation) = match command {
             Command::Send { bus, frame } => {
                 let event = match self.device_buses[bus].filter(|_| self.device.acknowledges(self.now)) {
@@ -63,15 +75,29 @@ impl<'a> VirtualBench<'a> {
                 };
                 return self.report(Time::ZERO, event);
             }
+            Command::Supply { supply, volts } => {
+                self.pending.push((self.now + EXCHANGE, Happening::Voltage(volts)));
+                return self.report(
+                    EXCHANGE * 2,
+                    Event::SupplyConfirmed { supply: self.setup.supplies[supply].name.clone(), volts },
+                );
+            }
+            Command::Prompt { step } => {
+                let answer = answer(self.operator, case, step, self.now, self.interrupted);
+                return answer.into_iter().for_each(|event| self.report(Time::ZERO, event));
+            }
             Command::Switch { board, relay, on } => (
                 board,
                 1 << (relay - 1),
                 on,
-                Event::RelayConfirmed { board: self.setup.boards[board].name.clone(), relay, on },
+                Event::RelayConfirmed { board: self.setup.boards[board].name.clone(), relay, on, read_back: true },
             ),
-            Command::ReleaseAll { board } => {
-                (board, u64::MAX, false, Event::AllReleased { board: self.setup.boards[board].name.clone() })
-            }
+            Command::ReleaseAll { board } => (
+                board,
+                u64::MAX,
+                false,
+                Event::AllReleased { board: self.setup.boards[board].name.clone(), read_back: true },
+            ),
         };
         let travel = Time::micros(self.setup.boards[board].switch_time.as_micros() / 2);
         self.pending.push((self.now + EXCHANGE + travel, Happening::Contacts { mask, on }));
@@ -87,6 +113,7 @@ impl<'a> VirtualBench<'a> {
                     self.energised = if on { self.energised | mask } else { self.energised & !mask };
                     self.device.relays(now, self.energised);
                 }
+                Happening::Voltage(volts) => self.device.supply(now, volts),
                 Happening::Report(entry) => hand_over(entry),
                 Happening::Poll { board } => {
                     let settings = &self.setup.boards[board];
@@ -129,7 +156,7 @@ impl Bench for VirtualBench<'_> {
                 engine.abort(now);
             }
             let output = engine.poll(now);
-            output.commands.drain(..).for_each(|command| self.carry_out(command));
+            output.commands.drain(..).for_each(|command| self.carry_out(command, case));
             let written = output.entries.drain(..).try_for_each(|entry| record.append(&entry));
             if let Err(error) = written
                 && !std::mem::replace(&mut has_failed, true)

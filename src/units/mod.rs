@@ -5,5 +5,5 @@ mod quantity;
 mod time;
 
 pub use interval::Interval;
-pub use quantity::{Dimension, Quantity, Unit, trimmed};
+pub use quantity::{Dimension, Quantity, Unit, decimal, trimmed};
 pub use time::Time;

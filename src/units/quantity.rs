@@ -18,6 +18,7 @@ impl Dimension {
     pub const TURN_RATE: Dimension = Dimension([0, -1, 1, 0, 0, 0]);
     pub const MASS: Dimension = Dimension([0, 0, 0, 1, 0, 0]);
     pub const VOLTAGE: Dimension = Dimension([0, 0, 0, 0, 1, 0]);
+    pub const VOLTAGE_RATE: Dimension = Dimension([0, -1, 0, 0, 1, 0]);
     pub const CURRENT: Dimension = Dimension([0, 0, 0, 0, 0, 1]);
 
     pub fn times(self, other: Dimension) -> Dimension {
@@ -49,6 +50,7 @@ impl fmt::Display for Dimension {
             Dimension::TURN_RATE => "a rate of turn",
             Dimension::MASS => "a mass",
             Dimension::VOLTAGE => "a voltage",
+            Dimension::VOLTAGE_RATE => "a rate of change of voltage",
             Dimension::CURRENT => "a current",
             _ => "a compound quantity",
         })
@@ -97,6 +99,8 @@ const UNITS: &[Unit] = &[
     unit(&["kg"], Dimension::MASS, 1.0),
     unit(&["V"], Dimension::VOLTAGE, 1.0),
     unit(&["mV"], Dimension::VOLTAGE, 1e-3),
+    unit(&["V/s"], Dimension::VOLTAGE_RATE, 1.0),
+    unit(&["V/min"], Dimension::VOLTAGE_RATE, 1.0 / 60.0),
     unit(&["A"], Dimension::CURRENT, 1.0),
     unit(&["mA"], Dimension::CURRENT, 1e-3),
 ];
@@ -142,18 +146,31 @@ pub struct Quantity {
     pub unit: Unit,
 }
 
+/// A number with a decimal point or comma. A comma that could as well separate thousands is refused.
+pub fn decimal(digits: &str) -> Result<f64, String> {
+    if let Some((whole, fraction)) = digits.split_once(',')
+        && fraction.len() == 3
+        && whole.parse::<i16>().is_ok_and(|whole| (1..1000).contains(&whole.unsigned_abs()))
+    {
+        return Err(format!("`{digits}` could be {whole}.{fraction} or {whole}{fraction}; write one of these"));
+    }
+    digits
+        .replace(',', ".")
+        .parse()
+        .ok()
+        .filter(|number: &f64| number.is_finite())
+        .ok_or_else(|| format!("`{digits}` is not a number"))
+}
+
 impl FromStr for Quantity {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Quantity, String> {
-        let text = text.trim();
-        let digits = text.find(|c: char| !(c.is_ascii_digit() || "+-.".contains(c))).unwrap_or(text.len());
-        let (number, name) = text.split_at(digits);
-        if name.starts_with(',') {
-            return Err(format!("`{text}` has a comma; write decimals with a point"));
-        }
-        let number = number.parse::<f64>().ok().filter(|number| number.is_finite());
-        let number = number.ok_or_else(|| format!("`{text}` is not a number with a unit"))?;
+        let text = text.trim().replace('−', "-");
+        let (number, name) =
+            text.split_at(text.find(|c: char| !(c.is_ascii_digit() || "+-.,".contains(c))).unwrap_or(text.len()));
+        let number =
+            if number.is_empty() { Err(format!("`{text}` is not a number with a unit")) } else { decimal(number) }?;
         let unit = Unit::named(name).ok_or_else(|| format!("unknown unit `{}`", name.trim()))?;
         Ok(Quantity { value: number * unit.factor, unit })
     }
@@ -179,6 +196,9 @@ mod tests {
 
     #[rstest]
     #[case("36 km/h", 10.0, Dimension::SPEED)]
+    #[case("1,4 s", 1.4, Dimension::TIME)]
+    #[case("0,125\u{A0}m", 0.125, Dimension::LENGTH)]
+    #[case("−4 m/s²", -4.0, Dimension::ACCELERATION)]
     #[case("500ms", 0.5, Dimension::TIME)]
     #[case("18 t", 18000.0, Dimension::MASS)]
     #[case("-4 m/s^2", -4.0, Dimension::ACCELERATION)]
@@ -191,7 +211,7 @@ mod tests {
     }
 
     #[rstest]
-    #[case("2,5 s", "comma")]
+    #[case("1,400 s", "1.400 or 1400")]
     #[case("5 parsec", "unknown unit `parsec`")]
     #[case("fast", "not a number")]
     fn bad_quantities_say_why(#[case] text: &str, #[case] cause: &str) {

@@ -5,6 +5,7 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -127,6 +128,12 @@ impl Lab {
         let mut sim =
             Guard(self.command(&format!("sim --dir {name} {more}")).stderr(Stdio::inherit()).spawn().unwrap());
         assert!(sim.line().starts_with("Serving"));
+        // Another test must not get the number of a terminal while a run still has that locked.
+        for link in ["io.tty", "vehicle.tty", "sensor.tty"] {
+            std::mem::forget(
+                fs::File::options().read(true).custom_flags(libc::O_NOCTTY).open(self.path(name).join(link)),
+            );
+        }
         sim
     }
 }

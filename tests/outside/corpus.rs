@@ -10,6 +10,7 @@ use crate::peers::read_with_python;
 use crate::{Test, corpus};
 
 pub const TESTS: &[Test] = &[
+    ("every_database_gives_a_draft_that_loads", &[crate::Need::Corpus], drafts),
     ("every_database_decodes_as_cantools_does", &[Corpus], every_database_decodes_as_cantools_does),
     (
         "cantools_reads_our_targets_from_real_radar_layouts",
@@ -98,5 +99,23 @@ fn cantools_reads_our_targets_from_real_radar_layouts() {
             let frame = frames.iter().rfind(|frame| frame["message"] == message).unwrap();
             assert!((frame["signals"][signal].as_f64().unwrap() - value).abs() < 0.011, "{signal} in {frame}");
         }
+    }
+}
+
+fn drafts() {
+    let lab = Lab::new();
+    lab.write("own.toml", own_sequence("", "after = 'ready'\nexpect = 'ignition'"));
+    for (index, path) in corpus().join("dbc").read_dir().unwrap().map(|file| file.unwrap().path()).enumerate() {
+        let text = String::from_utf8_lossy(&std::fs::read(&path).unwrap()).into_owned();
+        let Some(node) = text.lines().find_map(|line| line.strip_prefix("BU_:")?.split_whitespace().next()) else {
+            continue;
+        };
+        let outcome = lab.rig(&format!("init lab{index} --dbc '{}' --node {node}", path.display()));
+        // A node whose name was shortened goes by its long one.
+        if outcome.code != 0 && text.contains("SystemNodeLongSymbol") {
+            continue;
+        }
+        outcome.exits(0);
+        lab.rig(&format!("check own.toml --rig lab{index}/rig.toml")).exits(0);
     }
 }

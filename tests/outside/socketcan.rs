@@ -13,6 +13,7 @@ pub const TESTS: &[Test] = &[
     ("error_frames_are_recorded_and_bus_off_is_an_error", &[Can], error_frames_are_recorded_and_bus_off_is_an_error),
     ("frames_that_the_kernel_dropped_are_reported", &[Can], frames_that_the_kernel_dropped_are_reported),
     ("a_missing_interface_is_named", &[Can], a_missing_interface_is_named),
+    ("an_interface_that_goes_down_is_named", &[Can], an_interface_that_goes_down_is_named),
 ];
 
 /// The vehicle bus is on the interface, and the sensor bus on SLCAN.
@@ -131,4 +132,19 @@ fn a_missing_interface_is_named() {
         .run("sequences/power_on.toml --rig sim/rig.toml")
         .exits(4)
         .says("there is no interface absent9");
+}
+
+fn an_interface_that_goes_down_is_named() {
+    let Bench { lab, interface, .. } = &bench();
+    let set =
+        |state: &str| assert!(Command::new("ip").args(["link", "set", interface, state]).status().unwrap().success());
+    lab.write("own.toml", own_sequence("{ wait = '60s' }", "after = 'ready'\nnever = 'aebs_off_lamp'"));
+    let running = lab.start("own.toml --rig sim/rig.toml");
+    running.wait_for("own/aebs", "\"ready\"");
+    set("down");
+    let outcomes = [running.finish(), lab.run("own.toml --rig sim/rig.toml")];
+    set("up");
+    for outcome in outcomes {
+        outcome.exits(4).says(&format!("can.vehicle: interface {interface} is down. Bring it up"));
+    }
 }

@@ -12,4 +12,5 @@ mod refusals;
 mod run_folder;
 mod safety_concept;
 mod scenes;
+mod starting;
 mod unknown_values;

@@ -44,7 +44,7 @@ const DBC: &str = "rigs/reference/vehicle.dbc";
 #[case(SEQUENCE, "{ wait = \"$ignition_off\" }", "{ use = \"stop_and_restart\" }", "does one use itself?")]
 #[case(SEQUENCE, "{ ignition = \"off\" }", "{ aebs_failure_lamp = \"off\" }", "cannot be set")]
 #[case(SEQUENCE, "vehicle_speed > $failure_speed", "vehicle_speed > 15", "give the number its unit")]
-#[case(SEQUENCE, "vehicle_speed > $failure_speed", "vehicle_speed > 1,5 km/h", "decimal comma")]
+#[case(SEQUENCE, "vehicle_speed > $failure_speed", "vehicle_speed > 1,500 km/h", "could be 1.500 or 1500")]
 #[case(
     SEQUENCE,
     "expect = \"aebs_failure_lamp == on\"",

@@ -1,22 +1,23 @@
 //! Relay and input boards, one driver to a file. One thread serves them all, each line in a task of its own.
 
+mod lcus;
 mod modbus;
+mod numato;
 mod service;
 
 use std::sync::mpsc;
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 use tokio::task::LocalSet;
 
 use super::live::{Reporter, hurry};
+use super::stream::block_on;
 use crate::engine::Command;
-use crate::plan::setup::{Board, Setup};
+use crate::plan::setup::{Board, BoardDriver};
+use crate::units::Time;
 use service::{Request, Service};
-
-/// How long the release of all relays is tried when no engine is there to do it.
-const LAST_RESORT: Duration = Duration::from_secs(3);
 
 /// What the service needs of a driver. An error says what failed and its likely cause.
 trait Driver {
@@ -28,6 +29,43 @@ trait Driver {
     async fn read_inputs(&mut self, board: &Board) -> Result<u64, String>;
 }
 
+/// Runs `$work` with the driver that a board needs, whose type differs from one to the next.
+macro_rules! with_driver {
+    ($board:expr, $work:expr) => {
+        match $board.driver {
+            BoardDriver::Numato => $work(numato::Numato::default()).await,
+            BoardDriver::Lcus(status) => $work(lcus::Lcus::new(status)).await,
+            _ => $work(modbus::Modbus::default()).await,
+        }
+    };
+}
+
+pub struct Probe {
+    pub relays: u8,
+    pub energised: u64,
+    pub inputs: u64,
+    /// Of a reading of the relays and the inputs.
+    pub slowest: Time,
+}
+
+async fn examine(mut driver: impl Driver, board: &Board) -> Result<Probe, String> {
+    let mut probe = Probe { relays: driver.connect(board).await?, energised: 0, inputs: 0, slowest: Time::ZERO };
+    for _ in 0..20 {
+        let asked = Instant::now();
+        probe.energised = driver.read_relays(board).await?;
+        if board.highest_input > 0 {
+            probe.inputs = driver.read_inputs(board).await?;
+        }
+        probe.slowest = probe.slowest.max(asked.elapsed().into());
+    }
+    Ok(probe)
+}
+
+/// Only reads.
+pub fn probe(board: &Board) -> Result<Probe, String> {
+    block_on(async { with_driver!(board, |driver| examine(driver, board)) })?
+}
+
 pub struct Boards {
     /// For each board: its line's queue.
     queues: Vec<UnboundedSender<Request>>,
@@ -35,62 +73,55 @@ pub struct Boards {
 }
 
 impl Boards {
-    /// Also gives the boards that could not be opened. The others are released when this is dropped.
-    pub fn open(setup: &Setup, reporter: &Reporter) -> (Boards, Vec<String>) {
+    /// Releases every relay. `failures` is told of the boards that did not confirm it, and is then dropped.
+    pub fn open(boards: &[Board], reporter: &Reporter, failures: &mpsc::Sender<String>) -> Boards {
         let mut queues: Vec<UnboundedSender<Request>> = Vec::new();
         let mut lines = Vec::new();
-        for (index, board) in setup.boards.iter().enumerate() {
-            if let Some(first) = setup.boards[..index].iter().position(|other| other.connection == board.connection) {
+        for (index, board) in boards.iter().enumerate() {
+            if let Some(first) = boards[..index].iter().position(|other| other.connection == board.connection) {
                 queues.push(queues[first].clone());
                 continue;
             }
-            let on_line =
-                setup.boards.iter().cloned().enumerate().filter(|(_, other)| other.connection == board.connection);
+            let on_line = boards.iter().cloned().enumerate().filter(|(_, other)| other.connection == board.connection);
             let (queue, requests) = unbounded_channel();
             lines.push((on_line.collect::<Vec<_>>(), requests));
             queues.push(queue);
         }
-        let (failures, opened) = mpsc::channel();
-        let reporter = reporter.clone();
+        let (reporter, failures) = (reporter.clone(), failures.clone());
         let thread = std::thread::spawn(move || {
             hurry(48);
-            let runtime = match tokio::runtime::Builder::new_current_thread().enable_all().build() {
-                Ok(runtime) => runtime,
-                Err(error) => return drop(failures.send(format!("cannot serve the boards: {error}"))),
-            };
             let tasks = LocalSet::new();
             for (boards, requests) in lines {
-                let driver = modbus::Modbus::default();
-                tasks.spawn_local(Service::new(driver, boards, reporter.clone()).serve(requests, failures.clone()));
+                let (reporter, failures) = (reporter.clone(), failures.clone());
+                tasks.spawn_local(async move {
+                    with_driver!(boards[0].1, |driver| Service::new(driver, boards, reporter)
+                        .serve(requests, failures));
+                });
             }
             drop(failures);
-            runtime.block_on(tasks);
+            // Without a runtime, the missing confirmation of the first command says so.
+            let _ = block_on(tasks);
         });
-        (Boards { queues, thread: Some(thread) }, opened.iter().collect())
+        Boards { queues, thread: Some(thread) }
     }
 
     pub fn command(&self, command: Command) {
         let (board, request) = match command {
             Command::Switch { board, relay, on } => (board, Request::Switch { board, relay, on }),
             Command::ReleaseAll { board } => (board, Request::ReleaseAll { board, done: None }),
-            Command::Send { .. } => return,
+            _ => return,
         };
         // If the line's task is gone, the missing confirmation says so.
         let _ = self.queues[board].send(request);
     }
 
-    /// Waits for a few seconds at most, and gives the boards that were not confirmed released.
-    pub fn release_all(&self) -> Vec<usize> {
+    /// Gives the boards as they confirm.
+    pub fn release_all(&self) -> mpsc::Receiver<usize> {
         let (done, confirmations) = mpsc::channel();
         for (board, queue) in self.queues.iter().enumerate() {
             let _ = queue.send(Request::ReleaseAll { board, done: Some(done.clone()) });
         }
-        drop(done);
-        let (mut waiting, limit): (Vec<usize>, _) = ((0..self.queues.len()).collect(), Instant::now() + LAST_RESORT);
-        while let Ok(board) = confirmations.recv_timeout(limit.saturating_duration_since(Instant::now())) {
-            waiting.retain(|other| *other != board);
-        }
-        waiting
+        confirmations
     }
 }
 

@@ -1,7 +1,6 @@
-//! Modbus boards: RTU on a serial line, and Modbus TCP. Relay 1 is coil 0, and input 1 is discrete input 0.
+//! Modbus boards: RTU on a serial line or over TCP, and Modbus TCP. Relay 1 is coil 0, and input 1 is discrete input 0.
 
 use std::borrow::Cow;
-
 use std::collections::HashMap;
 use std::io;
 use std::pin::Pin;
@@ -9,24 +8,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context as TaskContext, Poll};
 use std::time::Duration;
 
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf};
-use tokio::net::TcpStream;
-use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::time::{Instant, sleep_until, timeout};
 use tokio_modbus::client::{Client, Context, rtu, tcp};
 use tokio_modbus::slave::SlaveContext;
 use tokio_modbus::{ExceptionCode, Request, Response, Slave};
-use tokio_serial::SerialPortBuilderExt;
 
 use super::Driver;
-use crate::bench::serial;
+use crate::bench::stream::{self, Stream, lost};
 use crate::plan::setup::{Board, BoardDriver, Connection};
-
-const CONNECT_TIME: Duration = Duration::from_secs(1);
-/// A line that has been silent this long has no late reply on its way.
-const QUIET: Duration = Duration::from_millis(30);
-
-trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
-impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
 
 struct Wire {
     stream: Box<dyn Stream>,
@@ -134,35 +124,9 @@ pub struct Modbus {
     free_at: Option<Instant>,
 }
 
-async fn open(board: &Board) -> Result<Box<dyn Stream>, String> {
-    match &board.connection {
-        Connection::Serial(line) => {
-            let port = serial::settings(line).open_native_async().map_err(|error| serial::explain(line, &error))?;
-            sleep(line.settle.as_duration()).await;
-            Ok(Box::new(port))
-        }
-        Connection::Tcp(host) => {
-            let connected = timeout(CONNECT_TIME, TcpStream::connect(host))
-                .await
-                .unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()));
-            let stream = connected.and_then(|stream| stream.set_nodelay(true).map(|()| stream));
-            Ok(Box::new(
-                stream
-                    .map_err(|error| format!("cannot connect to {host}: {error}. Check the address and the cable"))?,
-            ))
-        }
-        Connection::Virtual | Connection::Interface(_) => Err("this driver exists only in virtual time".to_owned()),
-    }
-}
-
-/// RTU has no transaction numbers, so a late reply would be taken for the next one.
 async fn drain(mut line: Line) -> io::Result<()> {
     line.wire().unechoed.clear();
-    let limit = Instant::now() + QUIET * 10;
-    while Instant::now() < limit
-        && timeout(QUIET, line.read(&mut [0; 256])).await.map_or(Ok(false), |read| read.map(|_| true))?
-    {}
-    Ok(())
+    stream::drain(&mut line).await
 }
 
 /// The silence that separates RTU frames: 3.5 characters, and 1.75 ms at least.
@@ -182,7 +146,7 @@ impl Modbus {
             None => {
                 let echoes = if board.driver == BoardDriver::ModbusTcp { Some(false) } else { self.echoes };
                 let wire = Wire {
-                    stream: open(board).await.map_err(Failure::Other)?,
+                    stream: stream::open(&board.connection).await.map_err(Failure::Other)?,
                     unechoed: Vec::new(),
                     echoes,
                     arrived: Vec::new(),
@@ -255,10 +219,6 @@ impl Modbus {
     fn habits(&mut self, board: &Board) -> &mut Habits {
         self.habits.entry(board.address).or_default()
     }
-}
-
-fn lost(error: &io::Error) -> String {
-    format!("the connection is lost ({error}). Was the cable pulled?")
 }
 
 impl Driver for Modbus {

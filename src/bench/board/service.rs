@@ -126,6 +126,7 @@ impl<D: Driver> Service<D> {
                     board: self.boards[at].settings.name.clone(),
                     relay,
                     on,
+                    read_back: self.boards[at].settings.reads_back(),
                 });
             };
             let give_up = attempt == ATTEMPTS || later.is_closed();
@@ -159,7 +160,11 @@ impl<D: Driver> Service<D> {
         };
         board.confirmed = None;
         // If the board cannot be read it may still listen.
-        let energised = self.driver.read_relays(&board.settings).await.ok();
+        let energised = if board.settings.reads_back() {
+            self.driver.read_relays(&board.settings).await.ok()
+        } else {
+            Some(u64::MAX)
+        };
         let used = &board.settings.used_relays;
         let mut failure = None;
         for relay in used.iter().copied().chain((1..=count).filter(|relay| !used.contains(relay))) {
@@ -191,7 +196,10 @@ impl<D: Driver> Service<D> {
     async fn finish_release(&mut self, at: usize) -> Result<(), String> {
         self.release(at).await?;
         let board = &mut self.boards[at];
-        self.reporter.report_now(Event::AllReleased { board: board.settings.name.clone() });
+        self.reporter.report_now(Event::AllReleased {
+            board: board.settings.name.clone(),
+            read_back: board.settings.reads_back(),
+        });
         for waiting in board.releasing.take().into_iter().flatten() {
             let _ = waiting.send(board.index);
         }

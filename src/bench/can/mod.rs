@@ -2,6 +2,7 @@
 
 mod slcan;
 mod socketcan;
+mod socketcand;
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -19,6 +20,8 @@ const LONGEST_WAIT: Time = Time::millis(20);
 const RETRY_EVERY: Time = Time::micros(500);
 /// How long a reader may sleep before it looks at the clock and at whether it should stop.
 const READ_TIMEOUT: Time = Time::millis(5);
+
+const BUS_OFF: &str = "the adapter is bus-off. Check the bit rate, the termination and the wiring";
 
 /// Why a frame was not taken.
 enum Refusal {
@@ -89,6 +92,7 @@ impl Port {
         let link = Link { bus, device: settings.device.clone(), reporter: reporter.clone(), failure: Arc::default() };
         let opened = match (&settings.driver, &settings.connection) {
             (CanDriver::SocketCan, Connection::Interface(name)) => socketcan::open(name, &link),
+            (CanDriver::Socketcand, Connection::Remote { host, interface }) => socketcand::open(host, interface, &link),
             (CanDriver::Slcan { bitrate, data_bitrate }, Connection::Serial(line)) => {
                 slcan::open(line, *bitrate, *data_bitrate, &link)
             }

@@ -94,6 +94,8 @@ pub(super) fn open(line: &SerialLine, bitrate: u32, data_bitrate: Option<u32>, l
     std::thread::sleep(line.settle.as_duration());
     // A closed channel may refuse to close.
     command(&mut port, "C")?;
+    // That may have been the answer to the last user's `C`, with ours still to come.
+    std::thread::sleep(REPLY_TIME);
     let _ = port.clear(ClearBuffer::Input);
     let rate = SLCAN_BITRATES.iter().position(|rate| *rate == bitrate).unwrap_or_default();
     let setup =
@@ -164,10 +166,7 @@ impl Reader {
         match (slcan::parse(&self.line), &self.line[..]) {
             (Some(frame), _) => self.link.frame(Direction::Received, frame, now),
             (_, [] | [b'z' | b'Z']) => {}
-            (_, [b's', b'b', ..]) => self.link.fail(
-                self.looked,
-                "the adapter is bus-off. Check the bit rate, the termination and the wiring".to_owned(),
-            ),
+            (_, [b's', b'b', ..]) => self.link.fail(self.looked, super::BUS_OFF.to_owned()),
             (_, [b's', b'a' | b'w' | b'p', ..]) | (_, [b'e', b'0'..=b'9', b'a'..=b'z' | b'A'..=b'Z']) => {}
             // A version is `V1013` or, from a CANable, free text with a space in it.
             (_, text)

@@ -1,5 +1,5 @@
 use crate::plan::input::suggest;
-use crate::units::{Quantity, Unit};
+use crate::units::{Quantity, Unit, decimal};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Token<'a> {
@@ -37,23 +37,26 @@ fn word_length(text: &str) -> usize {
     text.find(|c: char| !(c.is_alphanumeric() || c == '_')).unwrap_or(text.len())
 }
 
-fn number(text: &str) -> Result<(Token<'_>, usize), Complaint> {
+fn number(text: &str, in_brackets: bool) -> Result<(Token<'_>, usize), Complaint> {
     if let Some(digits) = text.strip_prefix("0x").map(|rest| &rest[..word_length(rest)]) {
         let value =
             u64::from_str_radix(digits, 16).map_err(|_| (format!("`0x{digits}` is not a number"), String::new()))?;
         return Ok((Token::Number(Quantity { value: value as f64, unit: Unit::NONE }), digits.len() + 2));
     }
-    let (digits, rest) = text.split_at(text.find(|c: char| !(c.is_ascii_digit() || c == '.')).unwrap_or(text.len()));
-    let value = digits.parse::<f64>().ok().filter(|value| value.is_finite());
-    let value = value.ok_or_else(|| (format!("`{digits}` is not a number"), String::new()))?;
-    if rest.strip_prefix(',').is_some_and(|rest| rest.starts_with(|c: char| c.is_ascii_digit())) {
-        return Err((
-            format!("`{digits},…` has a decimal comma"),
-            "write decimals with a point, and a space after a comma".into(),
-        ));
-    }
+    let end = |from: usize| {
+        from + text[from..].find(|c: char| !(c.is_ascii_digit() || c == '.')).unwrap_or(text.len() - from)
+    };
+    let has_comma = text[end(0)..].starts_with(',') && end(end(0) + 1) > end(0) + 1;
+    let (digits, rest) = text.split_at(if has_comma { end(end(0) + 1) } else { end(0) });
     let after = rest.trim_start();
     let (unit, length) = Unit::leading(after).unwrap_or((Unit::NONE, 0));
+    if has_comma && length == 0 && in_brackets {
+        return Err((
+            format!("`{digits}` could be one number or two"),
+            "write decimals with a point, or a space after the comma".into(),
+        ));
+    }
+    let value = decimal(digits).map_err(|cause| (cause, String::new()))?;
     let word = &after[..word_length(after)];
     if length == 0 && !word.is_empty() && !["and", "or"].contains(&word) {
         let written = after.split([' ', ')', ',']).next().unwrap_or(word);
@@ -67,7 +70,8 @@ pub fn tokens(text: &str) -> Result<Vec<Token<'_>>, Complaint> {
     let mut rest = text.trim();
     while let Some(first) = rest.chars().next() {
         let (token, length) = if first.is_ascii_digit() || first == '.' {
-            number(rest)?
+            let count = |symbol| tokens.iter().filter(|token| **token == Token::Symbol(symbol)).count();
+            number(rest, count("(") > count(")"))?
         } else if word_length(rest) > 0 {
             (Token::Word(&rest[..word_length(rest)]), word_length(rest))
         } else if first == '\'' {

@@ -38,6 +38,8 @@ pub struct Check {
 pub enum Rule {
     Hold(Hold),
     Measure(Measure),
+    /// The operator said yes at this step.
+    Manual(usize),
     NotApplicable(String),
     /// A statement for the report, with nothing to judge.
     Note(String),
@@ -249,7 +251,7 @@ impl Check {
                 .into_iter()
                 .chain(measure.lower.iter().chain(&measure.upper).map(|l| &l.value))
                 .collect(),
-            Rule::NotApplicable(_) | Rule::Note(_) | Rule::Untested(_) => vec![],
+            Rule::Manual(_) | Rule::NotApplicable(_) | Rule::Note(_) | Rule::Untested(_) => vec![],
         };
         let mut signals = Vec::new();
         parts.into_iter().for_each(|part| part.collect_signals(&mut signals));

@@ -6,7 +6,7 @@ use super::{Action, Case, Check, Purpose, Sequence, Skip};
 use crate::plan::expr::Context;
 use crate::plan::input::{Node, Table};
 use crate::plan::scope::{Item, Scope, Value};
-use crate::plan::setup::{BUS_KINDS, RELAY_KINDS, Setup, SignalId};
+use crate::plan::setup::{BUS_KINDS, RIG_KINDS, Setup, SignalId};
 use crate::regulation::{Basis, System};
 
 const MOST_CASES: usize = 20_000;
@@ -50,6 +50,19 @@ fn slug(text: &str) -> String {
     if slug.starts_with('.') || slug.is_empty() { format!("_{slug}") } else { slug }
 }
 
+/// Splits at commas, but for the decimal one of a quantity such as `0,4 m/s`.
+fn split_list(text: &str) -> Vec<String> {
+    let mut items: Vec<String> = Vec::new();
+    for piece in text.split(',') {
+        let is_fraction = piece.starts_with(|c: char| c.is_ascii_digit()) && piece.trim().parse::<f64>().is_err();
+        match items.last_mut().filter(|whole| is_fraction && whole.parse::<i64>().is_ok()) {
+            Some(whole) => *whole += &format!(",{}", piece.trim()),
+            None => items.push(piece.trim().to_owned()),
+        }
+    }
+    items
+}
+
 impl<'a> Expander<'a> {
     pub fn new(setup: &'a Setup, ecu_file: &'a Node, overrides: &'a [(String, String)]) -> Expander<'a> {
         let reset = ecu_file.field("reset").map_or(&[][..], Node::items);
@@ -58,27 +71,18 @@ impl<'a> Expander<'a> {
     }
 
     /// The case that switches on and reads each item, under a mark of the item's name.
-    pub fn identification(&self, ecu_file: &Node) -> Option<Case> {
-        let (items, declared) = (&self.setup.diagnostics.identification, &self.setup.declared);
-        let place = ecu_file.field("identification").filter(|_| !items.is_empty())?.place.clone();
-        let mut script = Script::default();
-        script.push(Action::Secure, "safe state", None);
-        script.push(Action::Wait(declared.ignition_off()), "ignition off", None);
-        script.push(Action::Begin, "", None);
-        script.push(Action::Set(vec![(SignalId::IGNITION, 1.0)]), "ignition on", None);
-        script.push(Action::Wait(declared.startup() * 2), "start-up", None);
-        for item in items {
-            script.push(
-                Action::Ask { request: item.request.clone(), optional: true },
-                format!("read {}", item.name),
-                Some(item.name.as_str().into()),
-            );
-        }
-        Some(Case {
-            steps: script.steps,
-            estimate: script.estimate,
-            ..Case::new("identification".to_owned(), "Identification", place)
-        })
+    pub fn identification(&self) -> Option<Case> {
+        let items = &self.setup.diagnostics.identification;
+        let start = [
+            (Action::Set(vec![(SignalId::IGNITION, 1.0)]), "ignition on".to_owned(), None),
+            (Action::Wait(self.setup.declared.startup() * 2), "start-up".to_owned(), None),
+        ];
+        let reads = items.iter().map(|item| {
+            let ask = Action::Ask { request: item.request.clone(), optional: true };
+            (ask, format!("read {}", item.name), Some(item.name.as_str().into()))
+        });
+        (!items.is_empty())
+            .then(|| Case::of_actions("identification", self.setup, start.into_iter().chain(reads).collect()))
     }
 
     pub fn expand(&mut self, sequence: &Sequence) {
@@ -121,9 +125,7 @@ impl<'a> Expander<'a> {
         for (key, node) in &test.sequence.parameters {
             let given = self.overrides.iter().rev().find(|(name, _)| name == key.name()).map(|(_, text)| text);
             let value = match given {
-                Some(text) if node.is_list() => {
-                    Value::List(text.split(',').map(|item| Item::plain(item.trim())).collect())
-                }
+                Some(text) if node.is_list() => Value::List(split_list(text).into_iter().map(Item::plain).collect()),
                 Some(text) => Value::Text(text.clone()),
                 None if node.is_list() => Value::List(node.items().iter().filter_map(Item::read).collect()),
                 None => Value::Text(node.scalar().unwrap_or_default()),
@@ -171,7 +173,7 @@ impl<'a> Expander<'a> {
         }
         let table = if source.is_table() { Some(source.table(&["kind", "first"])?) } else { None };
         let kind = table.as_ref().map_or(Some(source), |table| table.need("kind"))?;
-        kind.among("kind of fault", RELAY_KINDS.into_iter().chain(BUS_KINDS).chain(["any"]))?;
+        kind.among("kind of fault", RIG_KINDS.into_iter().chain(BUS_KINDS).chain(["any"]))?;
         let most = table.and_then(|table| table.integer("first", 1..=MOST_CASES as i128)).unwrap_or(MOST_CASES);
         let faults = self.setup.faults.iter().filter(|fault| kind.name() == "any" || fault.kind == kind.name());
         let affecting = faults.filter(|fault| test.system.is_none_or(|system| fault.affects.contains(&system)));
@@ -200,8 +202,7 @@ impl<'a> Expander<'a> {
         let cite = |clause: &str| rules.map_or_else(|| clause.to_owned(), |rules| rules.cite(clause));
         let mut reader = StepReader { setup, fragments: &[], definitions: &[], cite: &cite, script: Script::default() };
         for steps in [self.reset, &[]].into_iter().skip(usize::from(self.reset.is_empty())) {
-            reader.script.push(Action::Secure, "safe state", None);
-            reader.script.push(Action::Wait(setup.declared.ignition_off()), "ignition off", None);
+            reader.script.prepare(setup);
             reader.read(steps, &Scope::of(setup, None), 0);
         }
         reader.script.push(Action::Begin, "", None);
@@ -211,7 +212,7 @@ impl<'a> Expander<'a> {
         let mut script = reader.script;
 
         let context = Context { marks: &script.marks, requests: &script.requests, ..context };
-        let mut checks = std::mem::take(&mut script.preconditions);
+        let mut checks = std::mem::take(&mut script.own_checks);
         for (key, purpose) in [("condition", Purpose::Condition), ("check", Purpose::Requirement)] {
             checks.extend(test.table.items(key).iter().filter_map(|node| Check::read(node, purpose, &cite, context)));
         }

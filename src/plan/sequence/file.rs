@@ -42,7 +42,7 @@ fn check_test(node: &Node) -> Option<()> {
     let test = node.table(TEST_KEYS)?;
     test.need("title");
     check_steps(test.need("steps").map_or(&[], Node::items));
-    if test.items("check").is_empty() {
+    if test.items("check").is_empty() && test.items("steps").iter().all(|step| step.field("confirm").is_none()) {
         node.refuse("this test has no check, so it could prove nothing", "add a `[[test.check]]`");
     }
     for check in test.items("check").iter().chain(test.items("condition")) {

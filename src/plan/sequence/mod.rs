@@ -4,6 +4,7 @@ mod checks;
 mod expand;
 mod file;
 mod requests;
+mod scene;
 mod steps;
 mod values;
 
@@ -16,7 +17,7 @@ pub use file::{Sequence, failable_checks};
 use super::Name;
 use super::expr::Expr;
 use super::input::Place;
-use super::setup::{BrakeSettings, SignalId};
+use super::setup::{BrakeSettings, Setup, SignalId};
 use crate::can::diagnostics::Request;
 use crate::regulation::System;
 use crate::units::Time;
@@ -45,6 +46,19 @@ impl Case {
     /// The steps after those that prepare the bench.
     pub fn own_steps(&self) -> impl Iterator<Item = &Step> {
         self.steps.iter().skip_while(|step| !matches!(step.action, Action::Begin))
+    }
+
+    pub fn needs_operator(&self) -> bool {
+        self.steps.iter().any(|step| matches!(step.action, Action::Manual { .. }))
+    }
+
+    /// A case with no checks: from the known state, it takes these actions.
+    pub fn of_actions(id: &str, setup: &Setup, actions: Vec<(Action, String, Option<Name>)>) -> Case {
+        let mut script = steps::Script::default();
+        script.prepare(setup);
+        script.push(Action::Begin, "", None);
+        actions.into_iter().for_each(|(action, text, mark)| script.push(action, text, mark));
+        Case { steps: script.steps, estimate: script.estimate, ..Case::new(id.to_owned(), id, setup.place.clone()) }
     }
 
     /// The faults that any of its steps injects.
@@ -109,6 +123,18 @@ pub enum Action {
     Fault {
         faults: Vec<usize>,
         present: bool,
+    },
+    /// Zero is off. With a rate, in volts a second, it is a ramp.
+    Voltage {
+        supply: usize,
+        volts: f64,
+        rate: Option<f64>,
+    },
+    /// Something for the operator to do, or to say yes or no to.
+    Manual {
+        text: String,
+        is_question: bool,
+        timeout: Time,
     },
     Wait(Time),
     /// If `optional`, the case goes on after the timeout and leaves the matter to its checks.

@@ -2,19 +2,21 @@
 
 use std::sync::Arc;
 
-use super::{Action, Check, LaneChange, Step, TargetChange, usual_rate};
+use super::scene::{drive, lane};
+use super::{Action, Check, Purpose, Rule, Step, usual_rate};
 use crate::can::diagnostics::Request;
 use crate::plan::Name;
 use crate::plan::expr::{self, Context, Expr, Type};
 use crate::plan::input::{Node, Table, suggest};
 use crate::plan::scope::{Scope, Value};
-use crate::plan::setup::{BrakeSettings, Kind, Link, MAX_TARGETS, Role, Setup, SignalId};
+use crate::plan::setup::{BrakeSettings, Kind, MAX_TARGETS, Role, Setup, SignalId, Supply};
 use crate::units::{Dimension, Time};
 
 const DEEPEST_FRAGMENT: usize = 16;
 const MOST_STEPS: usize = 10_000;
 /// A precondition holds for at least this long, unless it says for how long.
 const GLANCE: Time = Time::millis(250);
+const OPERATOR_TIME: Time = Time::millis(600_000);
 
 /// Each action, with the further keys that it takes.
 const ACTIONS: &[(&str, &[&str])] = &[
@@ -33,6 +35,9 @@ const ACTIONS: &[(&str, &[&str])] = &[
     ("diagnose", &["via", "optional"]),
     ("read_identifier", &["optional"]),
     ("uds", &["optional"]),
+    ("voltage", &["supply", "rate"]),
+    ("operator", &["timeout"]),
+    ("confirm", &["timeout", "clause"]),
     ("use", &["with"]),
 ];
 
@@ -75,17 +80,33 @@ pub(super) struct Script {
     pub marks: Vec<Name>,
     /// What the marked diagnostic steps ask.
     pub requests: Vec<(Name, Request)>,
-    /// What the `require` steps ask of the recording.
-    pub preconditions: Vec<Check>,
+    /// What the `require` and `confirm` steps ask of the recording.
+    pub own_checks: Vec<Check>,
     pub estimate: Time,
     pub injected: Vec<usize>,
     visited: usize,
     speed: f64,
+    /// Of each supply.
+    volts: Vec<f64>,
     faults: Vec<usize>,
-    targets: [bool; MAX_TARGETS],
+    pub targets: [bool; MAX_TARGETS],
 }
 
 impl Script {
+    /// The way to the known state: the safe one for the declared time, and then each supply at its usual voltage.
+    pub fn prepare(&mut self, setup: &Setup) {
+        self.push(Action::Secure, "safe state", None);
+        self.push(Action::Wait(setup.declared.ignition_off()), "ignition off", None);
+        self.volts = vec![0.0; setup.supplies.len()];
+        for (supply, settings) in setup.supplies.iter().enumerate() {
+            self.push(
+                Action::Voltage { supply, volts: settings.voltage, rate: None },
+                format!("{} on", settings.device),
+                None,
+            );
+        }
+    }
+
     pub fn push(&mut self, action: Action, text: impl Into<String>, mark: Option<Name>) {
         self.estimate += match action {
             Action::Wait(time) | Action::Until { timeout: time, .. } | Action::Require { time, .. } => time,
@@ -93,6 +114,11 @@ impl Script {
                 let from = std::mem::replace(&mut self.speed, speed);
                 Time::seconds((speed - from).abs() / rate.unwrap_or(usual_rate(from, speed)))
             }
+            Action::Voltage { supply, volts, rate } => {
+                let from = std::mem::replace(&mut self.volts[supply], volts);
+                rate.map_or(Time::millis(250), |rate| Time::seconds((volts - from).abs() / rate))
+            }
+            Action::Manual { timeout, .. } => timeout.min(Time::millis(15_000)),
             Action::Set(_) | Action::Fault { .. } | Action::Ask { .. } => Time::millis(30),
             _ => Time::ZERO,
         };
@@ -107,7 +133,7 @@ impl Script {
 }
 
 /// Refuses a step that acts through a signal which is not bound, or beyond what the signal can carry.
-fn check_sendable(setup: &Setup, node: &Node, id: SignalId, value: Option<f64>) -> Option<()> {
+pub(super) fn check_sendable(setup: &Setup, node: &Node, id: SignalId, value: Option<f64>) -> Option<()> {
     let signal = &setup.signals[id];
     if !signal.is_bound() {
         let help = match signal.role {
@@ -203,6 +229,8 @@ impl StepReader<'_> {
             "target" | "remove_target" => self.target(name == "target", subject, table, context)?,
             "diagnose" | "read_identifier" | "uds" => super::requests::read(name, subject, table, context)?,
             "lane" => lane(subject, context)?,
+            "voltage" => voltage(subject, table, context)?,
+            "operator" | "confirm" => self.manual(name == "confirm", subject, table, context)?,
             "drift" => {
                 let side =
                     context.scope.word(subject)?.choice("side", &[("left", 1.0), ("right", -1.0), ("none", 0.0)])?;
@@ -233,24 +261,41 @@ impl StepReader<'_> {
     fn require(&mut self, subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
         let time = table.get("for").map_or(Some(GLANCE), |time| context.time(time))?.max(Time::millis(1));
         let (condition, text) = (context.condition(subject)?, context.text(subject)?);
-        let start: Name = format!("precondition {}", self.script.preconditions.len() + 1).into();
+        let start: Name = format!("precondition {}", self.script.own_checks.len() + 1).into();
         self.script.push(Action::Pass, "", Some(start.clone()));
         let title = table.get("title").and_then(|title| context.text(title)).unwrap_or_else(|| text.clone());
-        let clause = table
-            .get("clause")
-            .and_then(|clause| super::checks::clause(clause, context))
-            .map(|clause| (self.cite)(&clause));
         let check = Check::precondition(
             subject,
             title,
-            clause.unwrap_or_default(),
+            self.clause(table, context),
             Arc::new(Expr::Mark(start)),
             condition.clone(),
             text,
             time,
         );
-        self.script.preconditions.push(check);
+        self.script.own_checks.push(check);
         Some(Action::Require { condition, time })
+    }
+
+    /// The answer to a question is a check of its own.
+    fn manual(&mut self, is_question: bool, subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
+        let text = context.text(subject)?;
+        if is_question {
+            self.script.own_checks.push(Check {
+                clause: self.clause(table, context),
+                title: text.clone(),
+                purpose: Purpose::Requirement,
+                place: subject.place.clone(),
+                rule: Rule::Manual(self.script.steps.len()),
+            });
+        }
+        let timeout = table.get("timeout").map_or(Some(OPERATOR_TIME), |timeout| context.time(timeout))?;
+        Some(Action::Manual { text, is_question, timeout })
+    }
+
+    fn clause(&self, table: &Table<'_>, context: Context<'_>) -> String {
+        let clause = table.get("clause").and_then(|clause| super::checks::clause(clause, context));
+        clause.map(|clause| (self.cite)(&clause)).unwrap_or_default()
     }
 
     fn faults(&mut self, subject: &Node, present: bool, context: Context<'_>) -> Option<Action> {
@@ -284,38 +329,6 @@ impl StepReader<'_> {
         }
         Some(Action::Fault { faults, present })
     }
-
-    fn target(&mut self, stays: bool, subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
-        let number = context.quantity(subject, Dimension::NONE)?;
-        if number.fract() != 0.0 || !(1.0..=MAX_TARGETS as f64).contains(&number) {
-            return subject.fail(format!("targets are numbered from 1 to {MAX_TARGETS}"), "");
-        }
-        let index = number as usize - 1;
-        let is_new = !std::mem::replace(&mut self.script.targets[index], stays);
-        if !stays {
-            return if is_new {
-                subject.fail(format!("target {number} is not there at this step"), "")
-            } else {
-                Some(Action::RemoveTarget(index))
-            };
-        }
-        let range = if is_new { table.need("range") } else { table.get("range") };
-        let change = TargetChange {
-            index,
-            range: range.and_then(|range| context.size(range, Dimension::LENGTH)),
-            lateral: table.get("lateral").and_then(|lateral| context.quantity(lateral, Dimension::LENGTH)),
-            speed: table.get("speed").and_then(|speed| context.quantity(speed, Dimension::SPEED)),
-            deceleration: table.get("deceleration").and_then(|rate| context.size(rate, Dimension::ACCELERATION)),
-        };
-        let signal = |field: &str| self.setup.signals.target(index, field);
-        // A target may start beyond the sensors' reach; one that they see must fit its signal.
-        let seen = change.range.map(|range| range.min(self.setup.sensors.max_range));
-        check_sendable(self.setup, range.unwrap_or(subject), signal("range")?, seen)?;
-        if let (Some(node), Some(lateral)) = (table.get("lateral"), change.lateral.filter(|lateral| *lateral != 0.0)) {
-            check_sendable(self.setup, node, signal("lateral")?, Some(lateral))?;
-        }
-        Some(Action::Target(change))
-    }
 }
 
 fn setting(key: &Node, node: &Node, context: Context<'_>) -> Option<(SignalId, f64)> {
@@ -329,6 +342,7 @@ fn setting(key: &Node, node: &Node, context: Context<'_>) -> Option<(SignalId, f
                 "use `drive`, `target`, `lane` or `drift`",
             );
         }
+        Role::Supply => return key.fail(format!("`{}` follows from a supply", signal.name), "use the step `voltage`"),
         Role::Output | Role::Fault => {
             return key.fail(format!("`{}` comes from the ECU, and cannot be set", signal.name), "");
         }
@@ -344,63 +358,20 @@ fn setting(key: &Node, node: &Node, context: Context<'_>) -> Option<(SignalId, f
     check_sendable(context.setup, node, id, Some(value)).map(|()| (id, value))
 }
 
-fn drive(subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
-    let setup = context.setup;
-    let mut speed = context.size(subject, Dimension::SPEED)?;
-    check_sendable(setup, subject, SignalId::VEHICLE_SPEED, Some(speed))?;
-    if let Some(node) = table.get("tolerance") {
-        let [low, high] = node.items() else { return node.fail("`tolerance` is the lowest and the highest speed", "") };
-        let (low, high) = (context.size(low, Dimension::SPEED)? - 1e-9, context.size(high, Dimension::SPEED)? + 1e-9);
-        // A corner of the tolerance must not be rounded out of it on its way to the bus.
-        if let (Link::Sent(bindings), true) =
-            (&setup.signals[SignalId::VEHICLE_SPEED].link, (low..=high).contains(&speed))
-        {
-            let (binding, signal) = (&bindings[0], setup.buses.signal(bindings[0].address));
-            let (sent, step) =
-                (binding.decode(signal, binding.encode(signal, speed)).unwrap_or(speed), binding.resolution(signal));
-            speed = if sent > high {
-                sent - step
-            } else if sent < low {
-                sent + step
-            } else {
-                speed
-            };
-        }
-    }
-    Some(Action::Drive {
-        speed,
-        rate: table.get("rate").and_then(|rate| context.positive(rate, Dimension::ACCELERATION)),
-    })
-}
-
-fn lane(subject: &Node, context: Context<'_>) -> Option<Action> {
-    let table = subject.table(&["width", "marking", "marking_left", "marking_right", "curve", "radius", "offset"])?;
-    let length = |key: &str| context.positive(table.get(key)?, Dimension::LENGTH);
-    let (setup, marking) = (context.setup, length("marking"));
-    check_sendable(setup, subject, setup.signals.find("lane_left")?, None)?;
-    let radius = match table.get("curve") {
-        None if table.get("radius").is_some() => {
-            return subject.fail("`radius` needs `curve`, \"left\" or \"right\"", "");
-        }
-        None => None,
-        Some(curve) => {
-            match context.scope.word(curve)?.choice("curve", &[("left", 1.0), ("right", -1.0), ("straight", 0.0)])? {
-                0.0 => Some(f64::INFINITY),
-                side => {
-                    let radius = side * context.positive(table.need("radius")?, Dimension::LENGTH)?;
-                    check_sendable(setup, curve, setup.signals.find("lane_curvature")?, Some(1.0 / radius))?;
-                    Some(radius)
-                }
-            }
-        }
+fn voltage(subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
+    let name = table.get("supply").and_then(|name| context.scope.word(name));
+    let supply = Supply::find(&context.setup.supplies, name.as_ref(), subject)?;
+    let settings = &context.setup.supplies[supply];
+    let volts = match context.text(subject)?.as_str() {
+        "nominal" => settings.voltage,
+        "off" => 0.0,
+        _ => settings.permit(subject, context.size(subject, Dimension::VOLTAGE)?)?,
     };
-    Some(Action::Lane(LaneChange {
-        width: length("width"),
-        marking_left: length("marking_left").or(marking),
-        marking_right: length("marking_right").or(marking),
-        radius,
-        offset: table.get("offset").and_then(|offset| context.quantity(offset, Dimension::LENGTH)),
-    }))
+    Some(Action::Voltage {
+        supply,
+        volts,
+        rate: table.get("rate").and_then(|rate| context.positive(rate, Dimension::VOLTAGE_RATE)),
+    })
 }
 
 /// The step as it was written, with its parameters filled in.

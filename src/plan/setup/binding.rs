@@ -248,6 +248,9 @@ pub fn read_flashing(entries: &[(Node, Node)], signals: &mut Signals) {
 
 fn link(key: &Node, ends: &[End<'_>], kind: Kind, role: Role, buses: &Buses) -> Option<Link> {
     let name = key.name();
+    if role == Role::Supply {
+        return key.fail(format!("`{name}` is the set-point of a supply"), "choose another name");
+    }
     let mut bindings = Vec::new();
     for End { address, place, settings } in ends {
         let (message, emulated) = (buses.message(address.message), buses.usage(address.message).emulated);

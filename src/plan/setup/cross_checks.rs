@@ -28,8 +28,10 @@ impl Setup {
                 let on_one_bus = board(device)
                     .zip(board(other))
                     .is_some_and(|(a, b)| a.driver == b.driver && a.address != b.address);
-                if !on_one_bus || theirs != connection {
-                    let help = "only Modbus boards with the same settings and different addresses can share a line";
+                let channel = |device: &str| self.supplies.iter().find(|supply| *supply.device == *device)?.channel;
+                let of_one_instrument = channel(device).zip(channel(other)).is_some_and(|(a, b)| a != b);
+                if !(on_one_bus || of_one_instrument) || theirs != connection {
+                    let help = "a line can be shared by Modbus boards with different addresses, or by a supply's channels, with the same settings";
                     table_of(device).refuse(format!("`{other}` and `{device}` are both on {connection}"), help);
                 }
             }
@@ -38,7 +40,10 @@ impl Setup {
             let mut sent =
                 self.restbus.iter().filter(|sent| sent.address.bus == bus).map(|sent| self.buses.message(sent.address));
             let fd = sent.find(|message| matches!(message.kind, FrameKind::Fd { .. }));
-            if let (CanDriver::Slcan { data_bitrate: None, .. }, Some(message)) = (&port.driver, fd) {
+            if let (CanDriver::Socketcand, Some(message)) = (&port.driver, fd) {
+                table_of(&port.device)
+                    .refuse(format!("`{}` is a CAN FD message", message.name), "socketcand has no CAN FD");
+            } else if let (CanDriver::Slcan { data_bitrate: None, .. }, Some(message)) = (&port.driver, fd) {
                 table_of(&port.device)
                     .refuse(format!("`{}` is a CAN FD message", message.name), "set the adapter's `data_bitrate`");
             }

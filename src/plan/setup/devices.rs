@@ -32,12 +32,18 @@ pub enum Connection {
     Serial(SerialLine),
     Tcp(String),
     Interface(String),
+    /// An interface of another host.
+    Remote {
+        host: String,
+        interface: String,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum CanDriver {
     Virtual,
     SocketCan,
+    Socketcand,
     Slcan { bitrate: u32, data_bitrate: Option<u32> },
 }
 
@@ -56,6 +62,18 @@ pub enum BoardDriver {
     Virtual,
     ModbusRtu,
     ModbusTcp,
+    ModbusRtuOverTcp,
+    Numato,
+    Lcus(LcusStatus),
+}
+
+/// How an LCUS board tells the state of its relays.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LcusStatus {
+    None,
+    Text,
+    Binary,
+    Framed,
 }
 
 #[derive(Clone, Debug)]
@@ -79,11 +97,11 @@ pub struct Board {
     pub highest_input: u8,
 }
 
-const SERIAL_KEYS: [&str; 5] = ["port", "baud", "parity", "stop_bits", "settle"];
+pub(super) const SERIAL_KEYS: [&str; 5] = ["port", "baud", "parity", "stop_bits", "settle"];
 
 pub const SLCAN_BITRATES: [u32; 9] = [10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 800_000, 1_000_000];
 
-fn serial(table: &Table<'_>, usual_baud: u32) -> Option<Connection> {
+pub(super) fn serial(table: &Table<'_>, usual_baud: u32) -> Option<Connection> {
     let parities = [("none", Parity::None), ("even", Parity::Even), ("odd", Parity::Odd)];
     let baud = table.integer("baud", 300..=12_000_000).unwrap_or(usual_baud);
     let parity = table.get("parity").and_then(|parity| parity.choice("parity", &parities)).unwrap_or(Parity::None);
@@ -92,7 +110,7 @@ fn serial(table: &Table<'_>, usual_baud: u32) -> Option<Connection> {
     Some(Connection::Serial(SerialLine { port: table.need("port")?.path()?, baud, parity, stop_bits, settle }))
 }
 
-fn tcp(table: &Table<'_>, usual_port: Option<u16>) -> Option<Connection> {
+pub(super) fn tcp(table: &Table<'_>, usual_port: Option<u16>) -> Option<Connection> {
     let node = table.need("host")?;
     let host = node.text()?;
     match (host.rsplit_once(':').filter(|_| !host.ends_with(']')), usual_port) {
@@ -100,12 +118,15 @@ fn tcp(table: &Table<'_>, usual_port: Option<u16>) -> Option<Connection> {
             Some(Connection::Tcp(host.to_owned()))
         }
         (None, Some(port)) if !host.is_empty() => Some(Connection::Tcp(format!("{host}:{port}"))),
+        _ if usual_port.is_none() => {
+            node.fail(format!("`{host}` is not HOST:PORT"), "the port is 5555 for Rigol, and 5025 for R&S and Keysight")
+        }
         _ => node.fail(format!("`{host}` is not HOST:PORT"), ""),
     }
 }
 
 /// The table of a device, with the keys that its driver takes.
-fn driver_table<'a>(
+pub(super) fn driver_table<'a>(
     node: &'a Node,
     common: &[&str],
     drivers: &[(&'static str, Vec<&str>)],
@@ -135,6 +156,7 @@ impl CanPort {
     pub fn read(key: &Node, node: &Node) -> Option<CanPort> {
         let drivers = [
             ("socketcan", vec!["interface"]),
+            ("socketcand", vec!["host", "interface"]),
             ("slcan", [&SERIAL_KEYS[..], &["bitrate", "data_bitrate"]].concat()),
             ("sim", vec![]),
         ];
@@ -142,6 +164,10 @@ impl CanPort {
         let (driver, connection, latency) = match name {
             "socketcan" => {
                 (CanDriver::SocketCan, Connection::Interface(table.need("interface")?.text()?.to_owned()), 1)
+            }
+            "socketcand" => {
+                let (host, interface) = (tcp(&table, Some(29_536)), table.need("interface")?.identifier()?.to_owned());
+                (CanDriver::Socketcand, Connection::Remote { host: host?.to_string(), interface }, 20)
             }
             "slcan" => {
                 let connection = serial(&table, 115_200);
@@ -165,12 +191,38 @@ impl Board {
         let drivers = [
             ("modbus-rtu", [&SERIAL_KEYS[..], &["address"]].concat()),
             ("modbus-tcp", vec!["host", "address"]),
+            ("modbus-rtu-over-tcp", vec!["host", "address"]),
+            ("numato", SERIAL_KEYS.to_vec()),
+            ("lcus", [&SERIAL_KEYS[..], &["status"]].concat()),
             ("sim", vec![]),
         ];
         let (name, table) = driver_table(node, &["switch_time", "poll", "timeout", "relays", "inputs"], &drivers)?;
         let (driver, connection) = match name {
             "modbus-rtu" => (BoardDriver::ModbusRtu, serial(&table, 9600)),
             "modbus-tcp" => (BoardDriver::ModbusTcp, tcp(&table, Some(502))),
+            "modbus-rtu-over-tcp" => (BoardDriver::ModbusRtuOverTcp, tcp(&table, Some(4196))),
+            "numato" => (BoardDriver::Numato, serial(&table, 19_200)),
+            "lcus" => {
+                let variants = [
+                    ("none", LcusStatus::None),
+                    ("text", LcusStatus::Text),
+                    ("binary", LcusStatus::Binary),
+                    ("framed", LcusStatus::Framed),
+                ];
+                table.need("relays");
+                table.forbid(&["inputs"], "is not for an LCUS board, which has none");
+                let status = table
+                    .get("status")
+                    .and_then(|status| status.choice("status", &variants))
+                    .unwrap_or(LcusStatus::None);
+                if status == LcusStatus::None {
+                    key.warn(
+                        format!("board.{} cannot be read back, so its relays are commanded, not confirmed", key.name()),
+                        "set `status` if its firmware answers a query",
+                    );
+                }
+                (BoardDriver::Lcus(status), serial(&table, 9600))
+            }
             _ => (BoardDriver::Virtual, Some(Connection::Virtual)),
         };
         Some(Board {
@@ -179,7 +231,7 @@ impl Board {
             poll: table.get("poll").and_then(Node::period).unwrap_or(Time::millis(20)),
             timeout: table.get("timeout").and_then(Node::period).unwrap_or(Time::millis(150)),
             relays: table.integer("relays", 0..=MAX_CHANNELS),
-            inputs: table.integer("inputs", 0..=MAX_CHANNELS),
+            inputs: table.integer("inputs", 0..=MAX_CHANNELS).or((name == "lcus").then_some(0)),
             name: key.identifier()?.into(),
             device: format!("board.{}", key.name()).into(),
             driver,
@@ -187,6 +239,10 @@ impl Board {
             used_relays: Vec::new(),
             highest_input: 0,
         })
+    }
+
+    pub fn reads_back(&self) -> bool {
+        self.driver != BoardDriver::Lcus(LcusStatus::None)
     }
 
     /// An input is unknown after this long without a sample.
@@ -201,6 +257,7 @@ impl std::fmt::Display for Connection {
             Connection::Virtual => f.write_str("built in"),
             Connection::Serial(line) => line.port.display().fmt(f),
             Connection::Tcp(name) | Connection::Interface(name) => f.write_str(name),
+            Connection::Remote { host, interface } => write!(f, "{interface} on {host}"),
         }
     }
 }

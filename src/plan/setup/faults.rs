@@ -1,15 +1,16 @@
-//! The `[fault.NAME]` tables: by relay in the rig file, on the bus in the ECU file.
+//! The `[fault.NAME]` tables: by relay or supply in the rig file, on the bus in the ECU file.
 
 use super::buses::read_bits;
 use super::wiring::Wiring;
-use super::{Buses, Kind, Link, MessageAddress, Role, SignalAddress, SignalId, Signals, Wire};
+use super::{Buses, Kind, Link, MessageAddress, Role, SignalAddress, SignalId, Signals, Supply, Wire};
 use crate::can::{Frame, j1939};
 use crate::plan::input::{Node, Place, Table};
 use crate::regulation::System;
-use crate::units::{Quantity, Time, Unit};
+use crate::units::{Dimension, Quantity, Time, Unit};
 
 const COMMON_KEYS: [&str; 5] = ["unit", "affects", "kind", "excludes", "description"];
-pub const RELAY_KINDS: [&str; 5] = ["open", "short-to-ground", "short-to-battery", "pin-to-pin", "intermittent"];
+pub const RIG_KINDS: [&str; 7] =
+    ["open", "short-to-ground", "short-to-battery", "pin-to-pin", "intermittent", "undervoltage", "overvoltage"];
 pub const BUS_KINDS: [&str; 10] = [
     "silent",
     "frozen-counter",
@@ -53,6 +54,8 @@ pub struct Fault {
     pub relay: Option<Wire>,
     /// How long the relay is energised, and how long released, in turn.
     pub intermittent: Option<(Time, Time)>,
+    /// The supply, and what it gives while the fault is present.
+    pub supply: Option<(usize, f64)>,
     pub corruptions: Vec<(MessageAddress, Corruption)>,
     /// The signals whose wires the fault breaks.
     pub cuts: Vec<SignalId>,
@@ -63,6 +66,7 @@ pub struct Fault {
 pub struct FaultReader<'a> {
     pub buses: &'a Buses,
     pub signals: &'a mut Signals,
+    pub supplies: &'a [Supply],
     pub allow_shorts: bool,
 }
 
@@ -74,7 +78,10 @@ impl FaultReader<'_> {
             if faults.iter().any(|fault| fault.name == key.name()) {
                 key.error(format!("fault `{}` is in both the rig file and the ECU file", key.name()));
             }
-            let own: &[&str] = if is_relay {
+            let by_supply = is_relay && node.field("kind").is_some_and(|kind| kind.name().ends_with("voltage"));
+            let own: &[&str] = if by_supply {
+                &["supply", "voltage"]
+            } else if is_relay {
                 &["board", "relay", "cuts", "silences", "on_time", "off_time"]
             } else {
                 &["node", "message", "signal", "value", "length", "period"]
@@ -82,6 +89,7 @@ impl FaultReader<'_> {
             let table = node.table(&[&COMMON_KEYS[..], own].concat());
             let mut fault = self.common(key, table.as_ref(), is_relay);
             match table {
+                Some(table) if by_supply => fault.supply = self.by_supply(&table, &fault),
                 Some(table) if is_relay => self.by_relay(&table, &mut fault, wiring),
                 Some(table) => fault.corruptions = self.on_bus(&table, fault.kind).unwrap_or_default(),
                 None => {}
@@ -89,6 +97,12 @@ impl FaultReader<'_> {
             faults.push(fault);
         }
         for (index, (_, node)) in by_relay.iter().chain(on_bus).enumerate() {
+            // A supply has one voltage at a time.
+            let supply = |fault: usize| faults[fault].supply.map(|(supply, _)| supply);
+            let rivals = (0..faults.len())
+                .filter(|other| *other != index && supply(index).is_some() && supply(*other) == supply(index));
+            let rivals: Vec<usize> = rivals.collect();
+            faults[index].excludes.extend(rivals);
             for name in node.field("excludes").map_or(&[][..], Node::items) {
                 if let Some(other) =
                     name.among("fault", faults.iter().map(|fault| fault.name.as_str())).filter(|o| *o != index)
@@ -104,9 +118,9 @@ impl FaultReader<'_> {
     fn common(&mut self, key: &Node, table: Option<&Table<'_>>, is_relay: bool) -> Fault {
         let need = |key: &str| table?.need(key);
         let (kinds, others, home): (&[&'static str], &[&str], _) = if is_relay {
-            (&RELAY_KINDS, &BUS_KINDS, "needs no relay, and belongs in the ECU file")
+            (&RIG_KINDS, &BUS_KINDS, "needs no relay, and belongs in the ECU file")
         } else {
-            (&BUS_KINDS, &RELAY_KINDS, "needs a relay, and belongs in the rig file")
+            (&BUS_KINDS, &RIG_KINDS, "needs a relay or a supply, and belongs in the rig file")
         };
         let kind = need("kind").and_then(|kind| match kind.name() {
             name if others.contains(&name) => kind.fail(format!("a fault of kind `{name}` {home}"), ""),
@@ -122,10 +136,22 @@ impl FaultReader<'_> {
             signal: self.signals.add(&format!("fault({})", key.name()), Kind::Switch, Role::Fault),
             relay: None,
             intermittent: None,
+            supply: None,
             corruptions: Vec::new(),
             cuts: Vec::new(),
             excludes: Vec::new(),
         }
+    }
+
+    fn by_supply(&mut self, table: &Table<'_>, fault: &Fault) -> Option<(usize, f64)> {
+        let (index, node) = (Supply::find(self.supplies, table.get("supply"), table.node)?, table.need("voltage")?);
+        let supply = &self.supplies[index];
+        let volts = supply.permit(node, node.quantity(Dimension::VOLTAGE)?)?;
+        if volts == supply.voltage || (volts < supply.voltage) != (fault.kind == "undervoltage") {
+            return node.fail(format!("this is no {} for a supply of {} V", fault.kind, supply.voltage), "");
+        }
+        self.signals[fault.signal].link = Link::Supply;
+        Some((index, volts))
     }
 
     fn by_relay(&mut self, table: &Table<'_>, fault: &mut Fault, wiring: &mut Wiring<'_>) {

@@ -11,29 +11,31 @@ mod objects;
 mod protection;
 mod restbus;
 mod signals;
+mod supply;
 mod wiring;
 
 use std::sync::Arc;
 
 pub use binding::{CanBinding, Coding};
-pub use buses::{Buses, MessageAddress, RestbusMode, SignalAddress};
-pub use devices::{Board, BoardDriver, CanDriver, CanPort, Connection, Parity, SLCAN_BITRATES, SerialLine};
+pub use buses::{Buses, MessageAddress, MessageUse, RestbusMode, SignalAddress};
+pub use devices::{Board, BoardDriver, CanDriver, CanPort, Connection, LcusStatus, Parity, SLCAN_BITRATES, SerialLine};
 pub use diagnostics::{Component, Diagnostics, read_identifier};
 pub use ecu::{BrakeSettings, Declared, SensorSettings, SystemSettings, Vehicle};
-pub use faults::{BUS_KINDS, Corruption, Fault, RELAY_KINDS};
+pub use faults::{BUS_KINDS, Corruption, Fault, RIG_KINDS};
 pub use restbus::{Feed, Transmission};
 pub use signals::{Kind, Link, MAX_TARGETS, Role, SignalId, Signals};
+pub use supply::Supply;
 pub use wiring::Wire;
 
 use super::concept;
-use super::input::{Files, Node, Problems, Source, Table, suggest};
+use super::input::{Files, Node, Place, Problems, Source, Table, suggest};
 use crate::regulation::System;
-use crate::units::Time;
+use crate::units::{Dimension, Time};
 use faults::FaultReader;
 use wiring::Wiring;
 
 const RIG_KEYS: &[&str] =
-    &["format", "name", "ecu", "simulated", "allow_shorts", "max_stall", "can", "board", "wiring", "fault"];
+    &["format", "name", "ecu", "simulated", "allow_shorts", "max_stall", "can", "board", "supply", "wiring", "fault"];
 const ECU_KEYS: &[&str] = &[
     "format",
     "name",
@@ -55,6 +57,8 @@ const ECU_KEYS: &[&str] = &[
 
 #[derive(Debug)]
 pub struct Setup {
+    /// The start of the ECU file.
+    pub place: Place,
     pub bench_name: String,
     pub ecu_name: String,
     /// The ECU is the reference ECU, or another stand-in.
@@ -64,6 +68,7 @@ pub struct Setup {
     /// One for each bus, in the same order.
     pub ports: Vec<CanPort>,
     pub boards: Vec<Board>,
+    pub supplies: Vec<Supply>,
     pub buses: Buses,
     pub signals: Signals,
     pub restbus: Vec<Transmission>,
@@ -90,13 +95,18 @@ impl Setup {
 
         let mut buses = Buses::read(ecu.entries("bus"), files);
         let mut signals = Signals::standard();
+        let supplies: Vec<Supply> = rig.entries("supply").iter().filter_map(Supply::read).collect();
+        for (index, supply) in supplies.iter().enumerate() {
+            let id = signals.add(&supply.signal_name(index), Kind::Number(Dimension::VOLTAGE), Role::Supply);
+            signals[id].link = Link::Supply;
+        }
         let lists = objects::read_all(ecu.entries("objects"), &mut buses, &mut signals);
         binding::read_all(ecu.entries("signals"), &buses, &mut signals);
         wiring.read(rig.entries("wiring"), &mut signals);
         binding::read_flashing(ecu.entries("signals"), &mut signals);
         let restbus = restbus::complete(lists, &buses, &signals, ecu.entries("signals"));
         let allow_shorts = rig.flag("allow_shorts").unwrap_or(false);
-        let mut reader = FaultReader { buses: &buses, signals: &mut signals, allow_shorts };
+        let mut reader = FaultReader { buses: &buses, signals: &mut signals, supplies: &supplies, allow_shorts };
         let faults = reader.read(rig.entries("fault"), ecu.entries("fault"), &mut wiring);
         let vehicle = Vehicle::read(ecu.need("vehicle"));
         let systems = System::NAMES
@@ -105,12 +115,14 @@ impl Setup {
         let name = |table: &Table<'_>| table.need("name").and_then(Node::text).unwrap_or_default().to_owned();
 
         let mut setup = Setup {
+            place: ecu_root.place.clone(),
             bench_name: name(&rig),
             ecu_name: name(&ecu),
             simulated: rig.flag("simulated").unwrap_or(false),
             max_stall: rig.get("max_stall").and_then(Node::period).unwrap_or(Time::millis(200)),
             ports: ports_by_bus(&rig, &ecu, &ports, &buses),
             boards: wiring.boards,
+            supplies,
             systems: systems.collect(),
             declared: Declared::read(ecu.get("declared"), &signals),
             diagnostics: Diagnostics::read(&ecu, &buses),
@@ -130,6 +142,20 @@ impl Setup {
         Some((setup, ecu_root))
     }
 
+    /// The boards and supplies alone, which must be reachable whatever is wrong with the other files.
+    pub fn switched_devices(rig_file: &Arc<Source>, problems: &Problems) -> Option<(Vec<Board>, Vec<Supply>)> {
+        let root = Node::document(rig_file, problems)?;
+        let rig = root.table(RIG_KEYS)?;
+        let mut wiring = Wiring::new(rig.entries("board"));
+        for (key, is_fault) in [("wiring", false), ("fault", true)] {
+            for (name, node) in rig.entries(key).iter().filter(|(_, node)| node.field("relay").is_some()) {
+                let keys: Vec<&str> = node.entries().iter().map(|(key, _)| key.name()).collect();
+                wiring.relay(&node.table(&keys)?, name.name(), is_fault);
+            }
+        }
+        Some((wiring.boards, rig.entries("supply").iter().filter_map(Supply::read).collect()))
+    }
+
     pub fn system(&self, system: System) -> Option<&SystemSettings> {
         self.systems.iter().find(|settings| settings.system == system)
     }
@@ -137,7 +163,8 @@ impl Setup {
     /// Each device's name and connection.
     pub fn connections(&self) -> impl Iterator<Item = (&str, &Connection)> {
         let ports = self.ports.iter().map(|port| (&*port.device, &port.connection));
-        ports.chain(self.boards.iter().map(|board| (&*board.device, &board.connection)))
+        let boards = self.boards.iter().map(|board| (&*board.device, &board.connection));
+        ports.chain(boards).chain(self.supplies.iter().map(|supply| (&*supply.device, &supply.connection)))
     }
 
     /// Whether the bench is the built-in one, which runs in virtual time.

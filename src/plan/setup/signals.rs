@@ -37,6 +37,8 @@ pub enum Role {
     Output,
     /// On while a fault is present.
     Fault,
+    /// A supply's set-point.
+    Supply,
 }
 
 #[derive(Clone, Debug)]
@@ -52,6 +54,8 @@ pub enum Link {
     Listed,
     /// On while another signal flashes.
     Flashing(SignalId),
+    /// Follows the commands to a supply.
+    Supply,
 }
 
 #[derive(Clone, Debug)]

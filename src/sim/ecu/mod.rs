@@ -29,6 +29,7 @@ const CYCLE: Time = Time::millis(10);
 const IGNITION_PIN: u64 = 1 << 0;
 const AEBS_SWITCH_PIN: u64 = 1 << 1;
 const LDWS_SWITCH_PIN: u64 = 1 << 2;
+const SENSOR_SUPPLY_PINS: u64 = 1 << 3 | 1 << 4;
 
 /// The driver is told of the first three. A failed wheel speed has a back-up, and is left to the workshop.
 const AEBS_FAILURES: [Failure; 4] = [Failure::RadarSupply, Failure::RadarData, Failure::YawRate, Failure::WheelSpeed];
@@ -37,6 +38,9 @@ const TOP_SPEED_WITHOUT_YAW: f64 = 60.0;
 
 pub struct ReferenceEcu {
     defects: Defects,
+    /// The relays, and what the ECU makes of them at this voltage.
+    contacts: u64,
+    volts: f64,
     pins: u64,
     /// When the boot ends, while the ignition is on.
     running_from: Option<Time>,
@@ -72,6 +76,8 @@ impl ReferenceEcu {
             answers: Vec::new(),
             braked_at: None,
             defects,
+            contacts: 0,
+            volts: 24.0,
             pins: 0,
             running_from: None,
             next_cycle: Time::NEVER,
@@ -85,7 +91,19 @@ impl ReferenceEcu {
         }
     }
 
-    pub(super) fn set_pins(&mut self, now: Time, pins: u64) {
+    pub(super) fn set_voltage(&mut self, now: Time, volts: f64) {
+        self.volts = volts;
+        self.set_pins(now, self.contacts);
+    }
+
+    /// Outside 18 to 32 V the ECU switches its sensors off, and below 9 V it stops.
+    pub(super) fn set_pins(&mut self, now: Time, contacts: u64) {
+        self.contacts = contacts;
+        let pins = match self.volts {
+            ..9.0 => contacts & !IGNITION_PIN,
+            18.0..=32.0 => contacts,
+            _ => contacts | SENSOR_SUPPLY_PINS,
+        };
         if (std::mem::replace(&mut self.pins, pins) ^ pins) & IGNITION_PIN != 0 {
             self.restart(now);
         }

@@ -1,18 +1,16 @@
-//! Short runs against `rig sim`, over pseudo-terminals. They need nothing but Rust.
-
-mod common;
+//! Short runs against `rig sim`, and the ways in which they can be cut short.
 
 use std::io::{Read, Write};
 use std::time::Duration;
 
-use common::{Lab, own_sequence};
+use crate::common::{Lab, own_sequence};
 use nix::sys::signal::Signal;
 use rstest::rstest;
 
-const CASE: &str = "own/aebs";
-const CONFIRMED: &str = r#""event":"relay_confirmed","board":"io","relay":4"#;
+pub const CASE: &str = "own/aebs";
+pub const CONFIRMED: &str = r#""event":"relay_confirmed","board":"io","relay":4"#;
 
-fn lab_with_a_long_fault() -> Lab {
+pub fn lab_with_a_long_fault() -> Lab {
     let lab = Lab::new();
     lab.write(
         "own.toml",
@@ -22,7 +20,7 @@ fn lab_with_a_long_fault() -> Lab {
 }
 
 /// Asks the simulated board itself. Bit 0 is relay 1.
-fn relays(lab: &Lab) -> u8 {
+pub fn relays(lab: &Lab) -> u8 {
     let mut port = serialport::new(lab.path("sim/io.tty").to_string_lossy(), 115_200)
         .timeout(Duration::from_secs(10))
         .open()

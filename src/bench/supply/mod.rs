@@ -1,0 +1,198 @@
+//! Programmable supplies. Each instrument has a thread, which sets its outputs and watches them.
+
+mod scpi;
+
+use std::sync::mpsc::{self, Sender};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+use tokio::time::timeout;
+
+use super::live::Reporter;
+use super::stream::block_on;
+use crate::plan::setup::Supply;
+use crate::recording::{Event, Trouble, TroubleKind};
+use crate::units::Time;
+use scpi::Scpi;
+
+const WATCH_EVERY: Duration = Duration::from_millis(200);
+const ATTEMPTS: usize = 2;
+/// Trouble that goes on for longer ends the case. Some supplies measure only twice a second.
+const LASTING: Time = Time::millis(1000);
+
+struct Request {
+    supply: usize,
+    volts: f64,
+    done: Option<Sender<usize>>,
+}
+
+struct Output {
+    index: usize,
+    settings: Supply,
+    /// The set-point as last confirmed, and when; `None` while it is in doubt.
+    confirmed: Option<(f64, Time)>,
+    last_sound: Time,
+}
+
+struct Instrument {
+    scpi: Scpi,
+    outputs: Vec<Output>,
+    reporter: Reporter,
+}
+
+/// What is wrong with an output that should give `wanted`, and has had time to if it `has_settled`.
+fn complaint(supply: &Supply, wanted: f64, has_settled: bool, reading: Option<(f64, f64)>) -> Option<String> {
+    let Some((volts, amps)) = reading else {
+        return (wanted > 0.0).then(|| "the output went off. Has its protection tripped?".to_owned());
+    };
+    if wanted == 0.0 {
+        Some("the output went on without a command".to_owned())
+    } else if amps >= supply.current_limit * 0.98 {
+        Some(format!("it is in current limit, at {amps} A and {volts} V. Look for a short, or raise `current_limit`"))
+    } else if volts > supply.max_voltage + 0.5 || has_settled && (volts - wanted).abs() > 0.5 {
+        Some(format!("it gives {volts} V instead of {wanted} V. Has somebody turned its knob?"))
+    } else {
+        None
+    }
+}
+
+impl Instrument {
+    async fn set(&mut self, at: usize, volts: f64) -> Result<(), String> {
+        let (output, since) = (&mut self.outputs[at], self.reporter.clock.now());
+        for attempt in 1.. {
+            let is_on = output.confirmed.take().is_some_and(|(volts, _)| volts > 0.0);
+            match self.scpi.set(&output.settings, volts, is_on).await {
+                Ok(()) => break,
+                Err(cause) if attempt == ATTEMPTS => return Err(cause),
+                Err(cause) => {
+                    self.reporter.report_now(Trouble::brief(&output.settings.device, TroubleKind::Device, since, cause))
+                }
+            }
+        }
+        output.last_sound = self.reporter.clock.now();
+        output.confirmed = Some((volts, output.last_sound));
+        Ok(())
+    }
+
+    async fn watch(&mut self, at: usize) {
+        let output = &mut self.outputs[at];
+        let Some((wanted, set_at)) = output.confirmed else { return };
+        let reading = self.scpi.measure(&output.settings).await;
+        let now = self.reporter.clock.now();
+        if let Ok(Some((volts, amps))) = reading {
+            self.reporter.report_now(Event::SupplyReading { supply: output.settings.name.clone(), volts, amps });
+        }
+        let has_settled = now - set_at > output.settings.switch_time + LASTING;
+        // An ECU with the wrong voltage may react to it, as it may to a starved restbus.
+        let (kind, cause) = match reading.map(|reading| complaint(&output.settings, wanted, has_settled, reading)) {
+            Ok(None) => return output.last_sound = now,
+            Ok(Some(cause)) => (TroubleKind::Starved, cause),
+            Err(cause) => (TroubleKind::Device, cause),
+        };
+        let trouble = if now - output.last_sound > LASTING { Trouble::lasting } else { Trouble::brief };
+        self.reporter.report_now(trouble(&output.settings.device, kind, output.last_sound, cause));
+    }
+
+    async fn carry_out(&mut self, Request { supply, volts, done }: Request) {
+        let Some(at) = self.outputs.iter().position(|output| output.index == supply) else { return };
+        let since = self.reporter.clock.now();
+        let (result, settings) = (self.set(at, volts).await, &self.outputs[at].settings);
+        if let (Ok(()), Some(done)) = (&result, done) {
+            let _ = done.send(supply);
+        }
+        self.reporter.report_now(match result {
+            Ok(()) => Event::SupplyConfirmed { supply: settings.name.clone(), volts },
+            Err(cause) => Trouble::lasting(&settings.device, TroubleKind::Device, since, cause),
+        });
+    }
+
+    async fn serve(mut self, mut requests: UnboundedReceiver<Request>, failures: Sender<String>) {
+        for at in 0..self.outputs.len() {
+            if let Err(cause) = self.set(at, 0.0).await {
+                let device = &self.outputs[at].settings.device;
+                let _ = failures.send(format!("{device}: {cause}. Its output could not be confirmed off"));
+            }
+        }
+        drop(failures);
+        let (mut next_watch, mut was_used) = (tokio::time::Instant::now(), false);
+        loop {
+            // A ramp must not keep the outputs from being watched.
+            match timeout(next_watch - tokio::time::Instant::now(), requests.recv()).await {
+                Ok(Some(request)) if !requests.is_closed() => {
+                    was_used = true;
+                    self.carry_out(request).await;
+                }
+                Ok(_) => break,
+                Err(_) => {
+                    for at in 0..self.outputs.len() {
+                        self.watch(at).await;
+                    }
+                    next_watch = tokio::time::Instant::now() + WATCH_EVERY;
+                }
+            }
+        }
+        for at in 0..self.outputs.len() {
+            if was_used && self.outputs[at].confirmed.is_none_or(|(volts, _)| volts > 0.0) {
+                // The run has already said that this is unconfirmed.
+                let _ = self.set(at, 0.0).await;
+            }
+        }
+    }
+}
+
+pub struct Supplies {
+    /// For each supply: its instrument's queue.
+    queues: Vec<UnboundedSender<Request>>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+impl Supplies {
+    /// Switches every output off. `failures` is told of those that did not confirm it, and is then dropped.
+    pub fn open(supplies: &[Supply], reporter: &Reporter, failures: &Sender<String>) -> Supplies {
+        let mut opened = Supplies { queues: Vec::new(), threads: Vec::new() };
+        for (index, supply) in supplies.iter().enumerate() {
+            if let Some(first) = supplies[..index].iter().position(|other| other.connection == supply.connection) {
+                opened.queues.push(opened.queues[first].clone());
+                continue;
+            }
+            let own = supplies.iter().cloned().enumerate().filter(|(_, other)| other.connection == supply.connection);
+            let outputs =
+                own.map(|(index, settings)| Output { index, settings, confirmed: None, last_sound: Time::ZERO });
+            let instrument =
+                Instrument { scpi: Scpi::default(), outputs: outputs.collect(), reporter: reporter.clone() };
+            let ((queue, requests), failures) = (unbounded_channel(), failures.clone());
+            opened.queues.push(queue);
+            // Without a runtime, the missing confirmation of the first command says so.
+            opened.threads.push(std::thread::spawn(move || drop(block_on(instrument.serve(requests, failures)))));
+        }
+        opened
+    }
+
+    pub fn set(&self, supply: usize, volts: f64) {
+        let _ = self.queues[supply].send(Request { supply, volts, done: None });
+    }
+
+    /// Gives the supplies as they confirm that they are off.
+    pub fn all_off(&self) -> mpsc::Receiver<usize> {
+        let (done, confirmations) = mpsc::channel();
+        for (supply, queue) in self.queues.iter().enumerate() {
+            let _ = queue.send(Request { supply, volts: 0.0, done: Some(done.clone()) });
+        }
+        confirmations
+    }
+}
+
+/// Each thread makes a last attempt at whatever it does not know to be off.
+impl Drop for Supplies {
+    fn drop(&mut self) {
+        self.queues.clear();
+        self.threads.drain(..).for_each(|thread| drop(thread.join()));
+    }
+}
+
+/// Who it is and what it gives. Switches nothing.
+pub fn probe(supply: &Supply) -> Result<(String, Option<(f64, f64)>), String> {
+    let mut scpi = Scpi::default();
+    block_on(async { Ok((scpi.identity(supply).await?, scpi.measure(supply).await?)) })?
+}

@@ -1,0 +1,66 @@
+//! Looks at a bench without switching or sending anything.
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use super::can::Port;
+use super::live::{Reporter, hurry};
+use super::lock::Lock;
+use super::{board, supply};
+use crate::plan::setup::Setup;
+use crate::recording::Entry;
+use crate::units::Time;
+
+const ARPHRD_CAN: &str = "280";
+
+pub struct Survey {
+    pub boards: Vec<Result<board::Probe, String>>,
+    /// Each with its identity, and its volts and amperes if it is on.
+    pub supplies: Vec<Result<SupplyProbe, String>>,
+    pub ports: Vec<Result<(), String>>,
+    /// What the buses' drivers reported.
+    pub heard: Vec<Entry>,
+    pub has_priority: bool,
+    /// How late a thread woke: at the 99th percentile, and at worst.
+    pub lateness: (Time, Time),
+}
+
+pub type SupplyProbe = (String, Option<(f64, f64)>);
+
+/// Sleeps to a deadline each millisecond.
+fn lateness(time: Time) -> (bool, (Time, Time)) {
+    let (has_priority, began) = (hurry(50), Instant::now());
+    let late = |tick: i64| {
+        let due = began + Duration::from_millis(tick as u64);
+        std::thread::sleep(due.saturating_duration_since(Instant::now()));
+        Time::from(due.elapsed())
+    };
+    let mut samples: Vec<Time> = (1..=time.as_micros() / 1000 + 1).map(late).collect();
+    samples.sort();
+    (has_priority, (samples[samples.len() * 99 / 100], samples[samples.len() - 1]))
+}
+
+impl Survey {
+    /// Listens for `time`. Fails if the bench is in use.
+    pub fn take(setup: &Setup, time: Time) -> Result<Survey, String> {
+        let _lock = Lock::take(setup.connections()).map_err(|error| error.to_string())?;
+        let boards = setup.boards.iter().map(board::probe).collect();
+        let supplies = setup.supplies.iter().map(supply::probe).collect();
+        let (reporter, inbox) = Reporter::channel();
+        let ports: Vec<_> =
+            setup.ports.iter().enumerate().map(|(bus, port)| Port::open(bus, port, &reporter)).collect();
+        let (has_priority, lateness) = std::thread::spawn(move || lateness(time)).join().unwrap_or_default();
+        let ports = ports.into_iter().map(|port| port.map(drop)).collect();
+        Ok(Survey { boards, supplies, ports, heard: inbox.try_iter().collect(), has_priority, lateness })
+    }
+}
+
+/// The serial ports and CAN interfaces of this host.
+pub fn attached_devices() -> Vec<String> {
+    let entries = |folder: &str| Path::new(folder).read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+    let is_can = |path: &Path| std::fs::read_to_string(path.join("type")).is_ok_and(|kind| kind.trim() == ARPHRD_CAN);
+    let interfaces =
+        entries("/sys/class/net").filter(|path| is_can(path)).filter_map(|path| Some(path.file_name()?.into()));
+    let all = entries("/dev/serial/by-id").chain(entries("/dev/serial/by-path")).chain(interfaces);
+    all.map(|path| path.display().to_string()).collect()
+}

@@ -1,0 +1,107 @@
+//! Reads the steps that change the scene: the vehicle's speed, the targets and the lane.
+
+use super::steps::{StepReader, check_sendable};
+use super::{Action, LaneChange, TargetChange};
+use crate::plan::expr::Context;
+use crate::plan::input::{Node, Table};
+use crate::plan::setup::{Link, MAX_TARGETS, SignalId};
+use crate::units::Dimension;
+
+impl StepReader<'_> {
+    pub(super) fn target(
+        &mut self,
+        stays: bool,
+        subject: &Node,
+        table: &Table<'_>,
+        context: Context<'_>,
+    ) -> Option<Action> {
+        let number = context.quantity(subject, Dimension::NONE)?;
+        if number.fract() != 0.0 || !(1.0..=MAX_TARGETS as f64).contains(&number) {
+            return subject.fail(format!("targets are numbered from 1 to {MAX_TARGETS}"), "");
+        }
+        let index = number as usize - 1;
+        let is_new = !std::mem::replace(&mut self.script.targets[index], stays);
+        if !stays {
+            return if is_new {
+                subject.fail(format!("target {number} is not there at this step"), "")
+            } else {
+                Some(Action::RemoveTarget(index))
+            };
+        }
+        let range = if is_new { table.need("range") } else { table.get("range") };
+        let change = TargetChange {
+            index,
+            range: range.and_then(|range| context.size(range, Dimension::LENGTH)),
+            lateral: table.get("lateral").and_then(|lateral| context.quantity(lateral, Dimension::LENGTH)),
+            speed: table.get("speed").and_then(|speed| context.quantity(speed, Dimension::SPEED)),
+            deceleration: table.get("deceleration").and_then(|rate| context.size(rate, Dimension::ACCELERATION)),
+        };
+        let signal = |field: &str| self.setup.signals.target(index, field);
+        // A target may start beyond the sensors' reach; one that they see must fit its signal.
+        let seen = change.range.map(|range| range.min(self.setup.sensors.max_range));
+        check_sendable(self.setup, range.unwrap_or(subject), signal("range")?, seen)?;
+        if let (Some(node), Some(lateral)) = (table.get("lateral"), change.lateral.filter(|lateral| *lateral != 0.0)) {
+            check_sendable(self.setup, node, signal("lateral")?, Some(lateral))?;
+        }
+        Some(Action::Target(change))
+    }
+}
+
+pub(super) fn drive(subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
+    let setup = context.setup;
+    let mut speed = context.size(subject, Dimension::SPEED)?;
+    check_sendable(setup, subject, SignalId::VEHICLE_SPEED, Some(speed))?;
+    if let Some(node) = table.get("tolerance") {
+        let [low, high] = node.items() else { return node.fail("`tolerance` is the lowest and the highest speed", "") };
+        let (low, high) = (context.size(low, Dimension::SPEED)? - 1e-9, context.size(high, Dimension::SPEED)? + 1e-9);
+        // A corner of the tolerance must not be rounded out of it on its way to the bus.
+        if let (Link::Sent(bindings), true) =
+            (&setup.signals[SignalId::VEHICLE_SPEED].link, (low..=high).contains(&speed))
+        {
+            let (binding, signal) = (&bindings[0], setup.buses.signal(bindings[0].address));
+            let (sent, step) =
+                (binding.decode(signal, binding.encode(signal, speed)).unwrap_or(speed), binding.resolution(signal));
+            speed = if sent > high {
+                sent - step
+            } else if sent < low {
+                sent + step
+            } else {
+                speed
+            };
+        }
+    }
+    Some(Action::Drive {
+        speed,
+        rate: table.get("rate").and_then(|rate| context.positive(rate, Dimension::ACCELERATION)),
+    })
+}
+
+pub(super) fn lane(subject: &Node, context: Context<'_>) -> Option<Action> {
+    let table = subject.table(&["width", "marking", "marking_left", "marking_right", "curve", "radius", "offset"])?;
+    let length = |key: &str| context.positive(table.get(key)?, Dimension::LENGTH);
+    let (setup, marking) = (context.setup, length("marking"));
+    check_sendable(setup, subject, setup.signals.find("lane_left")?, None)?;
+    let radius = match table.get("curve") {
+        None if table.get("radius").is_some() => {
+            return subject.fail("`radius` needs `curve`, \"left\" or \"right\"", "");
+        }
+        None => None,
+        Some(curve) => {
+            match context.scope.word(curve)?.choice("curve", &[("left", 1.0), ("right", -1.0), ("straight", 0.0)])? {
+                0.0 => Some(f64::INFINITY),
+                side => {
+                    let radius = side * context.positive(table.need("radius")?, Dimension::LENGTH)?;
+                    check_sendable(setup, curve, setup.signals.find("lane_curvature")?, Some(1.0 / radius))?;
+                    Some(radius)
+                }
+            }
+        }
+    };
+    Some(Action::Lane(LaneChange {
+        width: length("width"),
+        marking_left: length("marking_left").or(marking),
+        marking_right: length("marking_right").or(marking),
+        radius,
+        offset: table.get("offset").and_then(|offset| context.quantity(offset, Dimension::LENGTH)),
+    }))
+}

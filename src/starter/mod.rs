@@ -1,0 +1,33 @@
+//! What the binary carries to start a lab's folder.
+
+mod draft;
+pub mod schema;
+mod shipped;
+
+pub use draft::BusDraft;
+pub use shipped::SEQUENCES;
+
+use crate::sim::{ECU_FILES, RIG_FILE};
+
+const EXAMPLE_RIG: &str = include_str!("../../rigs/example.toml");
+
+/// Each file by its path from the lab's folder. With an ECU, which is a node and its buses, the files describe it.
+pub fn files(ecu: Option<(&str, &[BusDraft])>) -> Vec<(String, Vec<u8>)> {
+    let fixed = [
+        ("simulated.toml", RIG_FILE),
+        ("lab.toml", include_str!("templates/lab.toml")),
+        (".taplo.toml", include_str!("templates/taplo.toml")),
+    ];
+    let fixed = SEQUENCES.iter().chain(ECU_FILES).chain(&fixed);
+    let mut texts: Vec<(String, String)> = fixed.map(|(path, text)| (path.to_string(), text.to_string())).collect();
+    texts.extend(schema::FORMATS.iter().map(|format| (format!("schemas/{format}.schema.json"), schema::of(format))));
+    match ecu {
+        Some((node, buses)) => {
+            texts.push(("ecu.toml".to_owned(), draft::ecu_file(node, buses)));
+            texts.push(("rig.toml".to_owned(), draft::rig_file(buses)));
+        }
+        None => texts.push(("rig.toml".to_owned(), EXAMPLE_RIG.to_owned())),
+    }
+    let databases = ecu.into_iter().flat_map(|(_, buses)| buses).map(|bus| (bus.file(), bus.bytes.clone()));
+    texts.into_iter().map(|(path, text)| (path, text.into_bytes())).chain(databases).collect()
+}

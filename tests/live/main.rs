@@ -1,0 +1,11 @@
+//! Tests in real time, over pseudo-terminals and sockets. They need nothing but Rust.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod adapters;
+mod boards;
+mod by_hand;
+mod interrupts;
+mod mock;
+mod supplies;
