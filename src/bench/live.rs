@@ -14,12 +14,14 @@ use super::lock::Lock;
 use super::operator::ask_at_terminal;
 use super::switched::Switched;
 use super::{Clock, Interrupt};
-use crate::engine::{Bench, Command, Engine, Record, answer, describe_relays, disk_trouble};
+use crate::engine::{Bench, Command, Engine, Record, answer, disk_trouble};
 use crate::plan::sequence::{Action, Case};
 use crate::plan::setup::Setup;
 use crate::recording::{Entry, Event, Outcome, Trouble, TroubleKind};
 use crate::units::Time;
 
+/// A second apart, which gives a USB device time to come back.
+const REOPENINGS: usize = 5;
 const FLUSH_EVERY: Duration = Duration::from_millis(100);
 
 /// How a device's thread tells the engine what happened.
@@ -67,17 +69,26 @@ pub struct LiveBench<'a> {
 }
 
 impl<'a> LiveBench<'a> {
-    /// Locks and opens every device. The boards come first, so that they are released even if a bus cannot open.
-    pub fn open(setup: &'a Setup, interrupt: Interrupt) -> Result<LiveBench<'a>, Vec<String>> {
-        let lock = Lock::take(setup.connections()).map_err(|error| vec![error.to_string()])?;
+    /// Locks and opens every device.
+    pub fn open(setup: &'a Setup, interrupt: Interrupt) -> Result<LiveBench<'a>, String> {
+        LiveBench::open_locked(setup, interrupt, Lock::take(setup.connections()).map_err(|error| error.to_string())?)
+    }
+
+    pub fn open_locked(setup: &'a Setup, interrupt: Interrupt, lock: Lock) -> Result<LiveBench<'a>, String> {
         let (reporter, inbox) = Reporter::channel();
-        let (switched, mut failures) = Switched::open(&setup.boards, &setup.supplies, &reporter);
-        let open = |(bus, port)| Port::open(bus, port, &reporter).map_err(|cause| failures.push(cause)).ok();
-        let ports = setup.ports.iter().enumerate().filter_map(open).collect();
-        if !failures.is_empty() {
-            return Err(failures);
-        }
-        Ok(LiveBench { setup, interrupt, reporter, inbox, ports, by_hand: None, switched, _lock: lock })
+        let switched = Switched::none(&reporter);
+        let mut bench =
+            LiveBench { setup, interrupt, reporter, inbox, ports: Vec::new(), by_hand: None, switched, _lock: lock };
+        bench.open_devices().map(|()| bench)
+    }
+
+    /// The boards come first, so that they are released even if a bus cannot open.
+    fn open_devices(&mut self) -> Result<(), String> {
+        let (switched, mut failures) = Switched::open(&self.setup.boards, &self.setup.supplies, &self.reporter);
+        self.switched = switched;
+        let open = |(bus, port)| Port::open(bus, port, &self.reporter).map_err(|cause| failures.push(cause)).ok();
+        self.ports = self.setup.ports.iter().enumerate().filter_map(open).collect();
+        if failures.is_empty() { Ok(()) } else { Err(failures.join("; ")) }
     }
 
     fn pace(&mut self, case: &Case, origin: Time, recorder: &Sender<Vec<Entry>>, prompts: Sender<usize>) {
@@ -119,9 +130,7 @@ impl<'a> LiveBench<'a> {
     /// The engine's way to the safe state, without the engine.
     fn recover_from_panic(&mut self, origin: Time) -> Vec<Entry> {
         let now = self.reporter.clock.now() - origin;
-        let (boards, supplies) = self.switched.secure();
-        let outputs = supplies.into_iter().map(|supply| format!("{}: its output", self.setup.supplies[supply].device));
-        let unconfirmed = boards.into_iter().map(|board| describe_relays(self.setup, board)).chain(outputs).collect();
+        let unconfirmed = self.switched.secure(self.setup);
         let bug =
             Trouble::lasting(&"host".into(), TroubleKind::Device, Time::ZERO, "rig itself failed; please report this");
         vec![
@@ -142,6 +151,20 @@ fn write(record: &mut dyn Record, entries: &[Entry], flushed: &mut Instant) -> i
 }
 
 impl Bench for LiveBench<'_> {
+    fn reopen(&mut self) -> Result<(), String> {
+        let mut opened = Ok(());
+        for _ in 0..REOPENINGS {
+            self.ports.clear();
+            self.switched = Switched::none(&self.reporter);
+            std::thread::sleep(Duration::from_secs(1));
+            opened = self.open_devices();
+            if opened.is_ok() || self.interrupt.signal().is_some() {
+                break;
+            }
+        }
+        opened
+    }
+
     fn run(&mut self, case: &Case, record: &mut dyn Record) {
         let reporter = self.reporter.clone();
         let origin = reporter.clock.now();

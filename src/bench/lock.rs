@@ -7,11 +7,14 @@ use std::io;
 use std::net::ToSocketAddrs;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
+use std::time::Duration;
 
 use sha2::{Digest, Sha256};
 
+use super::Clock;
 use crate::can::hex;
-use crate::plan::setup::Connection;
+use crate::plan::setup::{Connection, Setup};
+use crate::units::Time;
 
 pub struct Lock {
     _names: Vec<UnixDatagram>,
@@ -43,6 +46,25 @@ fn identity(connection: &Connection) -> String {
 }
 
 impl Lock {
+    /// Tries for up to `patience` while the bench is in use, and tells `waiting` once. Gives up if `interrupted`.
+    pub fn wait(
+        setup: &Setup,
+        patience: Time,
+        interrupted: &dyn Fn() -> bool,
+        waiting: impl FnOnce(&str),
+    ) -> Result<Lock, String> {
+        let (clock, mut waiting) = (Clock::start(), Some(waiting));
+        loop {
+            match Lock::take(setup.connections()) {
+                Err(LockError::Busy(cause)) if clock.now() < patience && !interrupted() => {
+                    waiting.take().into_iter().for_each(|tell| tell(&cause));
+                    std::thread::sleep(Duration::from_millis(200));
+                }
+                taken => return taken.map_err(|error| error.to_string()),
+            }
+        }
+    }
+
     pub fn take<'a>(connections: impl Iterator<Item = (&'a str, &'a Connection)>) -> Result<Lock, LockError> {
         let mut devices: Vec<_> =
             connections.map(|(device, connection)| (identity(connection), device, connection)).collect();

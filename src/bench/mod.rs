@@ -3,6 +3,7 @@
 mod board;
 mod can;
 mod clock;
+mod flash;
 mod interrupt;
 mod live;
 mod lock;
@@ -14,8 +15,10 @@ mod survey;
 mod switched;
 
 pub use clock::{Clock, wall_time};
+pub use flash::flash;
 pub use interrupt::Interrupt;
 pub use live::{LiveBench, hurry};
+pub use lock::Lock;
 pub use operator::ask_at_terminal;
 pub use survey::{Survey, attached_devices};
 pub use switched::force_safe_state;

@@ -7,8 +7,8 @@ use super::board::Boards;
 use super::live::Reporter;
 use super::lock::Lock;
 use super::supply::Supplies;
-use crate::engine::Command;
-use crate::plan::setup::{Board, Supply};
+use crate::engine::{Command, describe_relays};
+use crate::plan::setup::{Board, Setup, Supply};
 
 /// How long the safe state is tried when no engine is there to do it.
 const LAST_RESORT: Duration = Duration::from_secs(3);
@@ -16,7 +16,6 @@ const LAST_RESORT: Duration = Duration::from_secs(3);
 pub struct Switched {
     boards: Boards,
     supplies: Supplies,
-    counts: (usize, usize),
 }
 
 fn missing(count: usize, confirmations: &Receiver<usize>, limit: Instant) -> Vec<usize> {
@@ -26,13 +25,16 @@ fn missing(count: usize, confirmations: &Receiver<usize>, limit: Instant) -> Vec
 }
 
 impl Switched {
+    pub fn none(reporter: &Reporter) -> Switched {
+        Switched::open(&[], &[], reporter).0
+    }
+
     /// Puts them all into the safe state at once, and also gives those that did not confirm it.
     pub fn open(boards: &[Board], supplies: &[Supply], reporter: &Reporter) -> (Switched, Vec<String>) {
         let (failures, told) = mpsc::channel();
         let switched = Switched {
             boards: Boards::open(boards, reporter, &failures),
             supplies: Supplies::open(supplies, reporter, &failures),
-            counts: (boards.len(), supplies.len()),
         };
         drop(failures);
         (switched, told.iter().collect())
@@ -45,10 +47,13 @@ impl Switched {
         }
     }
 
-    /// Waits for a few seconds at most, and gives the boards and the supplies that did not confirm.
-    pub fn secure(&self) -> (Vec<usize>, Vec<usize>) {
+    /// Waits for a few seconds at most, and gives the relays and outputs that were not confirmed.
+    pub fn secure(&self, setup: &Setup) -> Vec<String> {
         let (released, off, limit) = (self.boards.release_all(), self.supplies.all_off(), Instant::now() + LAST_RESORT);
-        (missing(self.counts.0, &released, limit), missing(self.counts.1, &off, limit))
+        let boards =
+            missing(setup.boards.len(), &released, limit).into_iter().map(|board| describe_relays(setup, board));
+        let supplies = missing(setup.supplies.len(), &off, limit).into_iter();
+        boards.chain(supplies.map(|supply| format!("{}: its output", setup.supplies[supply].device))).collect()
     }
 }
 

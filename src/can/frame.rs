@@ -61,12 +61,16 @@ impl Frame {
 
     /// `None` if no frame of this kind has that length.
     pub fn new(id: Id, kind: FrameKind, data: &[u8]) -> Option<Frame> {
-        let fits = data.len() <= 8 || (matches!(kind, FrameKind::Fd { .. }) && Frame::FD_LENGTHS.contains(&data.len()));
-        fits.then(|| {
-            let mut bytes = [0; 64];
-            bytes[..data.len()].copy_from_slice(data);
-            Frame { id, kind, length: data.len() as u8, bytes }
-        })
+        let mut bytes = [0; 64];
+        bytes.get_mut(..data.len())?.copy_from_slice(data);
+        Frame::of_padded(id, kind, bytes, data.len())
+    }
+
+    /// The bytes after `length` must be zero.
+    #[inline]
+    pub fn of_padded(id: Id, kind: FrameKind, bytes: [u8; 64], length: usize) -> Option<Frame> {
+        let fits = length <= 8 || (matches!(kind, FrameKind::Fd { .. }) && Frame::FD_LENGTHS.contains(&length));
+        fits.then_some(Frame { id, kind, length: length as u8, bytes })
     }
 
     pub fn classic(id: Id, data: [u8; 8]) -> Frame {
@@ -104,12 +108,27 @@ pub fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02X}")).collect()
 }
 
+/// By a table, because the digits of a payload are too random for a branch.
+#[inline]
+pub fn hex_digit(byte: u8) -> Option<u8> {
+    const VALUES: [u8; 256] = {
+        let (mut values, mut digit) = ([u8::MAX; 256], 0);
+        while digit < 16 {
+            values[DIGITS[digit] as usize] = digit as u8;
+            values[DIGITS[digit].to_ascii_lowercase() as usize] = digit as u8;
+            digit += 1;
+        }
+        values
+    };
+    Some(VALUES[usize::from(byte)]).filter(|value| *value < 16)
+}
+
 /// One to eight hex digits and nothing else.
 pub fn parse_hex(digits: &[u8]) -> Option<u32> {
     if !(1..=8).contains(&digits.len()) {
         return None;
     }
-    digits.iter().try_fold(0, |number, &digit| Some(number << 4 | char::from(digit).to_digit(16)?))
+    digits.iter().try_fold(0, |number, &digit| Some(number << 4 | u32::from(hex_digit(digit)?)))
 }
 
 impl Frame {

@@ -12,6 +12,6 @@ pub mod slcan;
 pub mod socketcand;
 
 pub use database::{Database, Message};
-pub use frame::{Frame, FrameKind, Id, hex, parse_hex, push_hex};
+pub use frame::{Frame, FrameKind, Id, hex, hex_digit, parse_hex, push_hex};
 pub use protection::{Checksum, DataIdMode, Protection, Violation};
 pub use signal::{ByteOrder, Field, Signal};

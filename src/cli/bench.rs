@@ -70,9 +70,7 @@ fn switch_on(setup: &Setup, time: Time, interrupt: &Interrupt, diagnosis: &mut D
     let actions = [Action::Set(vec![(SignalId::IGNITION, 1.0)]), Action::Wait(time + setup.declared.startup())];
     let case = Case::of_actions("doctor", setup, actions.map(|action| (action, String::new(), None)).into());
     let (mut entries, mut observer) = (Vec::new(), Observer::new(setup, &case));
-    LiveBench::open(setup, interrupt.clone())
-        .map_err(|causes| Stop::bench(causes.join("; ")))?
-        .run(&case, &mut entries);
+    LiveBench::open(setup, interrupt.clone()).map_err(Stop::bench)?.run(&case, &mut entries);
     entries.iter().for_each(|entry| observer.observe(entry));
     let result = judge(&case, &observer);
     result.unconfirmed.iter().for_each(|relays| diagnosis.fix("bench", &format!("not confirmed released: {relays}")));

@@ -88,7 +88,7 @@ pub fn console(RigFile { rig }: &RigFile) -> Result<Exit, Stop> {
     }
     let interrupt = Interrupt::install().map_err(Stop::bench)?;
     let case = Case::of_actions("console", &setup, vec![(Action::Wait(LONGEST_SESSION), String::new(), None)]);
-    let mut bench = LiveBench::open(&setup, interrupt.clone()).map_err(|causes| Stop::bench(causes.join("; ")))?;
+    let mut bench = LiveBench::open(&setup, interrupt.clone()).map_err(Stop::bench)?;
     let ((actions, by_hand), screen) = (mpsc::channel(), Screen::take().map_err(Stop::bench)?);
     let mut console =
         Console { panel: Panel::new(&setup, &case), actions, interrupt, began: Instant::now(), has_quit: false };

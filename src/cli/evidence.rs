@@ -117,7 +117,7 @@ pub fn sign(arguments: &SignArguments) -> Result<Exit, Stop> {
         |cause: String| Stop::refused(format!("cannot use the key {}: {cause}", arguments.key.display()), "");
     let key = Key::read(&read_text(&arguments.key)?, passphrase).map_err(unusable)?;
     let (folder, fingerprint, mut charts) =
-        (RunFolder { path: arguments.folder.clone() }, key.fingerprint(), Charts::default());
+        (RunFolder::existing(&arguments.folder), key.fingerprint(), Charts::default());
     let document = match intact(&folder.path, &mut charts)? {
         (_, Some(other)) => {
             return Err(Stop::refused(

@@ -43,7 +43,7 @@ pub fn init(arguments: &Arguments) -> Result<Exit, Stop> {
     if let Some(node) = arguments.node.as_ref().filter(|node| nodes().all(|known| known != *node)) {
         return Err(Stop::refused(format!("no database has a node `{node}`"), suggest(node, nodes())));
     }
-    let folder = RunFolder { path: arguments.folder.clone() };
+    let folder = RunFolder::existing(&arguments.folder);
     for (name, bytes) in starter::files(arguments.node.as_deref().map(|node| (node, &buses[..]))) {
         match folder.write(&name, &bytes) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists && folder.path.join(&name).exists() => {

@@ -5,10 +5,12 @@ mod console;
 mod decode;
 mod evidence;
 mod init;
+mod logs;
 mod outcome;
 mod output;
 mod planning;
 mod qualify;
+mod regression;
 mod run;
 mod sim;
 
@@ -36,11 +38,26 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Run sequences on a bench
-    #[command(after_help = format!("{}\n\n{EXIT_CODES}", examples!("run sequences/failure_detection.toml --defect late-lamp", "run sequences/ --rig rig.toml --case 'aebs/*radar'")))]
+    #[command(after_help = format!("{}\n\n{EXIT_CODES}", examples!("run sequences/failure_detection.toml --defect late-lamp", "run sequences/ --rig rig.toml --case 'aebs/*radar'", "run sequences/ --rig rig.toml --firmware build.hex --baseline last-night --retries 1")))]
     Run(run::Arguments),
     /// Validate the files, list the cases and estimate the bench time; touches no device
     #[command(after_help = examples!("check sequences/ --rig rig.toml"))]
     Check(planning::Arguments),
+    /// Apply the checks of sequences to logs that were recorded elsewhere
+    #[command(after_help = examples!("judge sequences/stationary_target.toml --ecu ecu.toml --log vehicle=a.asc --log sensor=b.asc", "judge sequences/lane_departure.toml --ecu ecu.toml --log track.blf --channel vehicle=1 --channel sensor=2"))]
+    Judge(logs::JudgeArguments),
+    /// Write a run's recordings as ASC, and their decoded signals as CSV
+    #[command(after_help = examples!("export run1 --out export --case radar_power --format asc"))]
+    Export(logs::ExportArguments),
+    /// Say what changed between two runs. Exit 1 on a regression
+    #[command(after_help = examples!("diff monday tuesday", "diff monday tuesday --markdown"))]
+    Diff(regression::DiffArguments),
+    /// Make a page of verdicts and measurements, build by build
+    #[command(after_help = examples!("history reports"))]
+    History(regression::HistoryArguments),
+    /// Join the runs of several benches into one
+    #[command(after_help = examples!("merge shard1 shard2 --out nightly"))]
+    Merge(regression::MergeArguments),
     /// Serve the reference bench in real time, on pseudo-terminals or SocketCAN
     #[command(after_help = examples!("sim --dir bench", "sim --dir bench --socketcan vcan0,vcan1 --defect late-lamp"))]
     Sim(sim::Arguments),
@@ -86,6 +103,11 @@ fn carry_out(command: Command) -> Result<Exit, Stop> {
     match command {
         Command::Run(arguments) => run::run(&arguments),
         Command::Check(arguments) => planning::check(&arguments),
+        Command::Judge(arguments) => logs::judge(&arguments),
+        Command::Export(arguments) => logs::export(&arguments),
+        Command::Diff(arguments) => regression::diff(&arguments),
+        Command::History(arguments) => regression::history(&arguments),
+        Command::Merge(arguments) => regression::merge(&arguments),
         Command::Sim(arguments) => sim::serve(&arguments),
         Command::Init(arguments) => init::init(&arguments),
         Command::Doctor(arguments) => bench::doctor(&arguments),
@@ -126,6 +148,6 @@ pub fn run_on_device(arguments: &[&str], device: Box<dyn crate::sim::Device>) ->
         return (2, String::new());
     };
     let mut output = String::new();
-    let exit = run::run_on(&arguments, device, &mut |text| output += text).unwrap_or_else(Stop::tell);
+    let exit = run::run_on(&arguments, Some(device), &mut |text| output += text).unwrap_or_else(Stop::tell);
     (exit.code(), output)
 }

@@ -7,16 +7,34 @@ use clap::Args;
 
 use super::outcome::{Exit, Stop, is_fancy};
 use crate::bench::wall_time;
-use crate::evidence::{RunFolder, RunResult};
+use crate::evidence::diff::Diff;
+use crate::evidence::{RunFolder, RunResult, read_result};
 use crate::report::chart::Charts;
 use crate::report::document::Document;
-use crate::report::{junit, run_report, terminal};
+use crate::report::{diff, junit, run_report, terminal};
 
 #[derive(Args)]
 pub struct Destination {
     /// The folder to write, which must be new or empty [default: reports/<UTC time>-<name>]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Baseline {
+    /// Compare with this earlier run. A regression gives exit 1
+    #[arg(long, value_name = "DIR")]
+    baseline: Option<PathBuf>,
+}
+
+impl Baseline {
+    pub fn read(&self) -> Result<Option<RunResult>, Stop> {
+        self.baseline
+            .as_deref()
+            .map(read_result)
+            .transpose()
+            .map_err(|cause| Stop::refused(cause, "`--baseline` takes the folder of a finished run"))
+    }
 }
 
 impl Destination {
@@ -42,16 +60,29 @@ pub fn report_path(folder: &RunFolder) -> String {
 }
 
 /// Writes the result and its views, seals the folder, and shows the result even if that failed.
-pub fn publish(folder: &RunFolder, result: &RunResult, charts: &Charts, say: &mut dyn FnMut(&str)) -> Exit {
+pub fn publish(
+    folder: &RunFolder,
+    result: &RunResult,
+    charts: &Charts,
+    baseline: Option<&RunResult>,
+    say: &mut dyn FnMut(&str),
+) -> Exit {
+    let changes = baseline.map(|baseline| Diff::between(baseline, result));
     let write = || {
         folder.write_json("result.json", result)?;
         folder.write("junit.xml", junit::render(result).as_bytes())?;
+        if let Some(changes) = &changes {
+            folder.write_json("diff.json", changes)?;
+            folder.write("diff.md", diff::markdown(changes).as_bytes())?;
+        }
         write_document(folder, "report", &run_report::compose(result, charts, None))?;
         folder.seal()
     };
-    let (written, exit) = (write(), Exit::from(result.verdict));
+    let written = write();
     let report = if written.is_ok() { report_path(folder) } else { "not written".to_owned() };
     say(&terminal::render(result, &report, is_fancy(&io::stdout())));
+    changes.iter().for_each(|changes| say(&format!("\n{}", diff::terminal(changes))));
+    let exit = if changes.is_some_and(|changes| changes.regression) { Exit::Failure } else { result.verdict.into() };
     // A pass without its evidence is none.
     written.map_err(|error| Stop::bench(error).tell()).err().filter(|_| exit != Exit::Failure).unwrap_or(exit)
 }

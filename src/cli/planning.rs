@@ -1,34 +1,49 @@
 //! The arguments that choose a plan, and `rig check`.
 
 use std::fs;
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 
 use super::outcome::{Exit, Stop, say, warn};
 use crate::plan::input::Files;
-use crate::plan::{Plan, Request};
+use crate::plan::{Plan, Request, Shard};
 use crate::report::{listing, problems};
 use crate::sim::{BUILT_IN_RIG, provide_built_in};
+
+/// What is asked of the sequences, on a bench or of a log.
+#[derive(Args)]
+#[group(skip)]
+pub struct Choice {
+    /// Sequence files, or folders of them
+    #[arg(required = true, value_name = "SEQUENCE")]
+    pub sequences: Vec<PathBuf>,
+    /// Give a parameter of the sequences another value; commas separate the values of a list
+    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = assignment)]
+    parameters: Vec<(String, String)>,
+    /// Only the cases whose id contains this; `*` stands for any text
+    #[arg(long = "case", value_name = "PATTERN")]
+    filters: Vec<String>,
+    /// The lab file, with the details that a test report needs
+    #[arg(long, env = "RIG_LAB", value_name = "FILE")]
+    lab: Option<PathBuf>,
+}
 
 #[derive(Args)]
 #[group(skip)]
 pub struct Arguments {
-    /// Sequence files, or folders of them
-    #[arg(required = true, value_name = "SEQUENCE")]
-    pub sequences: Vec<PathBuf>,
+    #[command(flatten)]
+    pub choice: Choice,
     /// The rig file. Without one, the built-in simulated bench is used
     #[arg(long, env = "RIG_FILE", value_name = "FILE")]
-    pub rig: Option<PathBuf>,
-    /// Give a parameter of the sequences another value; commas separate the values of a list
-    #[arg(long = "set", value_name = "NAME=VALUE", value_parser = assignment)]
-    pub parameters: Vec<(String, String)>,
-    /// Only the cases whose id contains this; `*` stands for any text
-    #[arg(long = "case", value_name = "PATTERN")]
-    pub filters: Vec<String>,
-    /// The lab file, with the details that a test report needs
-    #[arg(long, env = "RIG_LAB", value_name = "FILE")]
-    pub lab: Option<PathBuf>,
+    rig: Option<PathBuf>,
+    /// Go through the cases this many times
+    #[arg(long, value_name = "N")]
+    repeat: Option<NonZeroUsize>,
+    /// Take the Kth of N shares of the cases, split by estimated bench time
+    #[arg(long, value_name = "K/N")]
+    shard: Option<Shard>,
 }
 
 pub fn assignment(text: &str) -> Result<(String, String), String> {
@@ -61,8 +76,8 @@ fn sequence_files(path: &Path) -> Result<Vec<PathBuf>, Stop> {
     Ok(files)
 }
 
-impl Arguments {
-    pub fn plan(&self) -> Result<Plan, Stop> {
+impl Choice {
+    pub fn request(&self) -> Result<Request, Stop> {
         let mut sequences: Vec<PathBuf> = Vec::new();
         for path in &self.sequences {
             for file in sequence_files(path)? {
@@ -71,33 +86,56 @@ impl Arguments {
                 }
             }
         }
-        let mut files = Files::default();
-        let rig = self.rig.clone().unwrap_or_else(|| {
-            provide_built_in(&mut files);
-            BUILT_IN_RIG.into()
-        });
-        if let Some(path) = sequences.iter().chain([&rig]).find(|path| path.to_str().is_none()) {
-            return Err(Stop::refused(
-                format!("the path {} is not UTF-8, so result.json cannot hold it", path.display()),
-                "rename it",
-            ));
-        }
-        let plan = Plan::load(
-            Request {
-                rig,
-                sequences,
-                parameters: self.parameters.clone(),
-                filters: self.filters.clone(),
-                lab: self.lab.clone(),
-            },
-            files,
-        )?;
-        warn(&problems::render(&plan.warnings));
-        Ok(plan)
+        Ok(Request {
+            sequences,
+            parameters: self.parameters.clone(),
+            filters: self.filters.clone(),
+            lab: self.lab.clone(),
+            ..Request::default()
+        })
     }
 }
 
+impl Arguments {
+    pub fn request(&self) -> Result<Request, Stop> {
+        let (rig, repeat) = (
+            self.rig.clone().unwrap_or(BUILT_IN_RIG.into()),
+            self.repeat.map(usize::from).filter(|rounds| *rounds > 1),
+        );
+        Ok(Request { rig, repeat, shard: self.shard, ..self.choice.request()? })
+    }
+
+    /// Whether anything narrows or changes the cases.
+    pub fn has_options(&self) -> bool {
+        !self.choice.parameters.is_empty()
+            || !self.choice.filters.is_empty()
+            || self.repeat.is_some()
+            || self.shard.is_some()
+    }
+
+    pub fn rig(&self) -> Option<PathBuf> {
+        self.rig.clone()
+    }
+}
+
+pub fn load(request: Request) -> Result<Plan, Stop> {
+    let mut files = Files::default();
+    if request.rig == Path::new(BUILT_IN_RIG) {
+        provide_built_in(&mut files);
+    }
+    let named = request.sequences.iter().chain([&request.rig]).chain(&request.lab).chain(&request.ecu);
+    if let Some(path) = named.chain(request.logs.iter().map(|log| &log.path)).find(|path| path.to_str().is_none()) {
+        return Err(Stop::refused(
+            format!("the path {} is not UTF-8, so result.json cannot hold it", path.display()),
+            "rename it",
+        ));
+    }
+    let plan = Plan::load(request, files)?;
+    warn(&problems::render(&plan.warnings));
+    Ok(plan)
+}
+
 pub fn check(arguments: &Arguments) -> Result<Exit, Stop> {
-    say(&listing::render(&arguments.plan()?));
+    say(&listing::render(&load(arguments.request()?)?));
     Ok(Exit::Success)
 }

@@ -10,6 +10,11 @@ use crate::units::Time;
 pub trait Bench {
     /// Runs a case to its safe state. If `record` fails, the case ends as an error.
     fn run(&mut self, case: &Case, record: &mut dyn Record);
+
+    /// Opens the devices anew after trouble, and confirms their safe state.
+    fn reopen(&mut self) -> Result<(), String> {
+        Ok(())
+    }
 }
 
 /// Shows a text, and waits for it to be done or, if it is a question, for yes or no. `None` if it was told to give up.

@@ -106,6 +106,12 @@ pub fn mix(a: &RunResult, b: &RunResult, compare_serial_numbers: bool) -> Option
 
 /// What one case says of a topic; `None` if nothing.
 fn bearing(topic: &Topic, law: &Regulation, case: &CaseResult) -> Option<Status> {
+    // Of a log: an attempt that was set aside, or none at all.
+    if case.verdict == Verdict::Info && case.span.is_some_and(|span| !span.valid) {
+        return None;
+    } else if case.verdict == Verdict::Info && case.recording.is_none() {
+        return is_of(topic, &case.id).then_some(Status::NotRun);
+    }
     let checks = case
         .checks
         .iter()
@@ -168,9 +174,10 @@ fn standing(topic: &Topic, law: &Regulation, runs: &[Member]) -> (Status, String
     match by_case.values().copied().chain((!missing.is_empty()).then_some(Status::NotRun)).max() {
         Some(status @ (Status::Failed | Status::Inconclusive)) => (status, named(with(status))),
         Some(Status::NotRun) if with(Status::Passed).is_empty() => (Status::NotRun, String::new()),
-        Some(Status::NotRun) => {
-            (Status::NotRun, format!("{passed}; not run: {}", named(missing.into_iter().collect())))
-        }
+        Some(Status::NotRun) => (
+            Status::NotRun,
+            format!("{passed}; not run: {}", named(missing.into_iter().chain(with(Status::NotRun)).collect())),
+        ),
         Some(Status::Passed) => (Status::Passed, passed),
         Some(_) => (
             Status::NotApplicable,

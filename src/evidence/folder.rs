@@ -1,5 +1,5 @@
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::result::{Input, timestamp};
-use super::seal;
+use super::seal::{self, Listing};
 use crate::can::hex;
 use crate::plan::input::Source;
 use crate::units::Time;
@@ -15,6 +15,8 @@ use crate::units::Time;
 /// A folder in which files are only ever created, never overwritten.
 pub struct RunFolder {
     pub path: PathBuf,
+    /// The hashes of large files, taken as they were copied.
+    hashed: Listing,
 }
 
 pub fn sha256(bytes: &[u8]) -> String {
@@ -35,6 +37,11 @@ fn tidy(path: &Path) -> PathBuf {
 }
 
 impl RunFolder {
+    /// A folder that may already hold files.
+    pub fn existing(path: &Path) -> RunFolder {
+        RunFolder { path: path.to_owned(), hashed: Listing::new() }
+    }
+
     /// The folder must be new or empty.
     pub fn at(path: &Path) -> io::Result<RunFolder> {
         fs::create_dir_all(path)?;
@@ -44,7 +51,7 @@ impl RunFolder {
                 "it is not empty, and nothing is ever overwritten",
             ));
         }
-        Ok(RunFolder { path: path.to_owned() })
+        Ok(RunFolder::existing(path))
     }
 
     /// Such as `reports/2026-12-20T061500Z-failure_detection`.
@@ -63,14 +70,38 @@ impl RunFolder {
                 }
             }
         }
-        Ok(RunFolder { path })
+        Ok(RunFolder::existing(&path))
+    }
+
+    /// Makes a new file, and names it in any error.
+    pub fn create<T>(&self, name: &str, fill: impl FnOnce(File) -> io::Result<T>) -> io::Result<T> {
+        let path = self.path.join(name);
+        let written =
+            fs::create_dir_all(path.parent().unwrap_or(&self.path)).and_then(|()| fill(File::create_new(&path)?));
+        written.map_err(|error| io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display())))
     }
 
     pub fn write(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
-        let path = self.path.join(name);
-        let written = fs::create_dir_all(path.parent().unwrap_or(&self.path))
-            .and_then(|()| File::create_new(&path)?.write_all(bytes));
-        written.map_err(|error| io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display())))
+        self.create(name, |mut file| file.write_all(bytes))
+    }
+
+    /// Copies the first `size` bytes of a file, and gives their hash.
+    pub fn copy(&mut self, from: &Path, size: u64, name: &str) -> io::Result<String> {
+        let original = File::open(from)?.take(size);
+        let hash = self.create(name, |mut file| seal::hash_into(original, &mut file))?;
+        self.hashed.insert(name.to_owned(), Some(hash.clone()));
+        Ok(hash)
+    }
+
+    /// Puts the files and their names on the disk, so that they outlast a power cut.
+    pub fn sync(&self) -> io::Result<()> {
+        fn sync(path: &Path) -> io::Result<()> {
+            if path.is_dir() {
+                fs::read_dir(path)?.try_for_each(|entry| sync(&entry?.path()))?;
+            }
+            File::open(path)?.sync_all()
+        }
+        sync(&self.path)
     }
 
     pub fn write_json(&self, name: &str, value: &impl Serialize) -> io::Result<()> {
@@ -79,7 +110,7 @@ impl RunFolder {
 
     /// Writes SHA256SUMS. Nothing may be added afterwards.
     pub fn seal(&self) -> io::Result<()> {
-        self.write(seal::SUMS, seal::sums(&self.path)?.as_bytes())
+        self.write(seal::SUMS, seal::sums(&self.path, &self.hashed)?.as_bytes())
     }
 
     /// Copies the files into `inputs/`, laid out as they lie below the folder that they have in common.

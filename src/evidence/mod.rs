@@ -1,18 +1,25 @@
 //! The run folder: what a run read, recorded and concluded.
 
+pub mod diff;
 mod dossier;
 mod folder;
+pub mod history;
+pub mod logs;
+pub mod merge;
 mod qualification;
 mod result;
+pub mod resume;
 mod run;
 pub mod seal;
 mod signature;
+mod stored;
 mod verify;
 
 pub use dossier::{Dossier, Line, Member, Status};
 pub use folder::RunFolder;
 pub use qualification::{DefectResult, Qualification, Trial};
-pub use result::{Firmware, Header, Regulation, RunResult, report_id};
-pub use run::{Listener, Run};
+pub use result::{Firmware, Header, Regulation, RunResult, report_id, timestamp};
+pub use run::{Findings, Listener, Run};
 pub use signature::Key;
+pub use stored::{Stored, read_result};
 pub use verify::{Content, Verification, verify};

@@ -1,6 +1,6 @@
 //! result.json, and run.json, which is its header and is written before the first case.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 
@@ -26,6 +26,12 @@ pub struct Input {
     pub sha256: String,
     /// A bus log that was judged, which is no part of the plan.
     pub is_log: bool,
+}
+
+impl Input {
+    pub fn name(&self) -> String {
+        self.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -160,10 +166,22 @@ pub struct Header {
     pub omitted: Vec<String>,
     pub inputs: Vec<Input>,
     pub warnings: Vec<String>,
+    /// The id of the run whose recordings this one began with.
+    pub resumes: Option<String>,
+    /// Of a merged run: the runs that it is made of.
+    pub parts: Vec<Part>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Part {
+    pub id: String,
+    /// Its whole run folder, from the merged one.
+    pub folder: String,
 }
 
 pub fn timestamp(unix: Time) -> String {
-    humantime::format_rfc3339_seconds(std::time::UNIX_EPOCH + unix.as_duration()).to_string()
+    const YEAR_9999: Time = Time::millis(253_370_764_800_000);
+    humantime::format_rfc3339_seconds(std::time::UNIX_EPOCH + unix.min(YEAR_9999).as_duration()).to_string()
 }
 
 /// Such as `20261220T061500Z-3fa81c`. The last part keeps runs of the same second apart.
@@ -206,7 +224,18 @@ impl Header {
             omitted: plan.omitted.clone(),
             inputs: Vec::new(),
             warnings: plan.warnings.iter().map(placed).collect(),
+            resumes: None,
+            parts: Vec::new(),
         }
+    }
+
+    /// The hashes of the input files by their names, which unlike their paths are the same on every host.
+    pub fn hashes(&self) -> BTreeMap<String, BTreeSet<&str>> {
+        let mut hashes: BTreeMap<String, BTreeSet<&str>> = BTreeMap::new();
+        for input in &self.inputs {
+            hashes.entry(input.name()).or_default().insert(&input.sha256);
+        }
+        hashes
     }
 
     /// Whether what follows from the input files is as they say.
@@ -254,10 +283,20 @@ impl RunResult {
             .chain(self.identification.iter().flat_map(|found| &found.unconfirmed))
     }
 
+    pub fn software(&self) -> Option<&str> {
+        self.identification.as_ref()?.values.get("software")?.as_deref()
+    }
+
+    /// What tells its firmware from another, such as `4.3.0 (9f2c1a7b)`; `None` if nothing does.
+    pub fn build(&self) -> Option<String> {
+        let hash = self.header.firmware.as_ref().map(|firmware| firmware.sha256.chars().take(8).collect::<String>());
+        let name = self.software().or(self.header.firmware.as_ref().map(|firmware| firmware.name.as_str()))?;
+        let details: Vec<String> = hash.into_iter().chain(self.header.defects.iter().cloned()).collect();
+        Some(if details.is_empty() { name.to_owned() } else { format!("{name} ({})", details.join(", ")) })
+    }
+
     /// The ECU's name with its software version, where that was read.
     pub fn ecu_title(&self) -> String {
-        let software =
-            self.identification.as_ref().and_then(|identification| identification.values.get("software")?.as_ref());
-        software.map_or(self.header.ecu.clone(), |version| format!("{} {version}", self.header.ecu))
+        self.software().map_or(self.header.ecu.clone(), |version| format!("{} {version}", self.header.ecu))
     }
 }

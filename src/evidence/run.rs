@@ -22,7 +22,7 @@ pub trait Listener {
 
 impl Listener for () {}
 
-impl<A: Listener, B: Listener> Listener for (A, B) {
+impl<A: Listener, B: Listener> Listener for (&mut A, &mut B) {
     fn case_begins(&mut self, case: &Case) {
         self.0.case_begins(case);
         self.1.case_begins(case);
@@ -44,7 +44,15 @@ pub struct Run<'a> {
     pub folder: &'a RunFolder,
     pub wall_time: fn() -> Time,
     pub interrupted: &'a dyn Fn() -> bool,
+    /// How often a case is tried again after a bench error.
+    pub retries: usize,
+    pub fail_fast: bool,
+    /// The identification of the run that is resumed.
+    pub same_as: Option<Identification>,
 }
+
+/// With what was observed, if there is a recording.
+type Judged<'a> = (CaseResult, Option<Observer<'a>>);
 
 struct Recorder<'a> {
     writer: Writer,
@@ -78,10 +86,15 @@ impl Record for Recorder<'_> {
     }
 }
 
-pub fn observe<'a>(setup: &'a Setup, case: &Case, recording: &Path) -> io::Result<Observer<'a>> {
+/// Judges the recording `name` of a run folder.
+pub(super) fn judge_recording<'a>(setup: &'a Setup, case: &Case, folder: &Path, name: &str) -> Judged<'a> {
     let mut observer = Observer::new(setup, case);
-    replay(recording, &setup.buses.names(), |entry| observer.observe(entry))?;
-    Ok(observer)
+    let replayed = replay(&folder.join(name), &setup.buses.names(), |entry| observer.observe(entry));
+    let result = match &replayed {
+        Ok(()) => judge(case, &observer),
+        Err(error) => not_run(case, Verdict::Error, &format!("the recording cannot be read back: {error}")),
+    };
+    (CaseResult { recording: Some(name.to_owned()), ..result }, replayed.ok().map(|()| observer))
 }
 
 /// What was found out about the ECU.
@@ -97,62 +110,127 @@ impl<'a> Run<'a> {
         wall_time: fn() -> Time,
         interrupted: &'a dyn Fn() -> bool,
     ) -> Run<'a> {
-        Run { plan, folder, wall_time, interrupted }
+        Run { plan, folder, wall_time, interrupted, retries: 0, fail_fast: false, same_as: None }
     }
 
     /// If there is no bench, its place holds the reason.
     pub fn all(&self, mut bench: Result<&mut dyn Bench, String>, listener: &mut dyn Listener) -> Findings {
-        let identification = self.plan.identification.as_ref().zip(bench.as_mut().ok()).map(|(case, bench)| {
-            let (result, observer) = self.case(case, case.id.clone(), &mut **bench, &mut ());
-            Identification::of(&self.plan.setup, &result, observer.as_ref())
-        });
+        let identification = self
+            .plan
+            .identification
+            .as_ref()
+            .zip(bench.as_mut().ok())
+            .map(|(case, bench)| self.identify(case, &mut **bench));
         if let Some(problem) = identification.as_ref().and_then(|identification| identification.problem.clone()) {
             bench = Err(format!("not run, because the identification failed: {problem}"));
         }
-        let mut cases = Vec::new();
+        let (mut cases, mut has_failed) = (Vec::new(), false);
         for case in &self.plan.cases {
             listener.case_begins(case);
-            let (result, observer) = match &mut bench {
-                _ if (self.interrupted)() => {
-                    (not_run(case, Verdict::Aborted, "the run was interrupted before this case"), None)
-                }
-                Ok(bench) if case.skip.is_none() => self.case(case, case.recording(1), &mut **bench, listener),
-                Ok(_) => (not_run(case, Verdict::Error, ""), None),
-                Err(reason) => (not_run(case, Verdict::Error, reason), None),
-            };
-            if !result.unconfirmed.is_empty() {
-                bench = Err(format!("not run, because the safe state was not confirmed after {}", case.id));
-            }
+            let (result, observer) = self.attempts(case, has_failed && self.fail_fast, &mut bench, listener);
             listener.case_ends(&result, observer.as_ref().map(|observer| (case, observer)));
+            has_failed |= result.verdict == Verdict::Fail;
             cases.push(result);
         }
         Findings { identification, cases }
     }
 
-    /// `name` is the folder of its recording.
-    fn case(
+    fn identify(&self, case: &Case, bench: &mut dyn Bench) -> Identification {
+        let (result, observer) = self.record(case, &case.id, bench, &mut ());
+        let mut found = Identification::of(&self.plan.setup, &result, observer.as_ref());
+        let before = self
+            .same_as
+            .iter()
+            .flat_map(|before| &before.values)
+            .filter_map(|(name, value)| Some((name, value.as_ref()?)));
+        if let Some((name, value)) =
+            before.into_iter().find(|(name, value)| found.values.get(*name).and_then(Option::as_ref) != Some(value))
+        {
+            found.problem.get_or_insert(format!(
+                "the ECU's {name} is no longer `{value}`, as it was in the run that is resumed"
+            ));
+        }
+        found
+    }
+
+    /// Goes through the recordings that a resumed run has brought, and then tries the case as often as is allowed.
+    fn attempts(
         &self,
         case: &Case,
-        name: String,
-        bench: &mut dyn Bench,
+        is_too_late: bool,
+        bench: &mut Result<&mut dyn Bench, String>,
         listener: &mut dyn Listener,
-    ) -> (CaseResult, Option<Observer<'a>>) {
-        let (setup, path) = (&self.plan.setup, self.folder.path.join(&name));
+    ) -> Judged<'a> {
+        let (mut earlier_attempts, mut retries) = (Vec::new(), self.retries);
+        loop {
+            let name = case.recording(earlier_attempts.len() + 1);
+            let is_carried = case.skip.is_none() && self.folder.path.join(&name).join("events.jsonl").exists();
+            let (result, observer) = match bench {
+                _ if is_carried => {
+                    let (result, observer) = judge_recording(&self.plan.setup, case, &self.folder.path, &name);
+                    (CaseResult { unconfirmed: Vec::new(), ..result.carried_on() }, observer)
+                }
+                _ if (self.interrupted)() => {
+                    (not_run(case, Verdict::Aborted, "the run was interrupted before this case"), None)
+                }
+                _ if is_too_late => {
+                    (not_run(case, Verdict::Inconclusive, "not run, because an earlier case failed"), None)
+                }
+                Ok(bench) if case.skip.is_none() => self.record(case, &name, &mut **bench, listener),
+                Ok(_) => (not_run(case, Verdict::Error, ""), None),
+                Err(reason) => (not_run(case, Verdict::Error, reason), None),
+            };
+            let is_troubled = !is_carried
+                && result.recording.is_some()
+                && (result.verdict == Verdict::Error || !result.unconfirmed.is_empty());
+            // Opening the devices confirms the safe state anew.
+            let reopened = bench
+                .as_mut()
+                .ok()
+                .filter(|_| is_troubled && self.retries > 0 && !(self.interrupted)())
+                .map(|bench| bench.reopen());
+            match &reopened {
+                Some(Err(cause)) => {
+                    *bench = Err(format!("not run, because the bench did not come back after {}: {cause}", case.id))
+                }
+                None if !result.unconfirmed.is_empty() => {
+                    *bench = Err(format!("not run, because the safe state was not confirmed after {}", case.id))
+                }
+                _ => {}
+            }
+            if !(result.was_cut_short() && (is_carried || (reopened == Some(Ok(())) && retries > 0))) {
+                return (CaseResult { earlier_attempts, ..result }, observer);
+            }
+            retries -= usize::from(!is_carried);
+            earlier_attempts.push(result);
+        }
+    }
+
+    /// `name` is the folder of its recording.
+    fn record(&self, case: &Case, name: &str, bench: &mut dyn Bench, listener: &mut dyn Listener) -> Judged<'a> {
+        let setup = &self.plan.setup;
         let unwritable = |cause: &dyn std::fmt::Display| format!("the recording cannot be written: {cause}");
         let storage = if setup.is_virtual() { Storage::Gzip } else { Storage::Plain };
-        let mut recorder = match Writer::create(&path, &setup.buses.names(), (self.wall_time)(), storage) {
-            Ok(writer) => Recorder { writer, listener, failure: None, unconfirmed: Vec::new() },
-            Err(error) => return (not_run(case, Verdict::Error, &unwritable(&error)), None),
-        };
+        let mut recorder =
+            match Writer::create(&self.folder.path.join(name), &setup.buses.names(), (self.wall_time)(), storage) {
+                Ok(writer) => Recorder { writer, listener, failure: None, unconfirmed: Vec::new() },
+                Err(error) => return (not_run(case, Verdict::Error, &unwritable(&error)), None),
+            };
         bench.run(case, &mut recorder);
         let Recorder { writer, failure, unconfirmed, .. } = recorder;
-        let observer = match failure.or(writer.finish().err().map(|error| error.to_string())) {
-            Some(cause) => Err(unwritable(&cause)),
-            None => observe(setup, case, &path).map_err(|error| format!("the recording cannot be read back: {error}")),
-        };
-        let result = observer
-            .as_ref()
-            .map_or_else(|cause| not_run(case, Verdict::Error, cause), |observer| judge(case, observer));
-        (CaseResult { recording: Some(name), unconfirmed, ..result }, observer.ok())
+        let failure = failure.or(writer.finish().err().map(|error| error.to_string()));
+        let (result, observer) = judge_recording(setup, case, &self.folder.path, name);
+        // What was written before the disk filled can still prove a fail.
+        match failure.filter(|_| result.verdict != Verdict::Fail) {
+            Some(cause) => (
+                CaseResult {
+                    recording: result.recording,
+                    unconfirmed,
+                    ..not_run(case, Verdict::Error, &unwritable(&cause))
+                },
+                None,
+            ),
+            None => (CaseResult { unconfirmed, ..result }, observer),
+        }
     }
 }

@@ -1,8 +1,8 @@
 //! SHA256SUMS: every file of a folder, as `sha256sum -c` reads it.
 
-use std::collections::BTreeMap;
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::fs::{self, File};
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use sha2::{Digest, Sha256};
@@ -17,30 +17,42 @@ const DEEPEST: usize = 64;
 pub type Listing = BTreeMap<String, Option<String>>;
 
 pub fn hash_file(path: &Path) -> io::Result<String> {
-    let (mut file, mut hasher, mut chunk) = (File::open(path)?, Sha256::new(), vec![0; 1 << 16]);
+    hash_into(File::open(path)?, &mut io::sink())
+}
+
+pub fn hash_into(mut file: impl Read, copy: &mut impl Write) -> io::Result<String> {
+    let (mut hasher, mut chunk) = (Sha256::new(), vec![0; 1 << 18]);
     loop {
         match file.read(&mut chunk)? {
             0 => return Ok(hex(&hasher.finalize()).to_lowercase()),
-            count => hasher.update(&chunk[..count]),
+            count => {
+                hasher.update(&chunk[..count]);
+                copy.write_all(&chunk[..count])?;
+            }
         }
     }
 }
 
 /// Never follows a link, so it reads nothing outside the folder.
 pub fn list(folder: &Path) -> io::Result<Listing> {
+    complete(folder, Listing::new())
+}
+
+/// Adds the files that the listing lacks.
+fn complete(folder: &Path, mut listing: Listing) -> io::Result<Listing> {
     fn walk(folder: &Path, prefix: &str, listing: &mut Listing) -> io::Result<()> {
         for entry in fs::read_dir(folder)? {
             let entry = entry?;
             let (name, kind) = (format!("{prefix}{}", entry.file_name().to_string_lossy()), entry.file_type()?);
             if kind.is_dir() && prefix.matches('/').count() < DEEPEST {
                 walk(&entry.path(), &format!("{name}/"), listing)?;
-            } else {
-                listing.insert(name, kind.is_file().then(|| hash_file(&entry.path())).transpose()?);
+            } else if let Entry::Vacant(unknown) = listing.entry(name) {
+                unknown.insert(kind.is_file().then(|| hash_file(&entry.path())).transpose()?);
             }
         }
         Ok(())
     }
-    let mut listing = Listing::new();
+
     walk(folder, "", &mut listing)?;
     Ok(listing)
 }
@@ -49,8 +61,8 @@ pub fn line(name: &str, hash: &str) -> String {
     format!("{hash}  {name}\n")
 }
 
-pub fn sums(folder: &Path) -> io::Result<String> {
-    Ok(list(folder)?.iter().filter_map(|(name, hash)| Some(line(name, hash.as_ref()?))).collect())
+pub fn sums(folder: &Path, known: &Listing) -> io::Result<String> {
+    Ok(complete(folder, known.clone())?.iter().filter_map(|(name, hash)| Some(line(name, hash.as_ref()?))).collect())
 }
 
 /// Where the folder and its SHA256SUMS disagree.

@@ -1,27 +1,20 @@
 //! Is a folder as it was sealed, and does its result follow from its inputs and recordings?
 //!
-//! Nothing here runs a command, opens a device or reads outside the folder: every path is looked up in the folder's
-//! own listing first.
+//! Nothing here runs a command, opens a device or reads outside the folder.
 
-use std::collections::HashMap;
-use std::fs;
 use std::io;
-use std::path::{Path, PathBuf};
-
-use serde::de::DeserializeOwned;
+use std::path::Path;
 
 use super::dossier::Dossier;
-use super::result::{FORMAT, Header, RunResult};
-use super::run::{Findings, Listener, observe};
-use super::seal::{self, Listing, SIGNATURE, SUMS};
+use super::result::{Header, RunResult};
+use super::run::{Findings, Listener};
+use super::seal::{self, SIGNATURE, SUMS};
 use super::signature::Signer;
-use crate::judge::{CaseResult, CheckResult, Identification, Measured, Verdict, judge, not_run};
+use super::stored::Stored;
+use super::{logs, merge};
+use crate::judge::{CaseResult, CheckResult, Identification, Measured, Verdict, not_run};
 use crate::plan::Plan;
-use crate::plan::input::Files;
-use crate::plan::sequence::Case;
 use crate::regulation::Edition;
-
-const LARGEST_JSON: u64 = 1 << 30;
 
 pub enum Content {
     Run(Box<RunResult>),
@@ -37,83 +30,6 @@ pub struct Verification {
     pub files: usize,
     pub signer: Option<Signer>,
     pub content: Option<Content>,
-}
-
-/// A folder whose files have been listed.
-pub struct Stored<'a> {
-    pub folder: &'a Path,
-    pub listing: Listing,
-}
-
-impl<'a> Stored<'a> {
-    pub fn open(folder: &'a Path) -> io::Result<Stored<'a>> {
-        Ok(Stored { folder, listing: seal::list(folder)? })
-    }
-
-    fn path(&self, name: &str) -> Result<PathBuf, String> {
-        match self.listing.get(name) {
-            Some(Some(_)) => Ok(self.folder.join(name)),
-            Some(None) => Err(format!("{name}: not a plain file")),
-            None => Err(format!("{name}: missing")),
-        }
-    }
-
-    fn read(&self, name: &str) -> Result<Vec<u8>, String> {
-        let path = self.path(name)?;
-        if path.metadata().is_ok_and(|file| file.len() > LARGEST_JSON) {
-            return Err(format!("{name}: larger than the limit of 1 GiB"));
-        }
-        fs::read(path).map_err(|error| format!("{name}: {error}"))
-    }
-
-    pub fn json<T: DeserializeOwned>(&self, name: &str) -> Result<T, String> {
-        parse_json(&self.read(name)?).map_err(|cause| format!("{name}: {cause}"))
-    }
-
-    /// The plan that the run was made from, out of its own copies.
-    pub fn plan(&self, header: &Header) -> Result<Plan, String> {
-        let mut copies = HashMap::new();
-        for input in header.inputs.iter().filter(|input| !input.is_log) {
-            if self.listing.get(&input.stored).and_then(Option::as_ref) != Some(&input.sha256) {
-                return Err(format!("{}: not the file that the run read", input.stored));
-            }
-            copies.insert(input.path.clone(), self.read(&input.stored)?);
-        }
-        Plan::load(header.request.clone(), Files::only(copies)).map_err(|problems| {
-            format!("inputs/: refused: {}", problems.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))
-        })
-    }
-
-    fn has_recording(&self, name: &str) -> bool {
-        self.path(&format!("{name}/events.jsonl")).is_ok()
-    }
-
-    /// Judges a recording again.
-    pub fn judge(&self, plan: &Plan, case: &Case, recording: &str, listener: &mut dyn Listener) -> CaseResult {
-        let observer = self
-            .has_recording(recording)
-            .then(|| observe(&plan.setup, case, &self.folder.join(recording)).ok())
-            .flatten();
-        let result = observer.as_ref().map_or_else(
-            || not_run(case, Verdict::Error, "the recording cannot be read"),
-            |observer| judge(case, observer),
-        );
-        let result = CaseResult { recording: Some(recording.to_owned()), ..result };
-        listener.case_ends(&result, observer.as_ref().map(|observer| (case, observer)));
-        result
-    }
-}
-
-/// A newer format is told apart from a damaged file.
-pub fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
-    #[derive(serde::Deserialize)]
-    struct Versioned {
-        format: u32,
-    }
-    match serde_json::from_slice::<Versioned>(bytes).map_err(|error| error.to_string())?.format {
-        FORMAT => serde_json::from_slice(bytes).map_err(|error| error.to_string()),
-        other => Err(format!("it has format {other}, which needs a newer rig")),
-    }
 }
 
 fn agree(a: &Option<Measured>, b: &Option<Measured>) -> bool {
@@ -158,12 +74,123 @@ fn case_differences(stated: &CaseResult, found: &CaseResult) -> Vec<String> {
             format!("it is stated as {}, and the recording gives {}", stated.verdict.name(), found.verdict.name()),
         );
     }
-    if (stated.checks.len(), &stated.row, &stated.dtcs, stated.system, &stated.parameters)
-        != (found.checks.len(), &found.row, &found.dtcs, found.system, &found.parameters)
-    {
+    if (
+        stated.checks.len(),
+        &stated.row,
+        &stated.dtcs,
+        stated.system,
+        &stated.parameters,
+        stated.span,
+        stated.assumed.len(),
+    ) != (
+        found.checks.len(),
+        &found.row,
+        &found.dtcs,
+        found.system,
+        &found.parameters,
+        found.span,
+        found.assumed.len(),
+    ) {
         differences.push("its checks, parameters or trouble codes are not those of the recording".to_owned());
     }
     differences.into_iter().map(|difference| format!("result.json: {}: {difference}", stated.id)).collect()
+}
+
+fn same_cases<'a>(ids: impl Iterator<Item = &'a String>, stated: &RunResult) -> Result<(), String> {
+    let is_same = ids.map(String::as_str).eq(stated.cases.iter().map(|case| case.id.as_str()));
+    if is_same { Ok(()) } else { Err("result.json: its cases are not those of the sequences".to_owned()) }
+}
+
+fn recorded_differences(
+    stored: &Stored<'_>,
+    plan: &Plan,
+    result: &RunResult,
+    listener: &mut dyn Listener,
+) -> Result<Vec<String>, String> {
+    same_cases(plan.cases.iter().map(|case| &case.id), result)?;
+    let (mut differences, mut recordings) = (Vec::new(), Vec::new());
+    for (case, stated) in plan.cases.iter().zip(&result.cases) {
+        for (earlier, attempt) in stated.earlier_attempts.iter().zip(1..) {
+            let found = stored.judge(plan, case, &case.recording(attempt), &mut ());
+            differences.extend(case_differences(earlier, &found));
+            if !earlier.was_cut_short() {
+                differences.push(format!("result.json: {}: it was retried after a verdict", case.id));
+            }
+            recordings.extend(found.recording);
+        }
+        let found = match &stated.recording {
+            Some(_) => stored.judge(plan, case, &case.recording(stated.earlier_attempts.len() + 1), listener),
+            // A case that was not run can only have come out as no pass.
+            None if matches!(stated.verdict, Verdict::Error | Verdict::Aborted) => {
+                CaseResult { verdict: stated.verdict, ..not_run(case, stated.verdict, "") }
+            }
+            None => not_run(case, Verdict::Inconclusive, ""),
+        };
+        let found = if stated.verdict == Verdict::Fail { found.carried_on() } else { found };
+        differences.extend(case_differences(stated, &found));
+        recordings.extend(found.recording);
+    }
+    recordings.sort();
+    let on_disk = stored
+        .listing
+        .keys()
+        .filter(|name| name.starts_with("cases/"))
+        .filter_map(|name| name.strip_suffix("/events.jsonl"));
+    let left_out = on_disk.filter(|name| recordings.binary_search_by(|known| known.as_str().cmp(name)).is_err());
+    differences.extend(left_out.map(|recording| format!("{recording}: a recording that result.json leaves out")));
+    Ok(differences)
+}
+
+fn logged_differences(
+    stored: &Stored<'_>,
+    plan: &Plan,
+    stated: &RunResult,
+    listener: &mut dyn Listener,
+) -> Result<Vec<String>, String> {
+    let copy = |path: &Path| {
+        let input = stated.header.inputs.iter().find(|input| input.is_log && input.path == path);
+        stored.path(&input.ok_or("it is not among the run's inputs")?.stored)
+    };
+    let cases = logs::judge(plan, logs::open(plan, copy)?, listener)?.cases;
+    same_cases(cases.iter().map(|case| &case.id), stated)?;
+    Ok(stated.cases.iter().zip(&cases).flat_map(|(stated, found)| case_differences(stated, found)).collect())
+}
+
+/// Each part must be intact by itself, and the whole what they add up to.
+fn recompute_merged(
+    stored: &Stored<'_>,
+    stated: &RunResult,
+    listener: &mut dyn Listener,
+    verification: &mut Verification,
+) -> Result<(), String> {
+    let mut runs = Vec::new();
+    for name in stated.header.parts.iter().map(|part| &part.folder) {
+        let (path, mut own) = (stored.folder.join(name), Verification::default());
+        let part = stored.part(name, &path);
+        examine(&part, listener, &mut own).map_err(|difference| format!("{name}/{difference}"))?;
+        verification.differences.extend(own.differences.iter().map(|difference| format!("{name}/{difference}")));
+        verification.notes.extend(own.notes);
+        let Some(Content::Run(result)) = own.content else { return Err(format!("{name}: not an intact run")) };
+        runs.push(merge::Piece::new(name.clone(), &part, *result)?);
+    }
+    let folders: std::collections::BTreeSet<&str> =
+        stored.listing.keys().filter_map(|name| name.strip_prefix("parts/")?.split('/').next()).collect();
+    let mut joined = merge::join(&runs, stated.header.id.clone())?;
+    joined.header.tool.clone_from(&stated.header.tool);
+    if folders.len() != runs.len()
+        || (&joined.header, joined.verdict, &joined.cases, &joined.identification, rows(&joined))
+            != (&stated.header, stated.verdict, &stated.cases, &stated.identification, rows(stated))
+    {
+        return Err("result.json: it is not what its parts add up to".to_owned());
+    }
+    Ok(())
+}
+
+type Rows = (Verdict, Vec<(String, Verdict)>, usize);
+
+fn rows(result: &RunResult) -> Option<Rows> {
+    let matrix = result.safety_concept.as_ref()?;
+    Some((matrix.verdict, matrix.rows.iter().map(|row| (row.id.clone(), row.verdict)).collect(), matrix.gaps().len()))
 }
 
 fn recompute(
@@ -175,47 +202,19 @@ fn recompute(
     if stored.json::<Header>("run.json")? != stated.header {
         return Err("result.json: its header differs from run.json".to_owned());
     }
+    if !stated.header.parts.is_empty() {
+        return recompute_merged(stored, stated, listener, verification);
+    }
     let plan = stored.plan(&stated.header)?;
     if !stated.header.describes(&plan) {
         return Err("result.json: its header does not describe the files in inputs/".to_owned());
     }
-    if !plan.cases.iter().map(|case| &case.id).eq(stated.cases.iter().map(|case| &case.id)) {
-        return Err("result.json: its cases are not those of the sequences".to_owned());
-    }
-    let (mut cases, mut recordings) = (Vec::new(), Vec::new());
-    for (case, stated) in plan.cases.iter().zip(&stated.cases) {
-        for earlier in &stated.earlier_attempts {
-            let recording = earlier.recording.clone().unwrap_or_default();
-            verification.differences.extend(case_differences(earlier, &stored.judge(&plan, case, &recording, &mut ())));
-            if earlier.verdict != Verdict::Error {
-                verification.differences.push(format!("result.json: {}: it was retried after a verdict", case.id));
-            }
-            recordings.push(recording);
-        }
-        let found = match &stated.recording {
-            Some(recording) if case.owns_recording(recording) => stored.judge(&plan, case, recording, listener),
-            // A case that was not run can only have come out as no pass.
-            _ if matches!(stated.verdict, Verdict::Error | Verdict::Aborted) => {
-                CaseResult { verdict: stated.verdict, ..not_run(case, stated.verdict, "") }
-            }
-            _ => not_run(case, Verdict::Inconclusive, ""),
-        };
-        verification.differences.extend(case_differences(stated, &found));
-        recordings.extend(found.recording.clone());
-        cases.push(found);
-    }
-    let on_disk = stored
-        .listing
-        .keys()
-        .filter(|name| name.starts_with("cases/"))
-        .filter_map(|name| name.strip_suffix("/events.jsonl"));
-    for recording in on_disk.filter(|name| !recordings.iter().any(|known| known == name)) {
-        verification.differences.push(format!("{recording}: a recording that result.json leaves out"));
-    }
-    let identification = plan.identification.as_ref().filter(|case| stored.has_recording(&case.id)).map(|case| {
-        let observer = observe(&plan.setup, case, &stored.folder.join(&case.id)).ok();
-        Identification::of(&plan.setup, &stored.judge(&plan, case, &case.id, &mut ()), observer.as_ref())
+    verification.differences.extend(if stated.header.request.logs.is_empty() {
+        recorded_differences(stored, &plan, stated, listener)?
+    } else {
+        logged_differences(stored, &plan, stated, listener)?
     });
+    let identification = stored.identification(&plan);
     let read = |identification: &Option<Identification>| {
         identification.as_ref().filter(|found| found.problem.is_none()).map(|found| found.values.clone())
     };
@@ -229,15 +228,6 @@ fn recompute(
         Default::default(),
         Findings { identification, cases: stated.cases.clone() },
     );
-    let rows = |result: &RunResult| {
-        result.safety_concept.as_ref().map(|matrix| {
-            (
-                matrix.verdict,
-                matrix.rows.iter().map(|row| (row.id.clone(), row.verdict)).collect::<Vec<_>>(),
-                matrix.gaps().len(),
-            )
-        })
-    };
     if stated.verdict != verdict || rows(stated) != rows(&found) {
         verification
             .differences

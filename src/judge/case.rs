@@ -24,10 +24,12 @@ fn blank(check: &Check) -> CheckResult {
         longest_gap: None,
         inferred: false,
         source: check.place.to_string(),
+        is_unfinished: false,
     }
 }
 
-fn judge_check(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult {
+/// As if the check were a requirement.
+pub(super) fn evaluate(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult {
     let mut result = blank(check);
     match &check.rule {
         Rule::Hold(hold) => evaluator.hold(hold, &mut result),
@@ -43,11 +45,18 @@ fn judge_check(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult {
         Rule::NotApplicable(reason) => {
             return CheckResult { verdict: Verdict::NotApplicable, reason: Some(reason.clone()), ..result };
         }
+        Rule::Assumed => (result.verdict, result.observed) = (Verdict::Info, "assumed".to_owned()),
         Rule::Note(note) | Rule::Untested(note) => result.reason = Some(note.clone()),
     }
+    result
+}
+
+fn judge_check(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult {
+    let mut result = evaluate(check, evaluator);
     let gaps = check.signals().into_iter().map(|id| evaluator.observer.histories[id.0].longest_gap);
     result.longest_gap = gaps.max().filter(|gap| *gap > Time::ZERO);
     result.verdict = match (check.purpose, result.verdict) {
+        (_, Verdict::NotApplicable) => Verdict::NotApplicable,
         (Purpose::Report, _) => Verdict::Info,
         (Purpose::Condition, Verdict::Fail) => Verdict::Inconclusive,
         (_, verdict) => verdict,
@@ -81,6 +90,8 @@ pub fn not_run(case: &Case, verdict: Verdict, reason: &str) -> CaseResult {
         manual_steps: Vec::new(),
         timing: Default::default(),
         earlier_attempts: Vec::new(),
+        span: None,
+        assumed: Vec::new(),
     }
 }
 
@@ -117,7 +128,10 @@ fn setback(observer: &Observer<'_>, checks: &[CheckResult], begin: Time, end: Ti
         checks.iter().find(|check| check.purpose == Purpose::Condition && check.verdict == Verdict::Inconclusive);
     let starved = during().find(|trouble| trouble.kind == TroubleKind::Starved && !trouble.lasting);
     // What was proven wrong under valid conditions, before the bench failed or the run was stopped, stays wrong.
-    let proven: &[Verdict] = if unmet.is_none() && starved.is_none() { &[Verdict::Fail] } else { &[] };
+    let is_valid_so_far = checks.iter().all(|check| {
+        check.purpose != Purpose::Condition || check.verdict != Verdict::Inconclusive || check.is_unfinished
+    });
+    let proven: &[Verdict] = if is_valid_so_far && starved.is_none() { &[Verdict::Fail] } else { &[] };
     let broken = |verdict, reason| Some(Setback { verdict, reason, stands: proven });
     let worst = |verdict: Verdict| checks.iter().any(|check| check.verdict == verdict);
     match &observer.end {

@@ -2,7 +2,7 @@
 
 use super::trace::Why;
 use crate::can::{Frame, Id, Message, Protection, Violation, j1939};
-use crate::plan::setup::{CanBinding, Link, Role, Setup, SignalId};
+use crate::plan::setup::{CanBinding, Link, MessageAddress, Role, Setup, SignalId};
 use crate::units::Time;
 
 /// One message that holds signals of interest.
@@ -12,6 +12,7 @@ pub struct Watch<'a> {
     pub sent: bool,
     pub signals: Vec<(SignalId, &'a CanBinding)>,
     message: &'a Message,
+    id: Id,
     id_mask: u32,
     protection: Option<&'a Protection>,
     counter: Option<u64>,
@@ -34,28 +35,38 @@ impl<'a> Watch<'a> {
                 _ => continue,
             };
             let address = binding.address.message;
-            let (message, usage) = (setup.buses.message(address), setup.buses.usage(address));
+            let message = setup.buses.message(address);
             match watches.iter_mut().find(|watch| std::ptr::eq(watch.message, message)) {
                 Some(watch) => watch.signals.push((id, binding)),
-                None => watches.push(Watch {
-                    bus: address.bus,
-                    sent,
-                    signals: vec![(id, binding)],
-                    message,
-                    id_mask: if sent { Id::EXTENDED_MASK } else { usage.id_mask },
-                    protection: usage.protection.as_ref().filter(|_| !sent),
-                    counter: None,
-                    last_seen: Time::ZERO,
-                    addresses: None,
-                    several_senders: false,
-                }),
+                None => watches.push(Watch { signals: vec![(id, binding)], ..Watch::of(setup, address, sent) }),
             }
         }
         watches
     }
 
+    pub fn of(setup: &'a Setup, address: MessageAddress, sent: bool) -> Watch<'a> {
+        let usage = setup.buses.usage(address);
+        Watch {
+            bus: address.bus,
+            sent,
+            signals: Vec::new(),
+            message: setup.buses.message(address),
+            id: setup.buses.message(address).id,
+            id_mask: if sent { Id::EXTENDED_MASK } else { usage.id_mask },
+            protection: usage.protection.as_ref().filter(|_| !sent),
+            counter: None,
+            last_seen: Time::ZERO,
+            addresses: None,
+            several_senders: false,
+        }
+    }
+
+    pub fn was_seen(&self) -> bool {
+        self.addresses.is_some()
+    }
+
     pub fn matches(&self, frame: &Frame) -> bool {
-        frame.id.extended == self.message.id.extended && (frame.id.number ^ self.message.id.number) & self.id_mask == 0
+        (frame.id.number ^ self.id.number) & self.id_mask == 0 && frame.id.extended == self.id.extended
     }
 
     /// After a restart or a loss, any counter value is right.

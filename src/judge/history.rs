@@ -135,14 +135,25 @@ impl History {
         self.last = None;
     }
 
+    #[inline]
     pub fn sample(&mut self, mut sample: Sample) {
-        let Some(sampling) = self.sampling else { return };
         let starting = self.current().doubt.is_some_and(|doubt| doubt.why == Why::Starting);
         // An ECU that is still starting sends "not available".
         if starting && sample.reading == Err(Why::NoValue) {
             sample.reading = Err(Why::Starting);
         }
-        let value = self.value(sample.reading);
+        self.take(sample, self.value(sample.reading));
+    }
+
+    /// In place of a sample: it is inferred to lie in this range.
+    pub fn estimate(&mut self, time: Time, range: Interval) {
+        let sample = Sample { earliest: time, latest: time, reading: Err(Why::Absent) };
+        self.take(sample, Value { inferred: true, ..Value::within(range) });
+    }
+
+    #[inline]
+    fn take(&mut self, sample: Sample, value: Value) {
+        let Some(sampling) = self.sampling else { return };
         match self.last {
             Some(last) if sample.latest - last.earliest <= sampling.timeout => {
                 self.longest_gap = self.longest_gap.max(sample.latest - last.latest);
@@ -178,6 +189,22 @@ impl History {
         self.blind_until = Some(until);
     }
 
+    /// From now on, silence means something.
+    pub fn listen(&mut self, now: Time) {
+        self.quiet_since = Some(now);
+    }
+
+    /// Frees what came before a time that will not be asked about again.
+    pub fn prune(&mut self, before: Time) {
+        self.pieces.drain(..self.pieces.partition_point(|piece| piece.start <= before).saturating_sub(3));
+        self.pieces[0] = Piece::new(DAWN, self.pieces[0].value);
+    }
+
+    /// The last sample's time and value, if it had one.
+    pub fn last_reading(&self) -> Option<(Time, f64)> {
+        self.last.and_then(|sample| Some((sample.latest, sample.reading.ok()?)))
+    }
+
     pub fn sampled_at(&self) -> Option<Time> {
         self.last.map(|sample| sample.latest)
     }
@@ -203,7 +230,8 @@ impl History {
         if let (Some(sampling), [.., before, last]) = (self.sampling, &mut pieces[..]) {
             let awaits_a_sample = !last.value.range.is_exact()
                 && last.value.doubt.is_none_or(|doubt| matches!(doubt.why, Why::Silent | Why::Bench));
-            if awaits_a_sample && before.value.range.is_exact() && end - last.earliest <= sampling.timeout {
+            let was_known = before.value.range.is_exact() || (before.value.inferred && before.value.doubt.is_none());
+            if awaits_a_sample && was_known && end - last.earliest <= sampling.timeout {
                 last.value = Value { held: true, ..before.value };
             }
         }

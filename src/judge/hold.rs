@@ -85,6 +85,7 @@ impl Evaluator<'_> {
         let trigger = self.instant(&hold.after);
         if trigger.high > self.end {
             result.observed = "no trigger".to_owned();
+            result.is_unfinished = trigger.doubt.is_none_or(|doubt| doubt.why == Why::NeverHappened);
             result.reason = Some(self.missing("the trigger", &hold.after_text, trigger));
             return;
         }
@@ -116,6 +117,7 @@ impl Evaluator<'_> {
         };
         result.inferred =
             hold.end.is_some() && trace.pieces.iter().any(|piece| piece.value.inferred) || result.inferred;
+        result.is_unfinished = end.open.is_some() && finding.2 == end.open;
         (result.verdict, result.observed, result.reason) = finding;
     }
 

@@ -36,7 +36,7 @@ pub struct Observer<'a> {
     set_points: HashMap<Name, (f64, Option<Name>)>,
     /// The voltages that each supply may still give, each with the time by which it has been reached.
     levels: Vec<Vec<(f64, Time)>>,
-    watches: Vec<Watch<'a>>,
+    pub(super) watches: Vec<Watch<'a>>,
     relays: Vec<(SignalId, Wire)>,
     inputs: Vec<(SignalId, Wire)>,
     /// For each bus: frames stamped up to the second time may have arrived as early as the first.
@@ -49,7 +49,7 @@ pub struct Observer<'a> {
     pub(super) stopwatch: Stopwatch,
 }
 
-fn history(setup: &Setup, id: SignalId) -> History {
+pub(super) fn history(setup: &Setup, id: SignalId) -> History {
     let signal = &setup.signals[id];
     let any = if matches!(signal.kind, Kind::Number(_)) { Interval::ANY } else { MAYBE };
     let (sampling, initial) = match &signal.link {
@@ -57,12 +57,17 @@ fn history(setup: &Setup, id: SignalId) -> History {
             let cycle = setup.buses.message(binding.address.message).cycle.unwrap_or(binding.timeout);
             (
                 Some(Sampling { timeout: binding.timeout, silence: binding.silence.map(|value| (value, cycle)) }),
-                Err(Why::IgnitionOff),
+                Err(if setup.buses.from_logs { Why::NotLogged } else { Why::IgnitionOff }),
             )
         }
         Link::Input(wire) => {
             (Some(Sampling { timeout: setup.boards[wire.board].input_timeout(), silence: None }), Err(Why::Bench))
         }
+        Link::Derived(timeout) => (
+            Some(Sampling { timeout: *timeout, silence: None }),
+            Err(if signal.name.starts_with("target") { Why::Absent } else { Why::NotLogged }),
+        ),
+        _ if setup.buses.from_logs => (None, Err(Why::NotLogged)),
         _ if signal.role == Role::World && id != SignalId::VEHICLE_SPEED => (None, Err(Why::Absent)),
         _ => (None, Ok(0.0)),
     };
@@ -166,7 +171,7 @@ impl<'a> Observer<'a> {
         self.histories[id.0].sample(sample);
     }
 
-    fn frame(&mut self, time: Time, bus: usize, direction: Direction, frame: &Frame) {
+    pub(super) fn frame(&mut self, time: Time, bus: usize, direction: Direction, frame: &Frame) {
         let is_sent = direction == Direction::Sent;
         self.is_awake |= self.ignition && !is_sent;
         let latency = self.setup.ports[bus].latency;
@@ -288,9 +293,14 @@ impl<'a> Observer<'a> {
         if matches!(trouble.kind, TroubleKind::Unsent | TroubleKind::Starved) {
             return;
         }
-        for watch in self.watches.iter_mut().filter(|watch| Some(watch.bus) == bus && !watch.sent) {
-            watch.signals.iter().for_each(|(id, _)| self.histories[id.0].blind(trouble.since, time));
-            if trouble.kind != TroubleKind::Delayed {
+        bus.inspect(|bus| self.blind(*bus, trouble.since, time, trouble.kind != TroubleKind::Delayed));
+    }
+
+    /// In this span the bus could not be seen. Unless frames `are_lost`, they come later.
+    pub(super) fn blind(&mut self, bus: usize, since: Time, until: Time, are_lost: bool) {
+        for watch in self.watches.iter_mut().filter(|watch| watch.bus == bus && !watch.sent) {
+            watch.signals.iter().for_each(|(id, _)| self.histories[id.0].blind(since, until));
+            if are_lost {
                 watch.resynchronise();
             }
         }

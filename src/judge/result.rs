@@ -116,6 +116,9 @@ pub struct CheckResult {
     pub inferred: bool,
     /// `FILE:LINE` of the check.
     pub source: String,
+    /// Nothing spoke against it while the recording lasted, which was not to its end.
+    #[serde(skip)]
+    pub(super) is_unfinished: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -150,6 +153,36 @@ pub struct CaseResult {
     /// The steps that the operator took or answered.
     pub manual_steps: Vec<String>,
     pub timing: Timing,
-    /// The attempts before this one, each of which ended in a bench error.
+    /// The attempts before this one, each cut short by a bench error, an interrupt or a crash.
     pub earlier_attempts: Vec<CaseResult>,
+    /// Of a case that was found in a log.
+    pub span: Option<Span>,
+    /// What a log could not show.
+    pub assumed: Vec<String>,
+}
+
+/// In seconds from the first frame of the logs.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Span {
+    pub from: Time,
+    pub to: Time,
+    /// False if a test condition is proven not to have held.
+    pub valid: bool,
+}
+
+impl CaseResult {
+    /// Whether the case may be run again. One in which anything failed may not.
+    pub fn was_cut_short(&self) -> bool {
+        matches!(self.verdict, Verdict::Error | Verdict::Aborted)
+            && self.checks.iter().all(|check| check.verdict != Verdict::Fail)
+    }
+
+    /// In a later run, a fail that was proven before an interrupt is just a fail.
+    pub fn carried_on(self) -> CaseResult {
+        if self.verdict == Verdict::Aborted && !self.was_cut_short() {
+            CaseResult { verdict: Verdict::Fail, ..self }
+        } else {
+            self
+        }
+    }
 }

@@ -20,6 +20,8 @@ pub enum Why {
     Cut,
     /// The bench could not observe.
     Bench,
+    /// No frame of the log has given it.
+    NotLogged,
     /// The target is not there.
     Absent,
     /// The ECU gave no whole, positive answer to a diagnostic request.
@@ -45,6 +47,7 @@ impl Why {
             }
             Why::Cut => "a fault cuts its wire",
             Why::Bench => "the bench could not observe it",
+            Why::NotLogged => "it is missing from the log",
             Why::Absent => "the target was not there",
             Why::NoAnswer => "the ECU gave no usable diagnostic answer",
             Why::Flicker => "the condition may have been true for a moment earlier",

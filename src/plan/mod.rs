@@ -5,6 +5,7 @@ pub mod expr;
 pub mod input;
 mod lab;
 mod scope;
+mod selection;
 pub mod sequence;
 pub mod setup;
 
@@ -15,6 +16,7 @@ use serde::{Deserialize, Serialize};
 
 use input::{Files, Problem, Problems, Source, suggest};
 pub use lab::Lab;
+pub use selection::{Shard, selects, unrepeated};
 use sequence::{Case, Expander, Sequence};
 use setup::Setup;
 
@@ -31,6 +33,19 @@ pub struct Request {
     /// The patterns of `--case`.
     pub filters: Vec<String>,
     pub lab: Option<PathBuf>,
+    pub repeat: Option<usize>,
+    pub shard: Option<Shard>,
+    /// The ECU file and the logs of `rig judge`, which has no rig file.
+    pub ecu: Option<PathBuf>,
+    pub logs: Vec<LogSource>,
+}
+
+/// Where the frames of a bus are.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LogSource {
+    pub bus: String,
+    pub path: PathBuf,
+    pub channel: Option<String>,
 }
 
 pub struct Plan {
@@ -57,10 +72,6 @@ pub fn glob(pattern: &str, text: &str) -> bool {
         .is_some()
 }
 
-fn selects(pattern: &str, id: &str) -> bool {
-    glob(&format!("*{pattern}*"), id)
-}
-
 impl Plan {
     /// Fails with every problem that was found, warnings included.
     pub fn load(request: Request, mut files: Files) -> Result<Plan, Vec<Problem>> {
@@ -73,11 +84,14 @@ impl Plan {
         };
         let read = |path: &PathBuf| Sequence::read(&open(path, &mut files)?, &mut files, &problems);
         let sequences: Vec<Sequence> = request.sequences.iter().filter_map(read).collect();
-        let Some((setup, ecu_file)) =
-            open(&request.rig, &mut files).and_then(|rig| Setup::read(&rig, &mut files, &problems))
-        else {
+        let read_setup = if request.ecu.is_some() { Setup::for_logs } else { Setup::read };
+        let root = open(request.ecu.as_ref().unwrap_or(&request.rig), &mut files);
+        let Some((setup, ecu_file)) = root.and_then(|root| read_setup(&root, &mut files, &problems)) else {
             return Err(problems.sorted());
         };
+        for log in &request.logs {
+            setup.buses.find_bus(&ecu_file.emptied(), &log.bus);
+        }
         let parameters = || sequences.iter().flat_map(|sequence| &sequence.parameters).map(|(key, _)| key.name());
         for (name, _) in request.parameters.iter().filter(|(name, _)| parameters().all(|known| known != name)) {
             let problem = Problem::error(format!("`--set {name}`: no sequence of this run has such a parameter"));
@@ -86,17 +100,7 @@ impl Plan {
         let mut expander = Expander::new(&setup, &ecu_file, &request.parameters);
         sequences.iter().for_each(|sequence| expander.expand(sequence));
         let identification = expander.identification();
-        let cases = expander.cases;
-        for filter in &request.filters {
-            if !problems.any_error() && !cases.iter().any(|case| selects(filter, &case.id)) {
-                let problem = Problem::error(format!("`--case {filter}` selects no case"));
-                problems.add(problem.help(suggest(filter, cases.iter().map(|case| case.id.as_str()))));
-            }
-        }
-        let selected =
-            |case: &Case| request.filters.is_empty() || request.filters.iter().any(|filter| selects(filter, &case.id));
-        let (cases, omitted): (Vec<Case>, Vec<Case>) = cases.into_iter().partition(selected);
-        let omitted = omitted.into_iter().map(|case| case.id).collect();
+        let (cases, omitted) = selection::select(expander.cases, &request, &problems);
         let lab = request
             .lab
             .as_ref()

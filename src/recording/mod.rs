@@ -1,12 +1,12 @@
 //! Everything that crosses the bench's edge during a case, and its files.
 
-pub mod candump;
 mod event;
+pub mod log;
 mod reader;
 mod writer;
 
 pub use event::{Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind, WorldValues};
-pub use reader::{open_maybe_gzip, replay};
+pub use reader::replay;
 pub use writer::{Storage, Writer};
 
 const EVENTS_FILE: &str = "events.jsonl";

@@ -1,42 +1,35 @@
+//! Reads a case's recording back, even one that a crash has cut.
+
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 
-use flate2::bufread::MultiGzDecoder;
-
-use super::{EVENTS_FILE, Entry, Event, FORMAT, candump};
+use super::log::{Lines, Log, invalid};
+use super::{EVENTS_FILE, Entry, Event, FORMAT};
 use crate::units::Time;
 
-const LONGEST_EVENT: u64 = 1 << 20;
-
-pub fn open_maybe_gzip(path: &Path) -> io::Result<Box<dyn BufRead>> {
-    let mut file = BufReader::with_capacity(1 << 16, File::open(path)?);
-    if file.fill_buf()?.starts_with(&[0x1F, 0x8B]) {
-        return Ok(Box::new(BufReader::with_capacity(1 << 16, MultiGzDecoder::new(file))));
-    }
-    Ok(Box::new(file))
+enum Source {
+    /// With whether its last event has been read.
+    Events(Lines, bool),
+    Frames {
+        log: Log,
+        bus: usize,
+        epoch: Time,
+    },
 }
 
-fn invalid(cause: String) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, cause)
-}
-
-enum Lines {
-    Events { input: Box<dyn BufRead>, text: Vec<u8> },
-    Frames { reader: candump::Reader<Box<dyn BufRead>>, bus: usize, epoch: Time },
-}
-
-impl Lines {
+impl Source {
+    #[inline]
     fn read(&mut self) -> io::Result<Option<Entry>> {
         match self {
-            Lines::Events { input, text } => {
-                text.clear();
-                if input.take(LONGEST_EVENT).read_until(b'\n', text)? == 0 {
-                    return Ok(None);
-                }
-                serde_json::from_slice(text).map(Some).map_err(|error| invalid(format!("bad event: {error}")))
+            Source::Events(lines, is_complete) => {
+                let Some((text, true)) = lines.next()? else { return Ok(None) };
+                let entry: Entry =
+                    serde_json::from_slice(text).map_err(|error| invalid(format!("bad event: {error}")))?;
+                *is_complete |= matches!(entry.event, Event::Safe { .. });
+                Ok(Some(entry))
             }
-            Lines::Frames { reader, bus, epoch } => Ok(reader.read()?.map(|line| {
+            Source::Frames { log, bus, epoch } => Ok(log.read()?.filter(|_| !log.is_cut()).map(|(line, _)| {
                 Event::Frame { bus: *bus, direction: line.direction, frame: line.frame }.at(line.time - *epoch)
             })),
         }
@@ -46,24 +39,37 @@ impl Lines {
 /// One file of a recording, with its next entry.
 struct Stream {
     path: PathBuf,
-    lines: Lines,
+    source: Source,
     next: Option<Entry>,
 }
 
 impl Stream {
-    fn open(folder: &Path, name: &str, lines: impl FnOnce(Box<dyn BufRead>) -> Lines) -> io::Result<Stream> {
-        let packed = folder.join(format!("{name}.gz"));
-        let path = if packed.exists() { packed } else { folder.join(name) };
-        let input = open_maybe_gzip(&path).map_err(|error| named(&path, error))?;
-        let mut stream = Stream { path, lines: lines(input), next: None };
-        stream.advance()?;
-        Ok(stream)
+    fn open(path: PathBuf, open: impl FnOnce(&Path) -> io::Result<Source>) -> io::Result<Stream> {
+        let source = open(&path).map_err(|error| named(&path, error))?;
+        let mut stream = Stream { path, source, next: None };
+        stream.advance().map(|()| stream)
     }
 
-    fn advance(&mut self) -> io::Result<Option<Entry>> {
-        let following = self.lines.read().map_err(|error| named(&self.path, error))?;
-        Ok(std::mem::replace(&mut self.next, following))
+    #[inline]
+    fn advance(&mut self) -> io::Result<()> {
+        self.next = self.source.read().map_err(|error| named(&self.path, error))?;
+        Ok(())
     }
+
+    fn has_reached_its_cut(&self) -> bool {
+        self.next.is_none()
+            && match &self.source {
+                Source::Events(_, is_complete) => !is_complete,
+                // Even no frames at all make some bytes of gzip.
+                Source::Frames { log, .. } => {
+                    log.is_cut() || (is_packed(&self.path) && self.path.metadata().is_ok_and(|file| file.len() < 2))
+                }
+            }
+    }
+}
+
+fn is_packed(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "gz")
 }
 
 fn named(path: &Path, error: io::Error) -> io::Error {
@@ -71,21 +77,28 @@ fn named(path: &Path, error: io::Error) -> io::Error {
 }
 
 /// Gives a case's entries to `visit` in order of time, events before frames of the same time.
+///
+/// It stops where the first file was cut: the others alone could show a lamp going dark without the ignition going off.
 pub fn replay(folder: &Path, buses: &[&str], mut visit: impl FnMut(&Entry)) -> io::Result<()> {
-    let events = Stream::open(folder, EVENTS_FILE, |input| Lines::Events { input, text: Vec::new() })?;
+    let events = Stream::open(folder.join(EVENTS_FILE), |path| {
+        Ok(Source::Events(Lines::new(Box::new(File::open(path)?)), false))
+    })?;
     let Some(Entry { event: Event::Start { format: FORMAT, epoch }, .. }) = events.next else {
         return Err(named(&events.path, invalid(format!("not a recording of format {FORMAT}"))));
     };
     let mut streams = vec![events];
     for (bus, name) in buses.iter().enumerate() {
-        let lines = |input| Lines::Frames { reader: candump::Reader::new(input), bus, epoch };
-        streams.push(Stream::open(folder, &format!("{name}.log"), lines)?);
+        let path = Some(folder.join(format!("{name}.log.gz"))).filter(|packed| packed.exists());
+        let path = path.unwrap_or_else(|| folder.join(format!("{name}.log")));
+        streams.push(Stream::open(path, |path| Ok(Source::Frames { log: Log::open(path)?, bus, epoch }))?);
     }
-    loop {
+    let mut is_cut = streams.iter().any(Stream::has_reached_its_cut);
+    while !is_cut {
         let waiting = streams.iter_mut().filter_map(|stream| Some((stream.next.as_ref()?.time, stream)));
-        let Some((_, earliest)) = waiting.min_by_key(|(time, _)| *time) else { return Ok(()) };
-        if let Some(entry) = earliest.advance()? {
-            visit(&entry);
-        }
+        let Some((_, earliest)) = waiting.min_by_key(|(time, _)| *time) else { break };
+        earliest.next.iter().for_each(&mut visit);
+        earliest.advance()?;
+        is_cut = earliest.has_reached_its_cut();
     }
+    Ok(())
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use flate2::Compression;
 use flate2::write::GzEncoder;
 
-use super::candump::{self, Line};
+use super::log::{Line, candump};
 use super::{EVENTS_FILE, Entry, Event, FORMAT};
 use crate::units::Time;
 
@@ -52,6 +52,7 @@ fn create(folder: &Path, name: &str, storage: Storage) -> io::Result<BufWriter<S
 /// Appends a case's entries to its folder: a candump log for each bus, and JSON Lines for the rest.
 pub struct Writer {
     epoch: Time,
+    storage: Storage,
     events: BufWriter<Sink>,
     logs: Vec<(String, BufWriter<Sink>)>,
     text: Vec<u8>,
@@ -62,7 +63,8 @@ impl Writer {
         fs::create_dir_all(folder)?;
         let log = |bus: &&str| Ok((bus.to_string(), create(folder, &format!("{bus}.log"), storage)?));
         let logs = buses.iter().map(log).collect::<io::Result<_>>()?;
-        let mut writer = Writer { epoch, events: create(folder, EVENTS_FILE, Storage::Plain)?, logs, text: Vec::new() };
+        let mut writer =
+            Writer { epoch, storage, events: create(folder, EVENTS_FILE, Storage::Plain)?, logs, text: Vec::new() };
         writer.append(&Event::Start { format: FORMAT, epoch }.at(Time::ZERO))?;
         Ok(writer)
     }
@@ -87,8 +89,10 @@ impl Writer {
 
     pub fn finish(self) -> io::Result<()> {
         for file in self.logs.into_iter().map(|(_, log)| log).chain([self.events]) {
-            if let Sink::Gzip(encoder) = file.into_inner()? {
-                encoder.finish()?;
+            match file.into_inner()? {
+                Sink::Gzip(encoder) => drop(encoder.finish()?),
+                Sink::Plain(file) if self.storage == Storage::Plain => file.sync_data()?,
+                Sink::Plain(_) => {}
             }
         }
         Ok(())

@@ -117,7 +117,11 @@ impl Rules {
         for (country, markings) in &edition.markings {
             for (side, edge) in [("left", &markings.left), ("right", &markings.right)] {
                 let widths = lists.entry(format!("markings_{country}_{side}")).or_default();
-                for width in edge.iter().chain(&markings.centre) {
+                // The narrowest comes first, as it is the one to assume where a log does not say.
+                let mut all: Vec<_> = edge.iter().chain(&markings.centre).collect();
+                let metres = |text: &str| text.parse::<crate::units::Quantity>().map_or(0.0, |width| width.value);
+                all.sort_by(|a, b| metres(&a.text).total_cmp(&metres(&b.text)));
+                for width in all {
                     if !widths.contains(&width.text) {
                         widths.push(width.text.clone());
                     }

@@ -4,7 +4,7 @@ use serde_json::{Map, Number, Value, json};
 
 use super::plain;
 use crate::can::{FrameKind, Message, Signal, hex};
-use crate::recording::candump::Line;
+use crate::recording::log::Line;
 use crate::units::trimmed;
 
 /// Whole numbers stay exact, which a 64-bit one would not as a float. JSON has no NaN, so that is `null`.

@@ -3,8 +3,11 @@
 pub mod chart;
 pub mod decoded;
 pub mod diagnosis;
+pub mod diff;
 pub mod document;
 pub mod dossier_report;
+pub mod export;
+pub mod history;
 pub mod junit;
 pub mod listing;
 mod matrix;
@@ -33,7 +36,7 @@ pub fn duration(time: Time) -> String {
 }
 
 /// Such as `1 failed, 3 passed`.
-pub fn tally(cases: &[CaseResult]) -> String {
+pub fn tally<'a>(cases: impl IntoIterator<Item = &'a CaseResult> + Clone) -> String {
     const WORDS: [(Verdict, &str); 7] = [
         (Verdict::Fail, "failed"),
         (Verdict::Error, "in error"),
@@ -43,7 +46,8 @@ pub fn tally(cases: &[CaseResult]) -> String {
         (Verdict::Info, "only reported"),
         (Verdict::NotApplicable, "not applicable"),
     ];
-    let counts = WORDS.map(|(verdict, word)| (cases.iter().filter(|case| case.verdict == verdict).count(), word));
+    let counts =
+        WORDS.map(|(verdict, word)| (cases.clone().into_iter().filter(|case| case.verdict == verdict).count(), word));
     let parts: Vec<String> =
         counts.iter().filter(|(count, _)| *count > 0).map(|(count, word)| format!("{count} {word}")).collect();
     if parts.is_empty() { "no case".to_owned() } else { parts.join(", ") }

@@ -115,7 +115,9 @@ impl<'a> Panel<'a> {
 
     fn state(&self, id: SignalId, now: Time) -> String {
         let signal = &self.setup.signals[id];
-        let value = match (self.observer.latest(id, now), signal.kind) {
+        // What was just sent is on its way, and shows as it was before.
+        let latest = self.observer.latest(id, now).or_else(|| self.observer.latest(id, now - Time::millis(50)));
+        let value = match (latest, signal.kind) {
             (None, _) => "?".to_owned(),
             (Some(value), Kind::Number(dimension)) => dimension.usual_unit().show(value),
             (Some(value), _) => if value == 0.0 { "off" } else { "ON" }.to_owned(),

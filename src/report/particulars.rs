@@ -182,6 +182,27 @@ impl Document {
     }
 }
 
+/// What was assumed, retried, resumed or merged, a sentence each.
+pub fn circumstances(result: &RunResult) -> Vec<String> {
+    let header = &result.header;
+    let assumed: std::collections::BTreeSet<&String> = result.cases.iter().flat_map(|case| &case.assumed).collect();
+    let retried = result.cases.iter().filter(|case| !case.earlier_attempts.is_empty());
+    let parts = (!header.parts.is_empty())
+        .then(|| format!("Merged from {} runs, whose own reports are in parts/.", header.parts.len()));
+    assumed
+        .into_iter()
+        .map(|assumed| format!("Assumed: {assumed}."))
+        .chain(retried.map(|case| format!("{} was cut short and begun again; every attempt is kept.", case.id)))
+        .chain(
+            header
+                .resumes
+                .iter()
+                .map(|id| format!("Resumed from the run {id}, whose finished cases are carried over.")),
+        )
+        .chain(parts)
+        .collect()
+}
+
 /// What a run did otherwise than its sequences say.
 pub fn deviations(result: &RunResult) -> Vec<String> {
     let header = &result.header;
@@ -190,11 +211,7 @@ pub fn deviations(result: &RunResult) -> Vec<String> {
     let omitted = (!header.omitted.is_empty())
         .then(|| format!("{} cases of these sequences were left out.", header.omitted.len()));
     let defects = header.defects.iter().map(|defect| format!("The simulated ECU had the defect {defect}."));
-    let retried = result
-        .cases
-        .iter()
-        .filter(|case| !case.earlier_attempts.is_empty())
-        .map(|case| format!("{} was repeated after a bench error.", case.id));
+
     let manual = result
         .cases
         .iter()
@@ -203,7 +220,7 @@ pub fn deviations(result: &RunResult) -> Vec<String> {
         .chain(manual)
         .chain(omitted)
         .chain(defects)
-        .chain(retried)
+        .chain(circumstances(result))
         .chain(header.warnings.iter().map(|warning| format!("Warning: {warning}.")))
         .collect()
 }

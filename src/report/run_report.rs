@@ -154,7 +154,7 @@ impl Document {
             let (cause, recording) =
                 (earlier.reason.as_deref().unwrap_or_default(), earlier.recording.as_deref().unwrap_or_default());
             self.paragraph(Text::toned(
-                format!("An earlier attempt ended in a bench error: {cause}. It is recorded in {recording}."),
+                format!("An earlier attempt was cut short: {cause}. It is recorded in {recording}."),
                 Tone::Doubtful,
             ));
         }
@@ -171,7 +171,11 @@ impl Document {
             let gap = gap
                 .map(|gap| format!("Samples were up to {gap} apart, so a shorter dropout could have gone unseen. "))
                 .unwrap_or_default();
-            self.paragraph(Text::toned(format!("{gap}Test: {}. Recording: {recording}.", case.source), Tone::Quiet));
+            let span = case.span.map(|span| format!(", from {} to {}", span.from, span.to)).unwrap_or_default();
+            self.paragraph(Text::toned(
+                format!("{gap}Test: {}. Recording: {recording}{span}.", case.source),
+                Tone::Quiet,
+            ));
         }
     }
 }
@@ -211,7 +215,7 @@ pub fn compose(result: &RunResult, charts: &Charts, signer: Option<&str>) -> Doc
     document.paragraph(Text::toned(LEGEND, Tone::Quiet));
     result.cases.iter().enumerate().for_each(|(index, case)| document.case(index, case, charts));
     document.bench(result);
-    document.method(&header.lab, false, deviations(result));
+    document.method(&header.lab, !header.request.logs.is_empty(), deviations(result));
     document.table(
         &[("Input file", 0.4), ("SHA-256", 0.6)],
         header.inputs.iter().map(|input| vec![(&input.stored).into(), Text::toned(&input.sha256, Tone::Quiet)]),

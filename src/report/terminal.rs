@@ -69,17 +69,18 @@ fn sequence_table(cases: &[CaseResult], colour: bool) -> String {
     for case in cases {
         let shown =
             case.checks.iter().filter(|check| check.purpose != Purpose::Condition || check.verdict > Verdict::Pass);
+        let is_set_aside = case.span.is_some_and(|span| !span.valid);
         let (before, was_cut_short) = (rows.len(), case.troubles.iter().any(|trouble| trouble.trouble.lasting));
-        for check in
-            shown.filter(|_| case.verdict != Verdict::Aborted && (case.verdict != Verdict::Error || !was_cut_short))
-        {
+        for check in shown.filter(|_| {
+            case.verdict != Verdict::Aborted && !is_set_aside && (case.verdict != Verdict::Error || !was_cut_short)
+        }) {
             rows.push((
                 row(if rows.len() == before { short_id(case) } else { "" }, check),
                 coloured(check.verdict, colour),
             ));
         }
         if rows.len() == before {
-            let reason = case.reason.clone().filter(|_| case.verdict == Verdict::NotApplicable);
+            let reason = case.reason.clone().filter(|_| case.verdict < Verdict::Pass && !is_set_aside);
             let cells = [short_id(case), "", reason.as_ref().unwrap_or(&case.title), "", ""];
             rows.push((cells.map(str::to_owned).to_vec(), coloured(case.verdict, colour)));
         }
@@ -123,6 +124,11 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
             told.push((finding.verdict, finding.text));
         }
     }
+    for case in
+        result.cases.iter().filter(|case| case.verdict == Verdict::Info && case.span.is_some_and(|span| !span.valid))
+    {
+        text += &format!("Set aside {}: {}\n", plain(&case.id), plain(case.reason.as_deref().unwrap_or_default()));
+    }
     for relays in result.unconfirmed() {
         text += &format!("NOT CONFIRMED RELEASED, check by hand: {}\n", plain(relays));
     }
@@ -142,6 +148,12 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
         notes.chain((!changed.is_empty()).then(|| format!("Changed on the command line: {}.", changed.join(", "))));
     let notes = notes.chain(
         header.commanded_only.iter().map(|board| format!("The relays of {board} were commanded, not confirmed.")),
+    );
+    let notes = notes.chain(super::particulars::circumstances(result));
+    let unflashed = header.firmware.as_ref().filter(|firmware| !firmware.flashed);
+    let notes = notes.chain(
+        unflashed
+            .map(|firmware| format!("{} was not flashed by this run; its hash is recorded as stated.", firmware.name)),
     );
     let nothing_passed = result.cases.iter().all(|case| case.verdict < Verdict::Pass);
     let notes = notes.chain(nothing_passed.then(|| "Nothing passed, so the run is inconclusive.".to_owned()));

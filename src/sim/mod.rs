@@ -4,6 +4,7 @@ mod adapter;
 mod board;
 mod ecu;
 mod files;
+pub mod firmware;
 mod runner;
 mod serve;
 

@@ -14,11 +14,13 @@ use socketcan::{CanAnyFrame, CanDataFrame, CanFdSocket, EmbeddedFrame, ExtendedI
 use super::adapter::SlcanAdapter;
 use super::board::ModbusBoard;
 use super::files::{ECU_FILES, RIG_FILE};
-use super::{Device, ReferenceEcu};
+use super::{Device, ReferenceEcu, firmware};
 use crate::can::{Frame, FrameKind, Id};
 use crate::units::Time;
 
 const HEADER: &str = "# Written by `rig sim`, which serves these devices while it runs.\n";
+/// The ECU takes a build from this file when its ignition goes off.
+const FLASH_MEMORY: &str = "flashed.fw";
 const LONGEST_SLEEP: Time = Time::millis(50);
 
 /// A pseudo-terminal, with a link to it in the bench's folder.
@@ -114,7 +116,8 @@ fn rig_file(drivers: Vec<String>) -> String {
         .split_once('\n')
         .map_or(RIG_FILE, |(_comment, body)| body)
         .replace("Built-in bench", "Reference bench in real time");
-    drivers.iter().fold(format!("{HEADER}{body}"), |text, driver| text.replacen("driver = \"sim\"", driver, 1))
+    let flash = format!("[flash]\ncommand = [\"cp\", \"{{firmware}}\", \"{FLASH_MEMORY}\"]\n");
+    drivers.iter().fold(format!("{HEADER}{body}\n{flash}"), |text, driver| text.replacen("driver = \"sim\"", driver, 1))
 }
 
 fn prepare(folder: &Path) -> io::Result<()> {
@@ -182,7 +185,14 @@ pub fn serve(
                 ecu.acknowledges(now)
             });
         }
+        let before = board.energised;
         board.take(&line.read(), ecu.inputs(now), &mut line.outgoing);
+        if before & !board.energised & 1 == 1
+            && let Some(build) = firmware::build_in(&folder.join(FLASH_MEMORY))
+        {
+            fs::remove_file(folder.join(FLASH_MEMORY))?;
+            ecu = firmware::ecu_of(&build).map_err(io::Error::other)?;
+        }
         ecu.relays(now, board.energised);
         line.flush();
         ecu.poll(now, &mut frames);

@@ -15,6 +15,9 @@ const EXAMPLE_RIG: &str = include_str!("../../rigs/example.toml");
 pub fn files(ecu: Option<(&str, &[BusDraft])>) -> Vec<(String, Vec<u8>)> {
     let fixed = [
         ("simulated.toml", RIG_FILE),
+        ("reference/firmware/4.2.1.fw", include_str!("../../rigs/reference/firmware/4.2.1.fw")),
+        ("reference/firmware/4.3.0.fw", include_str!("../../rigs/reference/firmware/4.3.0.fw")),
+        ("reference/firmware/4.4.0.fw", include_str!("../../rigs/reference/firmware/4.4.0.fw")),
         ("lab.toml", include_str!("templates/lab.toml")),
         (".taplo.toml", include_str!("templates/taplo.toml")),
     ];

@@ -102,6 +102,11 @@ impl Lab {
         self.start(line).finish()
     }
 
+    /// Any command that takes `--out`, into a new folder.
+    pub fn make(&self, line: &str) -> Outcome {
+        self.start_command(line).finish()
+    }
+
     pub fn start(&self, line: &str) -> Running {
         self.start_command(&format!("run {line}"))
     }
@@ -245,6 +250,17 @@ impl Outcome {
         self.cases().iter().flat_map(|case| case["checks"].as_array().unwrap().clone()).collect()
     }
 
+    /// The title and the verdict of each requirement of a case.
+    pub fn verdicts(&self, id: &str) -> Vec<String> {
+        let case = self
+            .cases()
+            .into_iter()
+            .find(|case| case["id"] == id)
+            .unwrap_or_else(|| panic!("no {id} in\n{}", self.stdout));
+        let requirements = case["checks"].as_array().unwrap().iter().filter(|check| check["purpose"] == "requirement");
+        requirements.map(|check| format!("{} {}", check["title"], check["verdict"])).collect()
+    }
+
     /// The first check whose title begins so.
     pub fn check(&self, title: &str) -> Value {
         self.checks().into_iter().find(|check| check["title"].as_str().unwrap().starts_with(title)).unwrap()
@@ -319,6 +335,7 @@ pub const LATE_LAMP: &str = "sequences/failure_detection.toml --case radar_power
 
 /// Writes SHA256SUMS anew, as a forger would.
 pub fn reseal(folder: &Path) {
-    let script = "find . -type f ! -name 'SHA256SUMS*' -printf '%P\\n' | sort | xargs -d '\\n' sha256sum > SHA256SUMS";
+    let script =
+        "find . -type f ! -path './SHA256SUMS*' -printf '%P\\n' | sort | xargs -d '\\n' sha256sum > SHA256SUMS";
     assert!(Command::new("sh").args(["-c", script]).current_dir(folder).status().unwrap().success());
 }

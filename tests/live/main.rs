@@ -9,3 +9,4 @@ mod by_hand;
 mod interrupts;
 mod mock;
 mod supplies;
+mod unattended;

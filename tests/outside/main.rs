@@ -7,6 +7,8 @@ mod common;
 mod corpus;
 mod diagnostics;
 mod evidence;
+mod logs;
+mod nightly;
 mod peers;
 mod socketcan;
 mod whole_sequences;
@@ -37,8 +39,12 @@ pub fn corpus() -> PathBuf {
     project().join("../shared/corpus")
 }
 
+pub fn interpreter() -> Command {
+    Command::new(std::env::var("RIG_TEST_PYTHON").unwrap_or("python3".to_owned()))
+}
+
 pub fn python(script: &str) -> Command {
-    let mut command = Command::new(std::env::var("RIG_TEST_PYTHON").unwrap_or("python3".to_owned()));
+    let mut command = interpreter();
     command.arg("-B").arg(project().join("tests/python").join(script)).stdin(Stdio::piped()).stdout(Stdio::piped());
     command
 }
@@ -66,6 +72,8 @@ fn main() {
         ("whole_sequences", whole_sequences::TESTS),
         ("corpus", corpus::TESTS),
         ("peers", peers::TESTS),
+        ("logs", logs::TESTS),
+        ("nightly", nightly::TESTS),
         ("evidence", evidence::TESTS),
         ("diagnostics", diagnostics::TESTS),
         ("socketcan", socketcan::TESTS),

@@ -16,6 +16,7 @@ for frame in can.LogReader(sys.argv[1]):
         "id": frame.arbitration_id,
         "data": frame.data.hex().upper() if has_data else None,
         "sent": not frame.is_rx,
+        "error": frame.is_error_frame,
     }
     if database and frame.arbitration_id in known:
         message = database.get_message_by_frame_id(frame.arbitration_id)

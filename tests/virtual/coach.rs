@@ -141,6 +141,17 @@ impl Device for Coach {
     }
 }
 
+#[rstest::rstest]
+fn its_recordings_are_judged_as_logs(#[values("stationary_target", "moving_target", "false_reaction")] sequence: &str) {
+    let (lab, case) = (Lab::new(), format!("{sequence}/aebs"));
+    let run = lab.run_on(&format!("sequences/{sequence}.toml --rig coach/rig.toml"), Coach::new(LAWFUL)).exits(0);
+    let log = run.recording_path(&case, "body.log");
+    let judged = lab
+        .make(&format!("judge sequences/{sequence}.toml --ecu coach/ecu.toml --log body={}", log.display()))
+        .exits(0);
+    assert_eq!(judged.verdicts(&judged.ids("pass")[0]), run.verdicts(&case));
+}
+
 #[test]
 fn the_lamp_tests_pass_unchanged() {
     let lab = Lab::new();

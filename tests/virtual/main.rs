@@ -8,6 +8,8 @@ mod defects;
 mod evidence;
 mod language;
 mod limits;
+mod logs;
+mod nightly;
 mod refusals;
 mod run_folder;
 mod safety_concept;

@@ -173,6 +173,11 @@ impl Expr {
         }
     }
 
+    /// Whether any part of it is such.
+    pub fn has(&self, is_such: &impl Fn(&Expr) -> bool) -> bool {
+        is_such(self) || self.operands().into_iter().any(|operand| operand.has(is_such))
+    }
+
     /// Adds the signals that the expression reads.
     pub fn collect_signals(&self, signals: &mut Vec<SignalId>) {
         match self {

@@ -289,6 +289,7 @@ impl<'a> Parser<'a> {
         let mut typed = Typed::new(Arc::new(Expr::Signal(id)), Type::Number(signal.kind.dimension()));
         match &signal.link {
             Link::Unbound if signal.is_warning_mode() => return Ok(Typed::truth(false)),
+            Link::Unbound if setup.buses.from_logs => {}
             Link::Unbound if signal.role == Role::Output || id == SignalId::VEHICLE_SPEED => {
                 let help = "bind it in the ECU file's `[signals]` or the rig file's `[wiring]`";
                 return complain(format!("`{}` is not bound", signal.name), help);

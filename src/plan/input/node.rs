@@ -63,6 +63,11 @@ impl Node {
         Node { place, value: Value::Text(text.to_owned()), problems: problems.clone() }
     }
 
+    /// A table with no keys, in the same place.
+    pub fn emptied(&self) -> Node {
+        self.with(0..0, Value::Table(Vec::new()))
+    }
+
     /// Other text in the same place.
     pub fn retext(&self, text: &str) -> Node {
         Node::literal(text, self.place.clone(), &self.problems)

@@ -25,7 +25,7 @@ pub enum Purpose {
     Report,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Check {
     pub clause: String,
     pub title: String,
@@ -34,13 +34,15 @@ pub struct Check {
     pub rule: Rule,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Rule {
     Hold(Hold),
     Measure(Measure),
     /// The operator said yes at this step.
     Manual(usize),
     NotApplicable(String),
+    /// A condition on signals that a log cannot hold.
+    Assumed,
     /// A statement for the report, with nothing to judge.
     Note(String),
     /// A requirement that this test cannot show, and that therefore keeps it from passing.
@@ -48,7 +50,7 @@ pub enum Rule {
 }
 
 /// After a trigger, something becomes true by a deadline, and stays true to an end.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Hold {
     pub after: Arc<Expr>,
     pub after_text: String,
@@ -60,14 +62,14 @@ pub struct Hold {
     pub end: Option<HoldEnd>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum HoldEnd {
     At(Arc<Expr>, String),
     /// Counted from the deadline.
     After(Time),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Measure {
     pub value: Arc<Expr>,
     pub unit: Unit,
@@ -77,7 +79,7 @@ pub struct Measure {
     pub upper: Option<Limit>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Limit {
     /// It may depend on other measurements.
     pub value: Arc<Expr>,
@@ -242,19 +244,23 @@ impl Check {
         Check { clause, title, purpose: Purpose::Condition, place: node.place.clone(), rule: Rule::Hold(hold) }
     }
 
-    /// The signals that the check reads.
-    pub fn signals(&self) -> Vec<SignalId> {
-        let parts: Vec<&Arc<Expr>> = match &self.rule {
+    /// What it is about comes first.
+    pub fn expressions(&self) -> Vec<&Arc<Expr>> {
+        match &self.rule {
             Rule::Hold(Hold { expect, after, end: Some(HoldEnd::At(end, _)), .. }) => vec![expect, after, end],
             Rule::Hold(hold) => vec![&hold.expect, &hold.after],
             Rule::Measure(measure) => [&measure.value]
                 .into_iter()
                 .chain(measure.lower.iter().chain(&measure.upper).map(|l| &l.value))
                 .collect(),
-            Rule::Manual(_) | Rule::NotApplicable(_) | Rule::Note(_) | Rule::Untested(_) => vec![],
-        };
+            Rule::Manual(_) | Rule::NotApplicable(_) | Rule::Assumed | Rule::Note(_) | Rule::Untested(_) => vec![],
+        }
+    }
+
+    /// The signals that the check reads.
+    pub fn signals(&self) -> Vec<SignalId> {
         let mut signals = Vec::new();
-        parts.into_iter().for_each(|part| part.collect_signals(&mut signals));
+        self.expressions().into_iter().for_each(|part| part.collect_signals(&mut signals));
         signals
     }
 }

@@ -2,14 +2,14 @@
 
 use super::file::{TEST_KEYS, check_steps};
 use super::steps::{Script, StepReader};
-use super::{Action, Case, Check, Purpose, Sequence, Skip};
+use super::{Action, Case, Check, InLog, Purpose, Sequence, Skip};
 use crate::plan::expr::Context;
 use crate::plan::input::{Node, Table};
 use crate::plan::scope::{Item, Scope, Value};
 use crate::plan::setup::{BUS_KINDS, RIG_KINDS, Setup, SignalId};
 use crate::regulation::{Basis, System};
 
-const MOST_CASES: usize = 20_000;
+pub const MOST_CASES: usize = 20_000;
 
 pub struct Expander<'a> {
     setup: &'a Setup,
@@ -65,7 +65,7 @@ fn split_list(text: &str) -> Vec<String> {
 
 impl<'a> Expander<'a> {
     pub fn new(setup: &'a Setup, ecu_file: &'a Node, overrides: &'a [(String, String)]) -> Expander<'a> {
-        let reset = ecu_file.field("reset").map_or(&[][..], Node::items);
+        let reset = ecu_file.field("reset").filter(|_| !setup.buses.from_logs).map_or(&[][..], Node::items);
         check_steps(reset);
         Expander { setup, reset, overrides, cases: Vec::new() }
     }
@@ -81,7 +81,7 @@ impl<'a> Expander<'a> {
             let ask = Action::Ask { request: item.request.clone(), optional: true };
             (ask, format!("read {}", item.name), Some(item.name.as_str().into()))
         });
-        (!items.is_empty())
+        (!items.is_empty() && !self.setup.buses.from_logs)
             .then(|| Case::of_actions("identification", self.setup, start.into_iter().chain(reads).collect()))
     }
 
@@ -157,12 +157,18 @@ impl<'a> Expander<'a> {
             let skip = if asked { self.exclusion(test, context) } else { None };
             return self.push(test, &choice, title, Err(skip.unwrap_or(untestable)));
         }
-        for item in items {
+        // A log has the scenes that were driven. Only the values that tell its attempts apart make cases.
+        let attempt = test.table.get("attempt").filter(|_| self.setup.buses.from_logs);
+        let by = attempt.map(|attempt| attempt.field("by").map_or(&[][..], Node::items));
+        let is_merged = by.is_some_and(|by| by.iter().all(|name| name.name() != key.name()));
+        for item in items.into_iter().take(if is_merged { 1 } else { usize::MAX }) {
             let mut next = choice.clone();
             next.scope.define_item(key, &item, basis);
             (next.row, next.untestable) = (item.row.or(next.row), item.untestable.or(next.untestable));
-            next.id.push(slug(&item.text));
-            next.parameters.push((key.name().to_owned(), item.text.replace('$', "$$")));
+            if !is_merged {
+                next.id.push(slug(&item.text));
+                next.parameters.push((key.name().to_owned(), item.text.replace('$', "$$")));
+            }
             self.choose(test, rest, next);
         }
     }
@@ -219,7 +225,13 @@ impl<'a> Expander<'a> {
         if let Some(node) = test.table.get("keep_connected") {
             self.check_connections(node, &script.injected, &cite, context);
         }
-        self.push(test, choice, title, Ok((script, checks)));
+        let attempt = test.table.get("attempt");
+        for name in attempt.and_then(|attempt| attempt.field("by")).map_or(&[][..], Node::items) {
+            name.among("key of `for_each`:", test.table.entries("for_each").iter().map(|(key, _)| key.name()));
+        }
+        let in_log =
+            if setup.buses.from_logs { InLog::read(attempt, &mut checks, context) } else { Ok(InLog::default()) };
+        self.push(test, choice, title, in_log.map(|in_log| (script, checks, in_log)));
     }
 
     /// Refuses a fault that cuts a signal which the test needs whole.
@@ -249,7 +261,13 @@ impl<'a> Expander<'a> {
         Some(())
     }
 
-    fn push(&mut self, test: &Test<'_>, choice: &Choice, title: String, body: Result<(Script, Vec<Check>), Skip>) {
+    fn push(
+        &mut self,
+        test: &Test<'_>,
+        choice: &Choice,
+        title: String,
+        body: Result<(Script, Vec<Check>, InLog), Skip>,
+    ) {
         let (id, node) = (choice.id.join("/"), test.table.node);
         if self.cases.len() == MOST_CASES {
             node.error(format!("the run has more than {MOST_CASES} cases"));
@@ -273,7 +291,9 @@ impl<'a> Expander<'a> {
             ..Case::new(id, &title, node.place.clone())
         };
         match body {
-            Ok((script, checks)) => (case.steps, case.estimate, case.checks) = (script.steps, script.estimate, checks),
+            Ok((script, checks, in_log)) => {
+                (case.steps, case.estimate, case.checks, case.in_log) = (script.steps, script.estimate, checks, in_log)
+            }
             Err(skip) => case.skip = Some(skip),
         }
         self.cases.push(case);

@@ -15,6 +15,7 @@ pub(super) const TEST_KEYS: &[&str] = &[
     "for_each",
     "if_none",
     "keep_connected",
+    "attempt",
     "steps",
     "define",
     "condition",
@@ -41,6 +42,7 @@ pub fn check_steps(list: &[Node]) {
 fn check_test(node: &Node) -> Option<()> {
     let test = node.table(TEST_KEYS)?;
     test.need("title");
+    test.get("attempt").and_then(|attempt| attempt.table(super::attempt::KEYS)?.need("while"));
     check_steps(test.need("steps").map_or(&[], Node::items));
     if test.items("check").is_empty() && test.items("steps").iter().all(|step| step.field("confirm").is_none()) {
         node.refuse("this test has no check, so it could prove nothing", "add a `[[test.check]]`");

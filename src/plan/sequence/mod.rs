@@ -1,5 +1,6 @@
 //! Sequence files, and their expansion into cases.
 
+mod attempt;
 mod checks;
 mod expand;
 mod file;
@@ -10,8 +11,9 @@ mod values;
 
 use std::sync::Arc;
 
+pub use attempt::{InLog, Pattern};
 pub use checks::{Check, Hold, HoldEnd, Limit, Measure, Purpose, Rule};
-pub use expand::Expander;
+pub use expand::{Expander, MOST_CASES};
 pub use file::{Sequence, failable_checks};
 
 use super::Name;
@@ -22,7 +24,7 @@ use crate::can::diagnostics::Request;
 use crate::regulation::System;
 use crate::units::Time;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Case {
     /// Such as `failure_detection/aebs/radar_power`; the same from run to run.
     pub id: String,
@@ -40,6 +42,8 @@ pub struct Case {
     pub checks: Vec<Check>,
     /// Bench time, counting each wait for a condition in full.
     pub estimate: Time,
+    /// Empty unless the case is applied to a log.
+    pub in_log: InLog,
 }
 
 impl Case {
@@ -74,10 +78,6 @@ impl Case {
         if attempt == 1 { format!("cases/{}", self.id) } else { format!("cases/{}/attempt~{attempt}", self.id) }
     }
 
-    pub fn owns_recording(&self, folder: &str) -> bool {
-        folder.split_once("/attempt~").map_or(folder, |(own, _)| own) == self.recording(1)
-    }
-
     fn new(id: String, title: &str, place: Place) -> Case {
         Case {
             id,
@@ -91,11 +91,12 @@ impl Case {
             steps: Vec::new(),
             checks: Vec::new(),
             estimate: Time::ZERO,
+            in_log: InLog::default(),
         }
     }
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Skip {
     /// The vehicle lacks the system or the feature.
     NotApplicable(String),
@@ -103,7 +104,7 @@ pub enum Skip {
     Untestable(String),
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Step {
     pub action: Action,
     /// For the recording and the progress bar.
@@ -111,7 +112,7 @@ pub struct Step {
     pub mark: Option<Name>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Action {
     /// Does nothing, and so only sets its mark.
     Pass,
@@ -165,7 +166,7 @@ pub enum Action {
 }
 
 /// Places a target, or changes the given values of one that is there.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct TargetChange {
     pub index: usize,
     pub range: Option<f64>,
@@ -174,7 +175,7 @@ pub struct TargetChange {
     pub deceleration: Option<f64>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct LaneChange {
     pub width: Option<f64>,
     pub marking_left: Option<f64>,

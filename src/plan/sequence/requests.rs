@@ -7,8 +7,10 @@ use crate::plan::expr::Context;
 use crate::plan::input::{Node, Table};
 use crate::plan::setup::read_identifier;
 
-/// Each service, with its J1939 PGN and its UDS request.
-const SERVICES: [(&str, (Option<u32>, &[u8])); 7] = [
+/// Its J1939 PGN and its UDS request.
+type Service = (Option<u32>, &'static [u8]);
+
+const SERVICES: [(&str, Service); 7] = [
     ("read_dtcs", (Some(DM1), &[UDS_READ_DTCS, 0x02, FAILED_NOW])),
     ("read_stored_dtcs", (Some(DM2), &[UDS_READ_DTCS, 0x02, CONFIRMED])),
     ("clear_dtcs", (Some(DM11), &[UDS_CLEAR, 0xFF, 0xFF, 0xFF])),

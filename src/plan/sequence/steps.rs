@@ -135,7 +135,7 @@ impl Script {
 /// Refuses a step that acts through a signal which is not bound, or beyond what the signal can carry.
 pub(super) fn check_sendable(setup: &Setup, node: &Node, id: SignalId, value: Option<f64>) -> Option<()> {
     let signal = &setup.signals[id];
-    if !signal.is_bound() {
+    if !signal.is_bound() && !setup.buses.from_logs {
         let help = match signal.role {
             Role::Control => "bind it in the rig file's `[wiring]` or the ECU file's `[signals]`",
             _ => "bind it in the ECU file's `[signals]` or `[objects]`",

@@ -225,7 +225,7 @@ pub fn read_all(entries: &[(Node, Node)], buses: &Buses, signals: &mut Signals) 
 }
 
 /// Binds the signals that are another one flashing. The other may be on a wire, so this follows the wiring.
-pub fn read_flashing(entries: &[(Node, Node)], signals: &mut Signals) {
+pub fn read_flashing(entries: &[(Node, Node)], from_logs: bool, signals: &mut Signals) {
     for (key, node) in entries {
         let Some(lamp) = node.field("flashing").filter(|_| node.table(&["flashing"]).is_some()) else { continue };
         let id = signals.find(key.name()).unwrap_or_else(|| signals.add_own(key, Kind::Switch, Role::Output));
@@ -238,7 +238,7 @@ pub fn read_flashing(entries: &[(Node, Node)], signals: &mut Signals) {
             _ if (signals[id].role, signals[id].kind) != (Role::Output, Kind::Switch) => {
                 key.fail("`flashing` is for on/off signals that come from the ECU", "")
             }
-            Some(id) if observed(&id) => Some(Link::Flashing(id)),
+            Some(id) if from_logs || observed(&id) => Some(Link::Flashing(id)),
             Some(_) => lamp.fail(format!("`{}` is not bound to a wire or a CAN signal of the ECU", lamp.name()), ""),
             None => None,
         };
@@ -256,11 +256,11 @@ fn link(key: &Node, ends: &[End<'_>], kind: Kind, role: Role, buses: &Buses) -> 
         let (message, emulated) = (buses.message(address.message), buses.usage(address.message).emulated);
         let sender = message.senders.first().map_or("its sender", String::as_str);
         let has = |key: &str| settings.as_ref().is_some_and(|settings| settings.get(key).is_some());
-        if role == Role::Output && emulated {
+        if role == Role::Output && emulated && !buses.from_logs {
             let help = format!("bind a signal that the ECU sends, or take `{sender}` out of `emulate`");
             return place
                 .fail(format!("`{name}` comes from the ECU, but the rig itself sends `{}`", message.name), help);
-        } else if role != Role::Output && !emulated {
+        } else if role != Role::Output && !emulated && !buses.from_logs {
             let help = format!("add `{sender}` to the bus's `emulate`, or set `send = true` for the message");
             return place.fail(format!("`{name}` goes to the ECU, but the rig does not send `{}`", message.name), help);
         } else if message.cycle.is_none() && (role == Role::World || (role == Role::Output && !has("timeout"))) {

@@ -53,6 +53,8 @@ pub struct SignalAddress {
 #[derive(Debug, Default)]
 pub struct Buses {
     pub list: Vec<Bus>,
+    /// They come from logs, so it does not matter who sends what.
+    pub from_logs: bool,
     /// Buses whose database could not be read. That has been reported, so their use is not.
     unreadable: Vec<String>,
 }

@@ -6,8 +6,10 @@ use crate::plan::input::Table;
 
 impl Setup {
     pub(super) fn cross_check(&self, rig: &Table<'_>, ecu: &Table<'_>) {
-        self.check_devices(rig);
-        self.check_lamp_cycles(ecu);
+        if !self.buses.from_logs {
+            self.check_devices(rig);
+            self.check_lamp_cycles(ecu);
+        }
         self.check_outputs(rig, ecu);
     }
 

@@ -153,6 +153,12 @@ fn one_of(node: &Node, rates: &[u32]) -> Option<u32> {
 }
 
 impl CanPort {
+    /// Stands for a logger. ASC and BLF give their start only to the millisecond.
+    pub fn of_log(bus: &str) -> CanPort {
+        let (device, connection) = (format!("can.{bus}").into(), Connection::Interface(bus.to_owned()));
+        CanPort { device, driver: CanDriver::SocketCan, connection, latency: Time::millis(1) }
+    }
+
     pub fn read(key: &Node, node: &Node) -> Option<CanPort> {
         let drivers = [
             ("socketcan", vec!["interface"]),

@@ -7,6 +7,8 @@ mod devices;
 mod diagnostics;
 mod ecu;
 mod faults;
+mod flash;
+mod logs;
 mod objects;
 mod protection;
 mod restbus;
@@ -22,8 +24,10 @@ pub use devices::{Board, BoardDriver, CanDriver, CanPort, Connection, LcusStatus
 pub use diagnostics::{Component, Diagnostics, read_identifier};
 pub use ecu::{BrakeSettings, Declared, SensorSettings, SystemSettings, Vehicle};
 pub use faults::{BUS_KINDS, Corruption, Fault, RIG_KINDS};
+pub use flash::Flash;
+pub use logs::{ObjectKey, Sighting};
 pub use restbus::{Feed, Transmission};
-pub use signals::{Kind, Link, MAX_TARGETS, Role, SignalId, Signals};
+pub use signals::{Kind, Link, MAX_TARGETS, Role, SignalId, Signals, TARGET_FIELDS};
 pub use supply::Supply;
 pub use wiring::Wire;
 
@@ -34,8 +38,20 @@ use crate::units::{Dimension, Time};
 use faults::FaultReader;
 use wiring::Wiring;
 
-const RIG_KEYS: &[&str] =
-    &["format", "name", "ecu", "simulated", "allow_shorts", "max_stall", "can", "board", "supply", "wiring", "fault"];
+const RIG_KEYS: &[&str] = &[
+    "format",
+    "name",
+    "ecu",
+    "simulated",
+    "allow_shorts",
+    "max_stall",
+    "can",
+    "board",
+    "supply",
+    "wiring",
+    "fault",
+    "flash",
+];
 const ECU_KEYS: &[&str] = &[
     "format",
     "name",
@@ -69,9 +85,12 @@ pub struct Setup {
     pub ports: Vec<CanPort>,
     pub boards: Vec<Board>,
     pub supplies: Vec<Supply>,
+    pub flash: Option<Flash>,
     pub buses: Buses,
     pub signals: Signals,
     pub restbus: Vec<Transmission>,
+    /// Only for logs.
+    pub sightings: Vec<Sighting>,
     pub faults: Vec<Fault>,
     pub vehicle: Vehicle,
     pub sensors: SensorSettings,
@@ -86,14 +105,27 @@ impl Setup {
     /// Also gives the ECU file, whose `reset` steps are read with each case.
     pub fn read(rig_file: &Arc<Source>, files: &mut Files, problems: &Problems) -> Option<(Setup, Node)> {
         let rig_root = Node::document(rig_file, problems)?;
-        let rig = rig_root.table(RIG_KEYS)?;
-        let mut wiring = Wiring::new(rig.entries("board"));
+        Setup::assemble(rig_root.table(RIG_KEYS)?, None, files)
+    }
+
+    /// With no bench: the buses come from logs.
+    pub fn for_logs(ecu_file: &Arc<Source>, files: &mut Files, problems: &Problems) -> Option<(Setup, Node)> {
+        let ecu_root = Node::document(ecu_file, problems)?;
+        let (mut setup, ecu_root) = Setup::assemble(ecu_root.emptied().table(&[])?, Some(ecu_root), files)?;
+        setup.listen_only();
+        Some((setup, ecu_root))
+    }
+
+    /// `of_logs` is the ECU file, if there is no rig file to name it.
+    fn assemble(rig: Table<'_>, of_logs: Option<Node>, files: &mut Files) -> Option<(Setup, Node)> {
+        let (mut wiring, from_logs) = (Wiring::new(rig.entries("board")), of_logs.is_some());
         let ports: Vec<Option<CanPort>> =
             rig.entries("can").iter().map(|(key, node)| CanPort::read(key, node)).collect();
-        let ecu_root = Node::document(&rig.need("ecu")?.open(files)?, problems)?;
+        let ecu_root = of_logs.or_else(|| Node::document(&rig.need("ecu")?.open(files)?, rig.node.problems()))?;
         let ecu = ecu_root.table(ECU_KEYS)?;
 
         let mut buses = Buses::read(ecu.entries("bus"), files);
+        buses.from_logs = from_logs;
         let mut signals = Signals::standard();
         let supplies: Vec<Supply> = rig.entries("supply").iter().filter_map(Supply::read).collect();
         for (index, supply) in supplies.iter().enumerate() {
@@ -103,11 +135,12 @@ impl Setup {
         let lists = objects::read_all(ecu.entries("objects"), &mut buses, &mut signals);
         binding::read_all(ecu.entries("signals"), &buses, &mut signals);
         wiring.read(rig.entries("wiring"), &mut signals);
-        binding::read_flashing(ecu.entries("signals"), &mut signals);
+        binding::read_flashing(ecu.entries("signals"), from_logs, &mut signals);
         let restbus = restbus::complete(lists, &buses, &signals, ecu.entries("signals"));
         let allow_shorts = rig.flag("allow_shorts").unwrap_or(false);
         let mut reader = FaultReader { buses: &buses, signals: &mut signals, supplies: &supplies, allow_shorts };
-        let faults = reader.read(rig.entries("fault"), ecu.entries("fault"), &mut wiring);
+        let faults =
+            if from_logs { Vec::new() } else { reader.read(rig.entries("fault"), ecu.entries("fault"), &mut wiring) };
         let vehicle = Vehicle::read(ecu.need("vehicle"));
         let systems = System::NAMES
             .iter()
@@ -116,11 +149,17 @@ impl Setup {
 
         let mut setup = Setup {
             place: ecu_root.place.clone(),
-            bench_name: name(&rig),
+            bench_name: if from_logs { "Logs".to_owned() } else { name(&rig) },
             ecu_name: name(&ecu),
             simulated: rig.flag("simulated").unwrap_or(false),
             max_stall: rig.get("max_stall").and_then(Node::period).unwrap_or(Time::millis(200)),
-            ports: ports_by_bus(&rig, &ecu, &ports, &buses),
+            ports: if from_logs {
+                buses.names().into_iter().map(CanPort::of_log).collect()
+            } else {
+                ports_by_bus(&rig, &ecu, &ports, &buses)
+            },
+            flash: rig.get("flash").and_then(|node| Flash::read(node, &signals)),
+            sightings: Vec::new(),
             boards: wiring.boards,
             supplies,
             systems: systems.collect(),
@@ -136,8 +175,11 @@ impl Setup {
             vehicle,
         };
         setup.simulated |= setup.is_virtual();
-        setup.safety_concept =
-            ecu.get("safety_concept").and_then(|node| concept::read(node, &setup, files)).unwrap_or_default();
+        setup.safety_concept = ecu
+            .get("safety_concept")
+            .filter(|_| !from_logs)
+            .and_then(|node| concept::read(node, &setup, files))
+            .unwrap_or_default();
         setup.cross_check(&rig, &ecu);
         Some((setup, ecu_root))
     }

@@ -2,7 +2,9 @@
 
 use super::buses::read_bits;
 use super::signals::{MAX_TARGETS, TARGET_FIELDS};
-use super::{Buses, CanBinding, Feed, Kind, Link, MessageAddress, SignalAddress, Signals, Transmission};
+use super::{
+    Buses, CanBinding, Feed, Kind, Link, MessageAddress, ObjectKey, Sighting, SignalAddress, Signals, Transmission,
+};
 use crate::plan::glob;
 use crate::plan::input::{Node, Table, suggest};
 use crate::units::Dimension;
@@ -71,6 +73,13 @@ fn read(table: &Table<'_>, group: usize, buses: &mut Buses, signals: &mut Signal
     }
     let numbers: Vec<usize> = families.iter().flat_map(|family| 0..family.len()).collect();
     let mut objects: Vec<Transmission> = families.into_iter().flatten().collect();
+    for (object, number) in
+        objects.iter_mut().zip(&numbers).filter(|(object, number)| object.gate.is_none() || **number == 0)
+    {
+        let key = if object.gate.is_some() { ObjectKey::Order } else { ObjectKey::Slot(*number) };
+        object.sighting =
+            Some(Sighting { address: object.address, list: group, key, fields: Vec::new(), empty: Vec::new() });
+    }
     fill(table, &mut objects, &numbers, buses, signals)?;
     list.extend(objects);
 
@@ -117,6 +126,10 @@ fn fill(
     for id in table.items("id") {
         for (index, address) in locate(id, objects, buses).unwrap_or_default() {
             write(&mut objects[index], address, buses.signal(address).bits((first_id + numbers[index]) as f64));
+            if let Some(sighting) = objects[index].sighting.as_mut().filter(|sighting| sighting.key == ObjectKey::Order)
+            {
+                sighting.key = ObjectKey::Id(buses.signal(address).field);
+            }
         }
     }
     let fields = table.need("fields")?;
@@ -125,13 +138,15 @@ fn fill(
     if !has("range") && !has("distance") {
         return fields.fail("an object list needs the field `range` or `distance`", "");
     }
-    for ((field, kind), node) in TARGET_FIELDS.iter().filter_map(|field| Some((field, fields.field(field.0)?))) {
+    for (place, (field, kind)) in TARGET_FIELDS.iter().enumerate() {
+        let Some(node) = fields.field(field) else { continue };
         let settings =
             node.is_table().then(|| node.table(&["signal", "on", "off", "invert", "negate", "unit"])).flatten();
         let Some(name) = settings.as_ref().map_or(Some(node), |settings| settings.need("signal")) else { continue };
         for (index, address) in locate(name, objects, buses).unwrap_or_default() {
             let Some(binding) = CanBinding::new(address, *kind, settings.as_ref(), name, buses) else { continue };
             write(&mut objects[index], address, binding.encode(buses.signal(address), 0.0));
+            objects[index].sighting.iter_mut().for_each(|sighting| sighting.fields.push((place, binding.clone())));
             if let Some(source) = signals.target(numbers[index], field) {
                 objects[index].feeds.push(Feed { source, binding });
             }
@@ -145,7 +160,13 @@ fn fill(
                 match signals.target(numbers[index], "present") {
                     Some(present) if is_constant => objects[index].constants.push((present, signal.field, bits)),
                     _ if is_constant => {}
-                    _ => write(&mut objects[index], address, bits),
+                    _ => {
+                        write(&mut objects[index], address, bits);
+                        objects[index]
+                            .sighting
+                            .iter_mut()
+                            .for_each(|sighting| sighting.empty.push((signal.field, bits)));
+                    }
                 }
             }
         }

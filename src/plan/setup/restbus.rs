@@ -1,6 +1,6 @@
 //! What the rig sends, and what goes into each frame.
 
-use super::{Buses, CanBinding, Coding, Link, MessageAddress, SignalId, Signals};
+use super::{Buses, CanBinding, Coding, Link, MessageAddress, Sighting, SignalId, Signals};
 use crate::can::{Field, Frame};
 use crate::plan::input::Node;
 use crate::units::Time;
@@ -30,6 +30,8 @@ pub struct Transmission {
     pub constants: Vec<(SignalId, Field, u64)>,
     /// The frame is sent only while this signal is on.
     pub gate: Option<SignalId>,
+    /// How to read it back, if it is part of an object list.
+    pub sighting: Option<Sighting>,
 }
 
 impl Transmission {
@@ -80,6 +82,7 @@ impl Transmission {
             feeds,
             constants: Vec::new(),
             gate: None,
+            sighting: None,
         })
     }
 }

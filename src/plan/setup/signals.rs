@@ -52,6 +52,8 @@ pub enum Link {
     Received(CanBinding),
     /// Sent as part of an object list.
     Listed,
+    /// Worked out from the frames of a log, and stale after this time.
+    Derived(Time),
     /// On while another signal flashes.
     Flashing(SignalId),
     /// Follows the commands to a supply.
@@ -139,6 +141,7 @@ impl SignalId {
     // The first entries of `STANDARD`.
     pub const IGNITION: SignalId = SignalId(0);
     pub const VEHICLE_SPEED: SignalId = SignalId(1);
+    pub const TRUE_SPEED: SignalId = SignalId(2);
     pub const BRAKE_DEMAND: SignalId = SignalId(3);
     pub const DRIVER_BRAKE: SignalId = SignalId(4);
 }

@@ -52,7 +52,7 @@ pub struct ReferenceEcu {
     ldws_telltales: Telltales,
     aebs: Aebs,
     service: Service,
-    software: String,
+    pub software: String,
     /// Answers to a tester that go out with the next cycle.
     answers: Vec<Frame>,
     braked_at: Option<Time>,

@@ -1,0 +1,176 @@
+//! `rig judge` and `rig export`.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+
+use super::outcome::{Exit, Stop, say, warn};
+use super::output::{Baseline, Destination, publish};
+use super::planning::{self, Choice, assignment};
+use crate::bench::wall_time;
+use crate::evidence::{Findings, Header, RunFolder, RunResult, Stored, logs, timestamp};
+use crate::plan::input::Problem;
+use crate::plan::{LogSource, Request, selects};
+use crate::report::chart::Charts;
+use crate::report::{export, problems};
+
+#[derive(Args)]
+pub struct JudgeArguments {
+    #[command(flatten)]
+    choice: Choice,
+    /// The ECU file
+    #[arg(long, value_name = "FILE")]
+    ecu: PathBuf,
+    /// The log of a bus: candump, ASC, BLF or TRC. Without `BUS=`, one file for each bus that has a `--channel`
+    #[arg(long = "log", required = true, value_name = "BUS=FILE")]
+    logs: Vec<String>,
+    /// The channel of a bus, as its log names it, such as `vehicle=1` or `vehicle=can0`
+    #[arg(long = "channel", value_name = "BUS=CHANNEL", value_parser = assignment)]
+    channels: Vec<(String, String)>,
+    #[command(flatten)]
+    destination: Destination,
+    #[command(flatten)]
+    baseline: Baseline,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Format {
+    Asc,
+    Csv,
+}
+
+#[derive(Args)]
+pub struct ExportArguments {
+    /// A run folder
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+    /// Only the cases whose id contains this; `*` stands for any text
+    #[arg(long = "case", value_name = "PATTERN")]
+    filters: Vec<String>,
+    /// Only this format
+    #[arg(long)]
+    format: Option<Format>,
+    #[command(flatten)]
+    destination: Destination,
+}
+
+impl JudgeArguments {
+    fn sources(&self) -> Result<Vec<LogSource>, Stop> {
+        let mut sources: Vec<LogSource> = Vec::new();
+        let named = self.logs.iter().filter_map(|log| log.split_once('=').filter(|_| !Path::new(log).exists()));
+        let rest = self
+            .channels
+            .iter()
+            .map(|(bus, _)| bus.as_str())
+            .filter(|bus| named.clone().all(|(other, _)| other != *bus));
+        let shared: Vec<&String> =
+            self.logs.iter().filter(|log| !log.contains('=') || Path::new(log).exists()).collect();
+        if shared.len() != usize::from(rest.clone().next().is_some()) {
+            let help = "write `--log BUS=FILE` for each bus, or one `--log FILE` with `--channel BUS=CHANNEL` for each";
+            return Err(Stop::refused("the logs and the channels do not say where each bus is", help));
+        }
+        for (bus, path) in named.clone().chain(rest.map(|bus| (bus, shared[0].as_str()))) {
+            let channel = self.channels.iter().find(|(own, _)| own == bus).map(|(_, channel)| channel.clone());
+            let source = LogSource { bus: bus.to_owned(), path: path.into(), channel };
+            if sources.iter().any(|other| {
+                other.bus == bus
+                    || (source.channel.is_some() && (&other.path, &other.channel) == (&source.path, &source.channel))
+            }) {
+                return Err(Stop::refused(format!("the bus `{bus}`, or its channel, is given twice"), ""));
+            }
+            sources.push(source);
+        }
+        Ok(sources)
+    }
+}
+
+pub fn judge(arguments: &JudgeArguments) -> Result<Exit, Stop> {
+    let plan = planning::load(Request {
+        ecu: Some(arguments.ecu.clone()),
+        logs: arguments.sources()?,
+        ..arguments.choice.request()?
+    })?;
+    let files = logs::open(&plan, |path| Ok(path.to_owned())).map_err(|cause| Stop::refused(cause, ""))?;
+    let (baseline, mut header, mut charts) =
+        (arguments.baseline.read()?, Header::new(&plan, wall_time()), Charts::default());
+    let (mut folder, keep) =
+        (arguments.destination.create(&planning::run_name(&arguments.choice.sequences))?, logs::keep(&files));
+    header.inputs = folder.store_inputs(&plan.inputs).map_err(Stop::bench)?;
+    let (kept, judged) = std::thread::scope(|scope| {
+        let keeper = scope.spawn(|| keep(&mut folder));
+        let judged = logs::judge(&plan, files, &mut charts);
+        (keeper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), judged)
+    });
+    let judged = judged.map_err(|cause| {
+        // Refused input leaves nothing behind. All that is there was copied a moment ago.
+        let _ = std::fs::remove_dir_all(folder.path.join("inputs")).and_then(|()| std::fs::remove_dir(&folder.path));
+        Stop::refused(cause, "")
+    })?;
+    warn(&problems::render(&judged.warnings.iter().map(Problem::warning).collect::<Vec<_>>()));
+    header.inputs.extend(kept.map_err(Stop::bench)?);
+    header.warnings.extend(judged.warnings);
+    header.time_base = format!("The logs' time stamps, counted from their first frame at {}", timestamp(judged.epoch));
+    let device = |log: &LogSource| {
+        (
+            format!("can.{}", log.bus),
+            format!(
+                "{}{}",
+                log.path.display(),
+                log.channel.as_ref().map(|name| format!(", channel {name}")).unwrap_or_default()
+            ),
+        )
+    };
+    header.devices = plan.request.logs.iter().map(device).collect();
+    folder.write_json("run.json", &header).map_err(Stop::bench)?;
+    let result =
+        RunResult::new(&plan.setup, header, wall_time(), Findings { identification: None, cases: judged.cases });
+    Ok(publish(&folder, &result, &charts, baseline.as_ref(), &mut say))
+}
+
+/// Writes the recordings of one bench's run, and counts them. The folder to write is made when it is first needed.
+fn export_run(arguments: &ExportArguments, stored: &Stored<'_>, out: &mut Option<RunFolder>) -> Result<usize, Stop> {
+    let unreadable = |cause: String| Stop::unreadable(stored.folder, &cause);
+    let header: Header = stored.json("run.json").map_err(unreadable)?;
+    let mut count = 0;
+    for part in &header.parts {
+        count += export_run(arguments, &stored.part(&part.folder, &stored.folder.join(&part.folder)), out)?;
+    }
+    if !header.parts.is_empty() {
+        return Ok(count);
+    }
+    let plan = stored.plan(&header).map_err(unreadable)?;
+    let cases = plan.cases.iter().filter(|case| {
+        arguments.filters.is_empty() || arguments.filters.iter().any(|filter| selects(filter, &case.id))
+    });
+    for recording in cases
+        .flat_map(|case| (1..).map(|attempt| case.recording(attempt)).take_while(|name| stored.has_recording(name)))
+    {
+        let folder = match out {
+            Some(folder) => folder,
+            None => out.insert(arguments.destination.create("export")?),
+        };
+        type Writer = fn(&crate::plan::setup::Setup, &Path, &mut dyn io::Write) -> io::Result<()>;
+        for (format, extension, write) in
+            [(Format::Asc, "asc", export::asc as Writer), (Format::Csv, "csv", export::csv)]
+        {
+            if arguments.format.is_none_or(|wanted| wanted == format) {
+                let name = format!("{}.{extension}", recording.strip_prefix("cases/").unwrap_or(&recording));
+                folder
+                    .create(&name, |mut file| write(&plan.setup, &stored.folder.join(&recording), &mut file))
+                    .map_err(Stop::bench)?;
+            }
+        }
+        count += 1;
+    }
+    Ok(count)
+}
+
+pub fn export(arguments: &ExportArguments) -> Result<Exit, Stop> {
+    let (stored, mut out) =
+        (Stored::open(&arguments.folder).map_err(|error| Stop::unreadable(&arguments.folder, &error))?, None);
+    let count = export_run(arguments, &stored, &mut out)?;
+    let out = out.ok_or_else(|| Stop::refused(format!("{} has no such recording", arguments.folder.display()), ""))?;
+    say(&format!("Recordings exported: {count}. They are in {}\n", out.path.display()));
+    Ok(Exit::Success)
+}

@@ -1,0 +1,195 @@
+//! Feeds the judge from logs that were recorded elsewhere.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use super::result::Input;
+use super::{Listener, RunFolder};
+use crate::judge::{CaseResult, Search};
+use crate::plan::sequence::MOST_CASES;
+use crate::plan::{LogSource, Plan};
+use crate::recording::log::{Line, Log};
+use crate::units::Time;
+
+/// Loggers mix their channels a little out of order. More than this is a clock that stepped, or two logs joined.
+const LARGEST_STEP_BACK: Time = Time::millis(1000);
+
+/// One file, with the buses that it holds.
+pub struct Opened<'a> {
+    path: &'a Path,
+    size: u64,
+    log: Log,
+    /// Each with its number, and with its channel once that has been met.
+    buses: Vec<(&'a LogSource, usize, Option<usize>)>,
+    /// For each channel that has had a data frame: its bus, if it has one.
+    channels: Vec<Option<Option<usize>>>,
+    all_buses: Vec<&'a str>,
+    /// In Unix time.
+    next: Option<(Line, usize)>,
+    span: Option<(Time, Time)>,
+}
+
+pub struct Judged {
+    pub cases: Vec<CaseResult>,
+    pub warnings: Vec<String>,
+    /// The Unix time of the first frame.
+    pub epoch: Time,
+}
+
+impl Opened<'_> {
+    /// A bus takes the channel that it was given, else the one of its own name, else the only one.
+    #[cold]
+    fn assign(&mut self, channel: usize) -> Result<Option<usize>, String> {
+        let name = self.log.channels[channel].as_str();
+        let named = self.buses.iter().position(|(source, ..)| source.channel.as_ref().unwrap_or(&source.bus) == name);
+        let position = match (&self.buses[..], named) {
+            ([(source, _, Some(taken))], _) if source.channel.is_none() && self.log.channels[*taken] != source.bus => {
+                let (other, bus) = (&self.log.channels[*taken], &source.bus);
+                return Err(format!(
+                    "it has the channels {other} and {name}; say which is the bus, as in `--channel {bus}={name}`"
+                ));
+            }
+            ([(source, _, None)], None) if source.channel.is_none() && !self.all_buses.contains(&name) => Some(0),
+            _ => named,
+        };
+        Ok(position.map(|position| {
+            self.buses[position].2 = Some(channel);
+            self.buses[position].1
+        }))
+    }
+
+    #[inline]
+    fn advance(&mut self) -> Result<(), String> {
+        while let Some((mut line, channel)) = self.log.read().map_err(|error| error.to_string())? {
+            if !line.frame.carries_data() {
+                continue;
+            } else if self.channels.get(channel).is_none_or(Option::is_none) {
+                self.channels.resize(self.log.channels.len(), None);
+                self.channels[channel] = Some(self.assign(channel)?);
+            }
+            let Some(Some(bus)) = self.channels[channel] else { continue };
+            line.time += self.log.origin();
+            let (_, latest) = self.span.get_or_insert((line.time, line.time));
+            if *latest - line.time > LARGEST_STEP_BACK {
+                return Err(format!(
+                    "its time goes back by {} at {}; split the log there",
+                    *latest - line.time,
+                    self.log.position()
+                ));
+            }
+            (*latest, self.next) = (line.time.max(*latest), Some((line, bus)));
+            return Ok(());
+        }
+        self.next = None;
+        match self.buses.iter().find(|(.., channel)| channel.is_none() && self.channels.iter().any(Option::is_some)) {
+            Some((source, ..)) => {
+                let (bus, known) = (&source.bus, self.log.channels.join(", "));
+                Err(format!(
+                    "none of its channels, {known}, is the bus `{bus}`; name one with `--channel {bus}=CHANNEL`"
+                ))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+fn unreadable(path: &Path, cause: &dyn std::fmt::Display) -> String {
+    format!("cannot read {}: {cause}", path.display())
+}
+
+/// `locate` says where the file is that the request names.
+pub fn open(plan: &Plan, locate: impl Fn(&Path) -> Result<PathBuf, String>) -> Result<Vec<Opened<'_>>, String> {
+    let (mut files, all_buses): (Vec<Opened<'_>>, _) = (Vec::new(), plan.setup.buses.names());
+    for source in &plan.request.logs {
+        let (path, bus) = (
+            source.path.as_path(),
+            (source, all_buses.iter().position(|name| *name == source.bus).unwrap_or_default(), None),
+        );
+        if let Some(file) = files.iter_mut().find(|file| file.path == path) {
+            file.buses.push(bus);
+            continue;
+        }
+        let open = |place: PathBuf| {
+            let about = Some(place.metadata()?)
+                .filter(|about| about.is_file())
+                .ok_or(std::io::Error::other("it is not a regular file"))?;
+            Ok::<_, std::io::Error>((about.len(), Log::new(File::open(place)?, about.len())?))
+        };
+        let (size, log) = locate(path)
+            .and_then(|place| open(place).map_err(|error| error.to_string()))
+            .map_err(|cause| unreadable(path, &cause))?;
+        files.push(Opened {
+            path,
+            size,
+            log,
+            buses: vec![bus],
+            channels: Vec::new(),
+            all_buses: all_buses.clone(),
+            next: None,
+            span: None,
+        });
+    }
+    Ok(files)
+}
+
+/// Gives the work of copying the logs into the folder, which can be done beside the judging.
+pub fn keep(files: &[Opened<'_>]) -> impl FnOnce(&mut RunFolder) -> std::io::Result<Vec<Input>> + Send + use<> {
+    let files: Vec<(PathBuf, u64)> = files.iter().map(|file| (file.path.to_owned(), file.size)).collect();
+    move |folder| {
+        let copy = |((path, size), number): ((PathBuf, u64), usize)| {
+            let name = path
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .replace(|c: char| c.is_control() || c == '\\', "_");
+            let stored = format!("inputs/log~{number}/{name}");
+            Ok(Input { sha256: folder.copy(&path, size, &stored)?, path, stored, is_log: true })
+        };
+        files.into_iter().zip(1..).map(copy).collect()
+    }
+}
+
+fn warnings(files: &[Opened<'_>], missing: &[&str]) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (index, file) in files.iter().enumerate() {
+        let name = file.path.display();
+        warnings.extend(
+            file.log
+                .is_cut()
+                .then(|| format!("{name} is truncated at {}, and is judged up to there", file.log.position())),
+        );
+        warnings.extend(file.span.is_none().then(|| format!("{name} has no frame")));
+        let is_apart = |other: &&Opened<'_>| file.span.zip(other.span).is_some_and(|(a, b)| a.1 < b.0 || b.1 < a.0);
+        let apart = files[..index].iter().find(is_apart).map(|other| other.path.display());
+        warnings.extend(
+            apart.map(|other| format!("{other} and {name} share no time; dates in ASC, BLF and TRC are taken as UTC")),
+        );
+    }
+    warnings.extend(
+        (!missing.is_empty()).then(|| format!("these signals are missing from the logs: {}", missing.join(", "))),
+    );
+    warnings
+}
+
+pub fn judge(plan: &Plan, mut files: Vec<Opened<'_>>, listener: &mut dyn Listener) -> Result<Judged, String> {
+    files.iter_mut().try_for_each(|file| file.advance().map_err(|cause| unreadable(file.path, &cause)))?;
+    let epoch = files.iter().filter_map(|file| file.span).map(|(first, _)| first).min().unwrap_or_default();
+    let (mut search, count) = (Search::new(&plan.setup, &plan.cases), std::cell::Cell::new(0));
+    let mut found = |result: &CaseResult, case: &_, observer: &crate::judge::Observer<'_>| {
+        count.set(count.get() + 1);
+        listener.case_ends(result, Some((case, observer)));
+    };
+    while let Some((_, file)) =
+        files.iter_mut().filter_map(|file| Some((file.next.as_ref()?.0.time, file))).min_by_key(|(time, _)| *time)
+    {
+        if let Some((line, bus)) = &file.next {
+            search.frame(line.time - epoch, *bus, &line.frame, &mut found);
+        }
+        file.advance().map_err(|cause| unreadable(file.path, &cause))?;
+        if count.get() > MOST_CASES {
+            return Err(format!("the logs hold more than {MOST_CASES} attempts"));
+        }
+    }
+    let (cases, missing) = search.finish(&mut found);
+    Ok(Judged { cases, warnings: warnings(&files, &missing), epoch })
+}

@@ -1,0 +1,144 @@
+//! Joins the runs of several benches into one.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use super::Stored;
+use super::dossier::mix;
+use super::result::{Header, Input, Part, RunResult, TOOL};
+use crate::judge::{CaseResult, Identification, Matrix, Verdict};
+use crate::plan::{Plan, Request};
+use crate::units::Time;
+
+/// An intact run.
+pub struct Piece {
+    /// For messages.
+    pub name: String,
+    pub result: RunResult,
+    /// What it would have run without `--shard`.
+    whole: Plan,
+}
+
+impl Piece {
+    pub fn new(name: String, stored: &Stored<'_>, result: RunResult) -> Result<Piece, String> {
+        let header = &result.header;
+        if !header.parts.is_empty() || !header.request.logs.is_empty() {
+            return Err(format!("{name} is not the run of one bench"));
+        }
+        let whole =
+            stored.plan(&Header { request: Request { shard: None, ..header.request.clone() }, ..header.clone() })?;
+        Ok(Piece { name, result, whole })
+    }
+}
+
+/// Benches differ in their rig and lab files, and in nothing else.
+fn disagreement(a: &RunResult, b: &RunResult) -> Option<String> {
+    let is_of_a_bench = |name: &String| {
+        let own = [a, b].into_iter().flat_map(|run| run.header.request.lab.iter().chain([&run.header.request.rig]));
+        own.filter_map(|path| path.file_name()).any(|own| own == name.as_str())
+    };
+    let theirs = b.header.hashes();
+    let changed = a
+        .header
+        .hashes()
+        .into_iter()
+        .find(|(name, hashes)| !is_of_a_bench(name) && theirs.get(name).is_some_and(|other| other != hashes));
+    let parameters = |run: &RunResult| run.header.request.parameters.iter().cloned().collect::<BTreeMap<_, _>>();
+    mix(a, b, false)
+        .or(changed.map(|(name, _)| format!("their {name} differs")))
+        .or((parameters(a) != parameters(b)).then(|| "their `--set` differs".to_owned()))
+}
+
+fn listed(ids: &[&str]) -> String {
+    let more = if ids.len() > 3 { format!(" and {} more", ids.len() - 3) } else { String::new() };
+    ids[..ids.len().min(3)].join(", ") + &more
+}
+
+fn moved(case: &CaseResult, folder: &str) -> CaseResult {
+    CaseResult {
+        recording: case.recording.as_ref().map(|recording| format!("{folder}/{recording}")),
+        earlier_attempts: case.earlier_attempts.iter().map(|earlier| moved(earlier, folder)).collect(),
+        ..case.clone()
+    }
+}
+
+/// Where a piece lies in the merged folder.
+pub fn folder_of(index: usize) -> String {
+    format!("parts/{}", index + 1)
+}
+
+/// Each case once, in the order of an unsharded run.
+fn cases(pieces: &[Piece]) -> Result<Vec<CaseResult>, String> {
+    let mut ran: HashMap<&str, (usize, &CaseResult)> = HashMap::new();
+    for (index, piece) in pieces.iter().enumerate() {
+        if let Some((other, cause)) =
+            pieces[..index].iter().find_map(|other| Some((other, disagreement(&other.result, &piece.result)?)))
+        {
+            return Err(format!(
+                "{} and {} are not the same test of the same firmware: {cause}",
+                other.name, piece.name
+            ));
+        }
+        for case in &piece.result.cases {
+            if let Some((other, _)) = ran.insert(&case.id, (index, case)) {
+                return Err(format!("{} and {} overlap: both have {}", pieces[other].name, piece.name, case.id));
+            }
+        }
+    }
+    let mut seen = HashSet::new();
+    let wanted: Vec<&str> = pieces
+        .iter()
+        .flat_map(|piece| &piece.whole.cases)
+        .map(|case| case.id.as_str())
+        .filter(|id| seen.insert(*id))
+        .collect();
+    let missing: Vec<&str> = wanted.iter().copied().filter(|id| !ran.contains_key(id)).collect();
+    if !missing.is_empty() {
+        return Err(format!("there is a gap: no run has {}", listed(&missing)));
+    }
+    Ok(wanted.iter().filter_map(|id| ran.get(id)).map(|(index, case)| moved(case, &folder_of(*index))).collect())
+}
+
+/// The error says why the runs do not make one.
+pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, String> {
+    let (cases, first) = (cases(pieces)?, pieces.first().ok_or("there is no run")?);
+    let request = Request { shard: None, ..first.result.header.request.clone() };
+    let mut header = Header { id, tool: TOOL.to_owned(), request, resumes: None, ..first.result.header.clone() };
+    (header.devices, header.commanded_only, header.inputs, header.omitted, header.warnings) = Default::default();
+    let (mut benches, ran) = (Vec::new(), cases.iter().map(|case| &case.id).collect::<HashSet<_>>());
+    for (index, own) in pieces.iter().map(|piece| &piece.result.header).enumerate() {
+        let folder = folder_of(index);
+        let device = |name: &String| format!("{name} of {folder}");
+        header.devices.extend(own.devices.iter().map(|(name, connection)| (device(name), connection.clone())));
+        header.commanded_only.extend(own.commanded_only.iter().map(device));
+        header.inputs.extend(
+            own.inputs.iter().map(|input| Input { stored: format!("{folder}/{}", input.stored), ..input.clone() }),
+        );
+        header.omitted.extend(own.omitted.iter().filter(|id| !ran.contains(id)).cloned());
+        header.warnings.extend(own.warnings.iter().cloned());
+        header.started = header.started.min(own.started.clone());
+        header.firmware.iter_mut().zip(&own.firmware).for_each(|(all, own)| all.flashed &= own.flashed);
+        header.parts.push(Part { id: own.id.clone(), folder });
+        benches.push(own.bench.clone());
+    }
+    for list in [&mut header.omitted, &mut header.warnings, &mut benches] {
+        list.sort();
+        list.dedup();
+    }
+    header.bench = benches.join(", ");
+    // Each bench has its own sample of the ECU, so only what they share identifies the whole.
+    let identification =
+        pieces.iter().filter_map(|piece| piece.result.identification.clone()).reduce(|mut shared, own| {
+            shared.values.retain(|name, value| own.values.get(name) == Some(value));
+            shared.unconfirmed.extend(own.unconfirmed);
+            Identification { recording: None, problem: shared.problem.or(own.problem), ..shared }
+        });
+    Ok(RunResult {
+        verdict: Verdict::of_run(cases.iter().map(|case| case.verdict)),
+        header,
+        finished: pieces.iter().map(|piece| piece.result.finished.clone()).max().unwrap_or_default(),
+        bench_seconds: pieces.iter().fold(Time::ZERO, |sum, piece| sum + piece.result.bench_seconds),
+        identification,
+        safety_concept: Matrix::of(&first.whole.setup, &cases),
+        cases,
+    })
+}

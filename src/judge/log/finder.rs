@@ -1,0 +1,51 @@
+//! Finds the spans of a log that fit a test's pattern, a piece of the log at a time.
+
+use crate::judge::Evaluator;
+use crate::plan::sequence::Pattern;
+use crate::units::Time;
+
+/// A shorter pause does not end an attempt.
+const SHORTEST_PAUSE: Time = Time::millis(500);
+/// A longer attempt is judged in pieces, so that memory has a bound.
+const LONGEST_ATTEMPT: Time = Time::millis(600_000);
+
+#[derive(Default)]
+pub struct Finder {
+    searched: Time,
+    /// The first and the latest time at which the present attempt certainly went on.
+    open: Option<(Time, Time)>,
+}
+
+impl Finder {
+    pub fn begun(&self) -> Option<Time> {
+        self.open.map(|(first, _)| first)
+    }
+
+    /// Searches up to the evaluator's end, and gives the attempts that are over, with their margins.
+    pub fn advance(&mut self, pattern: &Pattern, evaluator: &Evaluator<'_>, is_last: bool) -> Vec<(Time, Time)> {
+        let (horizon, pause) = (evaluator.end, pattern.after.max(SHORTEST_PAUSE));
+        let trace = evaluator.trace(&pattern.during, std::mem::replace(&mut self.searched, horizon), horizon);
+        let mut over = Vec::new();
+        for stretch in trace.stretches().filter(|stretch| stretch.value.is_true()) {
+            over.extend(
+                self.open
+                    .take_if(|(first, latest)| stretch.start - *latest > pause || *latest - *first > LONGEST_ATTEMPT),
+            );
+            self.open = Some((self.begun().unwrap_or(stretch.start), stretch.proven_until.max(stretch.start)));
+        }
+        over.extend(self.open.take_if(|(_, latest)| is_last || horizon - *latest > pause));
+        // An attempt that may have got there must not go unmentioned.
+        let gets_far_enough = |(first, latest): &(Time, Time)| {
+            pattern.reaches.as_ref().is_none_or(|goal| {
+                evaluator
+                    .trace(goal, *first, *latest)
+                    .stretches()
+                    .any(|stretch| stretch.value.is_true() || stretch.value.doubt.is_some())
+            })
+        };
+        let with_margins = |(first, latest): (Time, Time)| {
+            ((first - pattern.before).max(Time::ZERO), (latest + pattern.after).min(horizon))
+        };
+        over.into_iter().filter(gets_far_enough).map(with_margins).collect()
+    }
+}

@@ -1,0 +1,95 @@
+//! A case's recording for other tools: its frames as ASC, and its signals as CSV.
+
+use std::collections::HashMap;
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::plain;
+use crate::plan::setup::{Link, Setup};
+use crate::recording::log::{Line, asc};
+use crate::recording::{Direction, Entry, Event, replay};
+use crate::units::{Time, trimmed};
+
+/// Like `replay`, but stops visiting at the first error.
+fn each_entry(setup: &Setup, recording: &Path, mut visit: impl FnMut(&Entry) -> io::Result<()>) -> io::Result<()> {
+    let mut written = Ok(());
+    replay(recording, &setup.buses.names(), |entry| {
+        if written.is_ok() {
+            written = visit(entry);
+        }
+    })?;
+    written
+}
+
+/// The buses are the channels, in the order of the ECU file. Times are those of the report.
+pub fn asc(setup: &Setup, recording: &Path, out: &mut dyn Write) -> io::Result<()> {
+    let mut out = io::BufWriter::new(out);
+    each_entry(setup, recording, |entry| match entry.event {
+        Event::Start { epoch, .. } => asc::write_header(&mut out, epoch, &setup.buses.names()),
+        Event::Frame { bus, direction, frame } => {
+            asc::write_line(&mut out, &Line { time: entry.time, frame, direction }, bus + 1)
+        }
+        _ => Ok(()),
+    })?;
+    out.write_all(asc::FOOTER.as_bytes()).and_then(|()| out.flush())
+}
+
+/// Text that a spreadsheet will not take for a formula.
+fn text_cell(text: &str) -> String {
+    let text = plain(text);
+    if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
+}
+
+/// A row for each signal of each frame, and for each change on a wire.
+pub fn csv(setup: &Setup, recording: &Path, out: &mut dyn Write) -> io::Result<()> {
+    // Without the byte-order mark, Excel garbles units such as m/s².
+    out.write_all("\u{FEFF}".as_bytes())?;
+    let (mut out, mut wires) = (csv::Writer::from_writer(out), HashMap::new());
+    out.write_record(["time", "source", "direction", "message", "signal", "value", "unit"])?;
+    let mut row = |time: Time, [source, direction, message, signal, unit]: [&str; 5], value: f64| {
+        let value = if value.is_finite() { trimmed(value, 9) } else { String::new() };
+        out.write_record([
+            format!("{:.6}", time.as_seconds()),
+            text_cell(source),
+            text_cell(direction),
+            text_cell(message),
+            text_cell(signal),
+            value,
+            text_cell(unit),
+        ])
+    };
+    each_entry(setup, recording, |entry| {
+        if let Event::Frame { bus, direction, frame } = &entry.event {
+            let (bus, direction) =
+                (&setup.buses.list[*bus], if *direction == Direction::Sent { "sent" } else { "received" });
+            let Some(message) = bus.database.message_for(frame.id).filter(|_| frame.carries_data()) else {
+                return Ok(());
+            };
+            for (signal, bits) in message.decode(frame.data()) {
+                row(
+                    entry.time,
+                    [&bus.name, direction, &message.name, &signal.name, &signal.unit],
+                    signal.physical(bits),
+                )?;
+            }
+            return Ok(());
+        }
+        for (id, signal) in setup.signals.iter() {
+            let (wire, board, direction, is_high) = match (&signal.link, &entry.event) {
+                (Link::Input(wire), Event::Inputs { board, bits, .. }) => {
+                    (wire, board, "received", bits >> (wire.channel - 1) & 1 == 1)
+                }
+                (Link::Relay(wire), Event::RelayConfirmed { board, relay, on, .. }) if *relay == wire.channel => {
+                    (wire, board, "sent", *on)
+                }
+                (Link::Relay(wire), Event::AllReleased { board, .. }) => (wire, board, "sent", false),
+                _ => continue,
+            };
+            if setup.boards[wire.board].name == *board && wires.insert(id, is_high) != Some(is_high) {
+                row(entry.time, [board, direction, "", &signal.name, ""], f64::from(is_high != wire.invert))?;
+            }
+        }
+        Ok(())
+    })?;
+    out.flush()
+}
