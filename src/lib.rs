@@ -5,6 +5,7 @@ mod can;
 mod cli;
 mod engine;
 mod evidence;
+mod fuzzing;
 mod judge;
 mod plan;
 mod recording;
@@ -21,8 +22,10 @@ pub use cli::main;
 /// For this project's own tests, benchmarks and fuzzers. May change in any release.
 #[doc(hidden)]
 pub mod internals {
+    pub use crate::bench::hurry;
     pub use crate::can::{Frame, FrameKind, Id};
     pub use crate::cli::run_on_device;
+    pub use crate::fuzzing::TARGETS as FUZZ_TARGETS;
     pub use crate::sim::{Defects, Device, ModbusBoard, ReferenceEcu};
     pub use crate::units::Time;
 }

@@ -5,7 +5,6 @@ use std::io::Write;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{self, Stdio};
-use std::sync::mpsc::Receiver;
 use std::time::Duration;
 
 use nix::sys::signal::{Signal, killpg};
@@ -17,21 +16,22 @@ use super::live::Reporter;
 use super::switched::Switched;
 use crate::engine::Command;
 use crate::plan::setup::{Flash, Setup};
-use crate::recording::{Entry, Event};
+use crate::recording::Event;
 use crate::units::Time;
 
 const CONFIRMATION_TIME: Time = Time::millis(10_000);
 const LOOK_EVERY: Duration = Duration::from_millis(20);
 
-/// The next event, if one comes soon. Lasting trouble is an error.
-fn next_event(inbox: &Receiver<Entry>) -> Result<Option<Event>, String> {
-    match inbox.recv_timeout(LOOK_EVERY).map(|entry| entry.event) {
-        Ok(Event::Trouble(trouble)) if trouble.lasting => Err(format!("{}: {}", trouble.device, trouble.cause)),
-        event => Ok(event.ok()),
-    }
+/// Waits a moment, and says whether a command has been confirmed. Lasting trouble is an error.
+fn look(reporter: &Reporter) -> Result<bool, String> {
+    std::thread::sleep(LOOK_EVERY);
+    reporter.collect().into_iter().try_fold(false, |is_confirmed, entry| match entry.event {
+        Event::Trouble(trouble) if trouble.lasting => Err(format!("{}: {}", trouble.device, trouble.cause)),
+        event => Ok(is_confirmed || matches!(event, Event::SupplyConfirmed { .. } | Event::RelayConfirmed { .. })),
+    })
 }
 
-fn power_up(setup: &Setup, settings: &Flash, switched: &Switched, inbox: &Receiver<Entry>) -> Result<(), String> {
+fn power_up(setup: &Setup, settings: &Flash, switched: &Switched, reporter: &Reporter) -> Result<(), String> {
     let supplies =
         setup.supplies.iter().enumerate().map(|(supply, own)| Command::Supply { supply, volts: own.voltage });
     for command in supplies.chain(settings.ignition.map(|wire| Command::Switch {
@@ -41,7 +41,7 @@ fn power_up(setup: &Setup, settings: &Flash, switched: &Switched, inbox: &Receiv
     })) {
         let clock = Clock::start();
         switched.command(command);
-        while !matches!(next_event(inbox)?, Some(Event::SupplyConfirmed { .. } | Event::RelayConfirmed { .. })) {
+        while !look(reporter)? {
             if clock.now() > CONFIRMATION_TIME {
                 return Err("the ECU's power was not confirmed".to_owned());
             }
@@ -96,15 +96,17 @@ pub fn flash(
     log: File,
     interrupted: &dyn Fn() -> bool,
 ) -> Result<(), String> {
-    let (reporter, inbox) = Reporter::channel();
-    let check = || if interrupted() { Err("it was interrupted".to_owned()) } else { next_event(&inbox).map(drop) };
+    let reporter = Reporter::start();
+    let check = || if interrupted() { Err("it was interrupted".to_owned()) } else { look(&reporter).map(drop) };
     if setup.is_virtual() {
         return execute(settings, firmware, log, &check);
     }
     let (switched, mut failures) = Switched::open(&setup.boards, &setup.supplies, &reporter);
     if failures.is_empty() {
         failures.extend(
-            power_up(setup, settings, &switched, &inbox).and_then(|()| execute(settings, firmware, log, &check)).err(),
+            power_up(setup, settings, &switched, &reporter)
+                .and_then(|()| execute(settings, firmware, log, &check))
+                .err(),
         );
         failures.extend(
             switched.secure(setup).iter().map(|relays| format!("NOT CONFIRMED RELEASED, check by hand: {relays}")),

@@ -3,15 +3,18 @@
 //! The pacing thread runs the engine and writes frames; it waits for nothing but its next deadline. Each bus has a
 //! thread that reads, one thread serves the boards, and the caller's thread writes the recording.
 
+use std::collections::VecDeque;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
 use super::can::Port;
 use super::lock::Lock;
 use super::operator::ask_at_terminal;
+use super::real_time::{Mailbox, PACING_PRIORITY, hurry};
 use super::switched::Switched;
 use super::{Clock, Interrupt};
 use crate::engine::{Bench, Command, Engine, Record, answer, disk_trouble};
@@ -22,24 +25,30 @@ use crate::units::Time;
 
 /// A second apart, which gives a USB device time to come back.
 const REOPENINGS: usize = 5;
+const WRITE_EVERY: Duration = Duration::from_millis(10);
 const FLUSH_EVERY: Duration = Duration::from_millis(100);
 
 /// How a device's thread tells the engine what happened.
 #[derive(Clone)]
 pub struct Reporter {
     pub clock: Clock,
-    sender: Sender<Entry>,
+    pub inbox: Arc<Mailbox<Entry>>,
 }
 
 impl Reporter {
-    pub fn channel() -> (Reporter, Receiver<Entry>) {
-        let (sender, receiver) = mpsc::channel();
-        (Reporter { clock: Clock::start(), sender }, receiver)
+    pub fn start() -> Reporter {
+        Reporter { clock: Clock::start(), inbox: Arc::default() }
     }
 
-    /// Nobody listens once the bench is closing.
     pub fn report(&self, entry: Entry) {
-        let _ = self.sender.send(entry);
+        self.inbox.post(entry);
+    }
+
+    /// All that has been reported since the last call.
+    pub fn collect(&self) -> VecDeque<Entry> {
+        let mut entries = VecDeque::new();
+        self.inbox.take(&mut entries);
+        entries
     }
 
     pub fn report_now(&self, event: Event) {
@@ -47,20 +56,12 @@ impl Reporter {
     }
 }
 
-/// Asks for real-time priority for this thread, and says whether it was granted.
-#[allow(unsafe_code)]
-pub fn hurry(priority: i32) -> bool {
-    let parameters = libc::sched_param { sched_priority: priority };
-    // SAFETY: a system call that only reads `parameters`, which outlives it. No safe wrapper exists in `nix`.
-    unsafe { libc::sched_setscheduler(0, libc::SCHED_FIFO | libc::SCHED_RESET_ON_FORK, &parameters) == 0 }
-}
-
 /// Fields close in this order: the reverse of their opening, so the boards stay under the lock to the last.
 pub struct LiveBench<'a> {
     setup: &'a Setup,
     interrupt: Interrupt,
     reporter: Reporter,
-    inbox: Receiver<Entry>,
+
     ports: Vec<Port>,
     /// Actions of somebody who operates the bench by hand.
     pub by_hand: Option<Receiver<Action>>,
@@ -75,10 +76,10 @@ impl<'a> LiveBench<'a> {
     }
 
     pub fn open_locked(setup: &'a Setup, interrupt: Interrupt, lock: Lock) -> Result<LiveBench<'a>, String> {
-        let (reporter, inbox) = Reporter::channel();
+        let reporter = Reporter::start();
         let switched = Switched::none(&reporter);
         let mut bench =
-            LiveBench { setup, interrupt, reporter, inbox, ports: Vec::new(), by_hand: None, switched, _lock: lock };
+            LiveBench { setup, interrupt, reporter, ports: Vec::new(), by_hand: None, switched, _lock: lock };
         bench.open_devices().map(|()| bench)
     }
 
@@ -91,14 +92,23 @@ impl<'a> LiveBench<'a> {
         if failures.is_empty() { Ok(()) } else { Err(failures.join("; ")) }
     }
 
-    fn pace(&mut self, case: &Case, origin: Time, recorder: &Sender<Vec<Entry>>, prompts: Sender<usize>) {
-        let clock = self.reporter.clock;
+    /// `unwritten` holds the entries that the recording thread has not been given yet.
+    fn pace(
+        &mut self,
+        case: &Case,
+        origin: Time,
+        outbox: &Mailbox<Entry>,
+        unwritten: &mut Vec<Entry>,
+        prompts: Sender<usize>,
+    ) {
+        let (clock, mut arrived) = (self.reporter.clock, VecDeque::new());
         let mut engine = Engine::new(self.setup, case);
         self.ports.iter().for_each(Port::repeat_failure);
         loop {
+            self.reporter.inbox.take(&mut arrived);
             // What is older belongs to the case before.
-            self.inbox
-                .try_iter()
+            arrived
+                .drain(..)
                 .filter(|entry| entry.time >= origin)
                 .for_each(|entry| engine.handle(entry.counted_from(origin)));
             let now = clock.now() - origin;
@@ -115,14 +125,13 @@ impl<'a> LiveBench<'a> {
                 }
             }
             let retry = self.ports.iter_mut().map(Port::retry).min().unwrap_or(Time::NEVER);
-            if !output.entries.is_empty() {
-                let _ = recorder.send(std::mem::take(&mut output.entries));
-            }
-            let Some(deadline) = engine.deadline() else { return };
-            if let Ok(entry) = self.inbox.recv_timeout(((deadline + origin).min(retry) - clock.now()).as_duration())
-                && entry.time >= origin
-            {
-                engine.handle(entry.counted_from(origin));
+            unwritten.append(&mut output.entries);
+            outbox.offer(unwritten);
+            let Some(deadline) = engine.deadline().map(|deadline| deadline + origin) else { return };
+            if engine.next_frame() + origin <= deadline.min(retry) + Time::micros(200) {
+                self.reporter.inbox.wait_exactly(clock, deadline.min(retry));
+            } else {
+                self.reporter.inbox.wait(clock, deadline.min(retry));
             }
         }
     }
@@ -141,13 +150,17 @@ impl<'a> LiveBench<'a> {
     }
 }
 
-fn write(record: &mut dyn Record, entries: &[Entry], flushed: &mut Instant) -> io::Result<()> {
-    entries.iter().try_for_each(|entry| record.append(entry))?;
+fn write(record: &mut dyn Record, entries: &mut VecDeque<Entry>, flushed: &mut Instant) -> io::Result<()> {
+    // Every entry is offered even after a failure, because the last one says what is not safe.
+    let mut written = Ok(());
+    for entry in entries.drain(..) {
+        written = written.and(record.append(&entry));
+    }
     if flushed.elapsed() >= FLUSH_EVERY {
         *flushed = Instant::now();
         record.flush()?;
     }
-    Ok(())
+    written
 }
 
 impl Bench for LiveBench<'_> {
@@ -168,7 +181,7 @@ impl Bench for LiveBench<'_> {
     fn run(&mut self, case: &Case, record: &mut dyn Record) {
         let reporter = self.reporter.clone();
         let origin = reporter.clock.now();
-        let (recorder, batches) = mpsc::channel();
+        let outbox = Mailbox::default();
         let ((prompts, asked), is_over) = (mpsc::channel(), AtomicBool::new(false));
         std::thread::scope(|scope| {
             scope.spawn(|| {
@@ -178,20 +191,22 @@ impl Bench for LiveBench<'_> {
                     event.into_iter().for_each(|event| reporter.report_now(event));
                 }
             });
-            scope.spawn(move || {
-                hurry(50);
-                if catch_unwind(AssertUnwindSafe(|| self.pace(case, origin, &recorder, prompts))).is_err() {
-                    let _ = recorder.send(self.recover_from_panic(origin));
+            let outbox = &outbox;
+            let pacer = scope.spawn(move || {
+                hurry(PACING_PRIORITY);
+                let mut unwritten = Vec::new();
+                if catch_unwind(AssertUnwindSafe(|| self.pace(case, origin, outbox, &mut unwritten, prompts))).is_err()
+                {
+                    unwritten.extend(self.recover_from_panic(origin));
                 }
+                unwritten.into_iter().for_each(|entry| outbox.post(entry));
             });
-            let (mut flushed, mut failed) = (Instant::now(), false);
-            loop {
-                let entries = match batches.recv_timeout(FLUSH_EVERY) {
-                    Ok(entries) => entries,
-                    Err(RecvTimeoutError::Timeout) => Vec::new(),
-                    Err(RecvTimeoutError::Disconnected) => break,
-                };
-                if let Err(error) = write(record, &entries, &mut flushed)
+            let (mut entries, mut flushed, mut failed, mut is_last) = (VecDeque::new(), Instant::now(), false, false);
+            while !is_last {
+                std::thread::sleep(WRITE_EVERY);
+                is_last = pacer.is_finished();
+                outbox.take(&mut entries);
+                if let Err(error) = write(record, &mut entries, &mut flushed)
                     && !std::mem::replace(&mut failed, true)
                 {
                     reporter.report(disk_trouble(&error, reporter.clock.now()));

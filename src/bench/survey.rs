@@ -4,8 +4,9 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::can::Port;
-use super::live::{Reporter, hurry};
+use super::live::Reporter;
 use super::lock::Lock;
+use super::real_time::{PACING_PRIORITY, hurry};
 use super::{board, supply};
 use crate::plan::setup::Setup;
 use crate::recording::Entry;
@@ -29,7 +30,7 @@ pub type SupplyProbe = (String, Option<(f64, f64)>);
 
 /// Sleeps to a deadline each millisecond.
 fn lateness(time: Time) -> (bool, (Time, Time)) {
-    let (has_priority, began) = (hurry(50), Instant::now());
+    let (has_priority, began) = (hurry(PACING_PRIORITY), Instant::now());
     let late = |tick: i64| {
         let due = began + Duration::from_millis(tick as u64);
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
@@ -46,12 +47,12 @@ impl Survey {
         let _lock = Lock::take(setup.connections()).map_err(|error| error.to_string())?;
         let boards = setup.boards.iter().map(board::probe).collect();
         let supplies = setup.supplies.iter().map(supply::probe).collect();
-        let (reporter, inbox) = Reporter::channel();
+        let reporter = Reporter::start();
         let ports: Vec<_> =
             setup.ports.iter().enumerate().map(|(bus, port)| Port::open(bus, port, &reporter)).collect();
         let (has_priority, lateness) = std::thread::spawn(move || lateness(time)).join().unwrap_or_default();
         let ports = ports.into_iter().map(|port| port.map(drop)).collect();
-        Ok(Survey { boards, supplies, ports, heard: inbox.try_iter().collect(), has_priority, lateness })
+        Ok(Survey { boards, supplies, ports, heard: reporter.collect().into(), has_priority, lateness })
     }
 }
 

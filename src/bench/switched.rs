@@ -61,7 +61,7 @@ impl Switched {
 pub fn force_safe_state(boards: &[Board], supplies: &[Supply]) -> Vec<String> {
     let connections = boards.iter().map(|board| (&*board.device, &board.connection));
     match Lock::take(connections.chain(supplies.iter().map(|supply| (&*supply.device, &supply.connection)))) {
-        Ok(_lock) => Switched::open(boards, supplies, &Reporter::channel().0).1,
+        Ok(_lock) => Switched::open(boards, supplies, &Reporter::start()).1,
         Err(error) => vec![format!("{error}. Stop it with Ctrl-C or `kill`, and it leaves the bench safe itself")],
     }
 }

@@ -208,4 +208,67 @@ mod tests {
     fn a_short_payload_has_no_value() {
         assert_eq!(Field::little(8, 16).read(&[1, 2]), None);
     }
+
+    /// The places of a field's bits in the payload, from its highest to its lowest, as the DBC format defines them.
+    fn places(field: Field) -> Vec<usize> {
+        match field.order {
+            ByteOrder::Little => (field.start..field.start + field.length).rev().collect(),
+            ByteOrder::Big => {
+                std::iter::successors(Some(field.start), |bit| Some(if bit % 8 == 0 { bit + 15 } else { bit - 1 }))
+                    .take(field.length)
+                    .collect()
+            }
+        }
+    }
+
+    fn any_field(random: &mut fastrand::Rng) -> Field {
+        Field {
+            start: random.usize(..512),
+            length: random.usize(1..=64),
+            order: if random.bool() { ByteOrder::Little } else { ByteOrder::Big },
+        }
+    }
+
+    #[test]
+    fn any_field_is_read_and_written_as_it_is_bit_by_bit() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..50_000 {
+            let (field, bits) = (any_field(&mut random), random.u64(..));
+            let mut data: Vec<u8> = (0..random.usize(..=64)).map(|_| random.u8(..)).collect();
+            let naive = places(field)
+                .iter()
+                .try_fold(0, |value: u64, bit| Some(value << 1 | u64::from(data.get(bit / 8)? >> (bit % 8) & 1)));
+            assert_eq!(field.read(&data), naive, "{field:?}");
+            let mut expected = data.clone();
+            for (bit, weight) in places(field).into_iter().rev().zip(0..).filter(|_| naive.is_some()) {
+                expected[bit / 8] = expected[bit / 8] & !(1 << (bit % 8)) | ((bits >> weight & 1) as u8) << (bit % 8);
+            }
+            field.write(&mut data, bits);
+            assert_eq!(data, expected, "{field:?}");
+        }
+    }
+
+    #[test]
+    fn any_value_is_sent_as_the_nearest_that_the_signal_can_hold() {
+        let mut random = fastrand::Rng::with_seed(2);
+        for _ in 0..50_000 {
+            let signal = Signal {
+                name: String::new(),
+                field: Field { length: random.usize(1..=32), ..any_field(&mut random) },
+                representation: if random.bool() { Representation::Signed } else { Representation::Unsigned },
+                factor: random.choice([1.0, 0.1, -0.05, 1.0 / 256.0, 12.5]).unwrap(),
+                offset: f64::from(random.i16(..)) / 8.0,
+                stated_range: None,
+                unit: String::new(),
+                labels: Vec::new(),
+                start_bits: None,
+                multiplexing: None,
+            };
+            let (bits, (low, high)) = (random.u64(..) & signal.field.all_ones(), signal.range());
+            assert_eq!(signal.bits(signal.physical(bits)), bits, "{signal:?}");
+            let value = low + (high - low) * (random.f64() * 1.4 - 0.2);
+            let error = signal.physical(signal.bits(value)) - value.clamp(low, high);
+            assert!(error.abs() <= signal.resolution() * 0.501, "{value} in {signal:?}");
+        }
+    }
 }

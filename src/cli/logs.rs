@@ -12,6 +12,7 @@ use crate::bench::wall_time;
 use crate::evidence::{Findings, Header, RunFolder, RunResult, Stored, logs, timestamp};
 use crate::plan::input::Problem;
 use crate::plan::{LogSource, Request, selects};
+use crate::recording::replay;
 use crate::report::chart::Charts;
 use crate::report::{export, problems};
 
@@ -22,7 +23,7 @@ pub struct JudgeArguments {
     /// The ECU file
     #[arg(long, value_name = "FILE")]
     ecu: PathBuf,
-    /// The log of a bus: candump, ASC, BLF or TRC. Without `BUS=`, one file for each bus that has a `--channel`
+    /// The log of a bus: candump, ASC, BLF or TRC. Without `BUS=`, the file of all buses
     #[arg(long = "log", required = true, value_name = "BUS=FILE")]
     logs: Vec<String>,
     /// The channel of a bus, as its log names it, such as `vehicle=1` or `vehicle=can0`
@@ -56,6 +57,13 @@ pub struct ExportArguments {
 }
 
 impl JudgeArguments {
+    /// A lone `--log FILE`.
+    fn for_all_buses(&self) -> Option<&String> {
+        self.logs.first().filter(|log| {
+            self.logs.len() == 1 && self.channels.is_empty() && (!log.contains('=') || Path::new(log).exists())
+        })
+    }
+
     fn sources(&self) -> Result<Vec<LogSource>, Stop> {
         let mut sources: Vec<LogSource> = Vec::new();
         let named = self.logs.iter().filter_map(|log| log.split_once('=').filter(|_| !Path::new(log).exists()));
@@ -66,7 +74,7 @@ impl JudgeArguments {
             .filter(|bus| named.clone().all(|(other, _)| other != *bus));
         let shared: Vec<&String> =
             self.logs.iter().filter(|log| !log.contains('=') || Path::new(log).exists()).collect();
-        if shared.len() != usize::from(rest.clone().next().is_some()) {
+        if shared.len() != usize::from(rest.clone().next().is_some()) && self.for_all_buses().is_none() {
             let help = "write `--log BUS=FILE` for each bus, or one `--log FILE` with `--channel BUS=CHANNEL` for each";
             return Err(Stop::refused("the logs and the channels do not say where each bus is", help));
         }
@@ -86,11 +94,23 @@ impl JudgeArguments {
 }
 
 pub fn judge(arguments: &JudgeArguments) -> Result<Exit, Stop> {
-    let plan = planning::load(Request {
+    let mut plan = planning::load(Request {
         ecu: Some(arguments.ecu.clone()),
         logs: arguments.sources()?,
         ..arguments.choice.request()?
     })?;
+    if let Some(path) = arguments.for_all_buses() {
+        plan.request.logs = plan
+            .setup
+            .buses
+            .names()
+            .into_iter()
+            .map(|bus| LogSource { bus: bus.to_owned(), path: path.into(), channel: None })
+            .collect();
+    }
+    if plan.request.logs.is_empty() {
+        return Err(Stop::refused("the ECU file has no bus", ""));
+    }
     let files = logs::open(&plan, |path| Ok(path.to_owned())).map_err(|cause| Stop::refused(cause, ""))?;
     let (baseline, mut header, mut charts) =
         (arguments.baseline.read()?, Header::new(&plan, wall_time()), Charts::default());
@@ -146,6 +166,10 @@ fn export_run(arguments: &ExportArguments, stored: &Stored<'_>, out: &mut Option
     for recording in cases
         .flat_map(|case| (1..).map(|attempt| case.recording(attempt)).take_while(|name| stored.has_recording(name)))
     {
+        if let Err(error) = replay(&stored.folder.join(&recording), &plan.setup.buses.names(), |_| {}) {
+            warn(&problems::render(&[Problem::warning(format!("left out: {error}"))]));
+            continue;
+        }
         let folder = match out {
             Some(folder) => folder,
             None => out.insert(arguments.destination.create("export")?),

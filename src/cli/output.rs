@@ -40,6 +40,19 @@ impl Baseline {
 impl Destination {
     pub fn create(&self, name: &str) -> Result<RunFolder, Stop> {
         let reports = Path::new("reports");
+        let absolute = std::path::absolute(self.out.as_deref().unwrap_or(reports)).unwrap_or_default();
+        let is_plain = |folder: &&Path| !absolute.strip_prefix(folder).is_ok_and(|rest| rest.starts_with(".."));
+        if let Some(run) = absolute
+            .ancestors()
+            .skip(1)
+            .filter(is_plain)
+            .find(|folder| ["run.json", "SHA256SUMS"].iter().all(|name| folder.join(name).exists()))
+        {
+            return Err(Stop::refused(
+                format!("a folder within {} would break its seal", run.display()),
+                "choose another folder with `--out`",
+            ));
+        }
         let folder =
             self.out.as_ref().map_or_else(|| RunFolder::dated(reports, wall_time(), name), |path| RunFolder::at(path));
         let path = self.out.as_deref().unwrap_or(reports).display();

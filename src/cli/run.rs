@@ -11,7 +11,7 @@ use super::{planning, sim};
 use crate::bench::{self, Interrupt, LiveBench, Lock, ask_at_terminal, wall_time};
 use crate::engine::Bench;
 use crate::evidence::resume::Resumed;
-use crate::evidence::{Firmware, Header, Run, RunFolder, RunResult, Stored, seal};
+use crate::evidence::{Firmware, Header, RealTime, Run, RunFolder, RunResult, Stored, seal};
 use crate::judge::Verdict;
 use crate::plan::setup::{Flash, Setup};
 use crate::plan::{Plan, Request};
@@ -184,6 +184,7 @@ pub fn run_on(arguments: &Arguments, device: Option<Box<dyn Device>>, say: &mut 
     }
     if !setup.is_virtual() {
         header.time_base = "The host's monotonic clock".to_owned();
+        header.real_time = Some(RealTime { priority: bench::may_hurry(), locked_memory: bench::lock_memory() });
     }
     folder
         .write_json("run.json", &header)

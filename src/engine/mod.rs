@@ -30,6 +30,8 @@ use tester::Tester;
 
 /// How often the world is recorded and conditions are looked at.
 const TICK: Time = Time::millis(10);
+/// Keeps memory flat in a long case. The verdict comes from the disk, and so loses nothing.
+const PRUNE_EVERY: Time = Time::millis(1000);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Command {
@@ -70,6 +72,11 @@ pub struct Engine<'a> {
     health: Health<'a>,
     tester: Tester<'a>,
     demand: DemandWatch,
+    /// The time of a frame whose new demand the vehicle has taken, until that is recorded.
+    demanded_at: Option<Time>,
+    /// The signals whose past a step's condition looks at, and how far back the others are needed.
+    memory: (Vec<SignalId>, Time),
+    next_pruning: Time,
     phase: Phase,
     step: usize,
     step_began: Time,
@@ -96,6 +103,9 @@ impl<'a> Engine<'a> {
             health: Health::new(setup),
             tester: Tester::new(&setup.diagnostics),
             demand: DemandWatch::default(),
+            demanded_at: None,
+            memory: case.look_back(),
+            next_pruning: Time::ZERO,
             phase: Phase::Steps,
             step: 0,
             step_began: Time::ZERO,
@@ -132,7 +142,9 @@ impl<'a> Engine<'a> {
         if self.observer.sampled_at(SignalId::BRAKE_DEMAND).is_some_and(|sampled| self.demand.is_new(sampled)) {
             self.demand
                 .frame(time, self.observer.latest(SignalId::BRAKE_DEMAND, time).is_some_and(|demand| demand > 0.01));
-            self.follow_brake_demand(time);
+            if self.follow_brake_demand(time) {
+                self.demanded_at.get_or_insert(time);
+            }
         }
     }
 
@@ -153,6 +165,7 @@ impl<'a> Engine<'a> {
 
     /// Does what is due. The caller drains the output.
     pub fn poll(&mut self, now: Time) -> &mut Output {
+        self.output.entries.extend(self.demanded_at.take().map(|since| Event::DemandApplied { since }.at(now)));
         if now >= self.next_tick {
             self.tick(now);
         }
@@ -193,10 +206,19 @@ impl<'a> Engine<'a> {
         (!matches!(self.phase, Phase::Done)).then_some(soonest)
     }
 
+    /// When the next cyclic frame is due.
+    pub fn next_frame(&self) -> Time {
+        self.restbus.deadline()
+    }
+
     fn tick(&mut self, now: Time) {
         self.health.check_host(self.next_tick, now, &mut self.output);
         self.next_tick = if now - self.next_tick < TICK { self.next_tick } else { now } + TICK;
         self.follow_brake_demand(now);
+        if now >= self.next_pruning {
+            self.next_pruning = now + PRUNE_EVERY;
+            self.observer.prune(now - self.memory.1 - PRUNE_EVERY, &self.memory.0);
+        }
         self.stage.record(now, &mut self.output);
         let powered = self.restbus.ecu_has_started() && matches!(self.phase, Phase::Steps);
         self.health.check_restbus(
@@ -207,13 +229,13 @@ impl<'a> Engine<'a> {
         );
     }
 
-    /// Brakes release when the demand is no longer valid.
-    fn follow_brake_demand(&mut self, now: Time) {
-        let Link::Received(binding) = &self.setup.signals[SignalId::BRAKE_DEMAND].link else { return };
+    /// Says whether the demand has changed. Brakes release when it is no longer valid.
+    fn follow_brake_demand(&mut self, now: Time) -> bool {
+        let Link::Received(binding) = &self.setup.signals[SignalId::BRAKE_DEMAND].link else { return false };
         let cycle = self.setup.buses.message(binding.address.message).cycle.unwrap_or(binding.timeout);
         let lapsed = self.demand.has_lapsed(now, self.setup.vehicle.brake_timeout, cycle);
         let demand = if lapsed { 0.0 } else { self.observer.latest(SignalId::BRAKE_DEMAND, now).unwrap_or(0.0) };
-        self.stage.world.vehicle.demand(now, demand);
+        self.stage.world.vehicle.demand(now, demand)
     }
 
     fn observe(&mut self) {

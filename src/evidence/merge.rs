@@ -117,6 +117,9 @@ pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, String> {
         header.warnings.extend(own.warnings.iter().cloned());
         header.started = header.started.min(own.started.clone());
         header.firmware.iter_mut().zip(&own.firmware).for_each(|(all, own)| all.flashed &= own.flashed);
+        header.real_time.iter_mut().zip(own.real_time).for_each(|(all, own)| {
+            (all.priority, all.locked_memory) = (all.priority && own.priority, all.locked_memory && own.locked_memory)
+        });
         header.parts.push(Part { id: own.id.clone(), folder });
         benches.push(own.bench.clone());
     }

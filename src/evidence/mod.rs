@@ -18,7 +18,7 @@ mod verify;
 pub use dossier::{Dossier, Line, Member, Status};
 pub use folder::RunFolder;
 pub use qualification::{DefectResult, Qualification, Trial};
-pub use result::{Firmware, Header, Regulation, RunResult, report_id, timestamp};
+pub use result::{Firmware, Header, RealTime, Regulation, RunResult, report_id, timestamp};
 pub use run::{Findings, Listener, Run};
 pub use signature::Key;
 pub use stored::{Stored, read_result};

@@ -157,6 +157,8 @@ pub struct Header {
     /// The boards that cannot be read back.
     pub commanded_only: Vec<String>,
     pub time_base: String,
+    /// What the host granted to a run in real time.
+    pub real_time: Option<RealTime>,
     pub ecu: String,
     pub firmware: Option<Firmware>,
     pub regulations: Vec<Regulation>,
@@ -170,6 +172,12 @@ pub struct Header {
     pub resumes: Option<String>,
     /// Of a merged run: the runs that it is made of.
     pub parts: Vec<Part>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct RealTime {
+    pub priority: bool,
+    pub locked_memory: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -216,6 +224,7 @@ impl Header {
                 .map(|board| board.device.to_string())
                 .collect(),
             time_base: "Virtual time".to_owned(),
+            real_time: None,
             ecu: plan.setup.ecu_name.clone(),
             firmware: None,
             regulations: Regulation::all(&plan.setup),
@@ -290,8 +299,11 @@ impl RunResult {
     /// What tells its firmware from another, such as `4.3.0 (9f2c1a7b)`; `None` if nothing does.
     pub fn build(&self) -> Option<String> {
         let hash = self.header.firmware.as_ref().map(|firmware| firmware.sha256.chars().take(8).collect::<String>());
+        let unflashed =
+            self.header.firmware.iter().filter(|firmware| !firmware.flashed).map(|_| "not flashed".to_owned());
         let name = self.software().or(self.header.firmware.as_ref().map(|firmware| firmware.name.as_str()))?;
-        let details: Vec<String> = hash.into_iter().chain(self.header.defects.iter().cloned()).collect();
+        let details: Vec<String> =
+            hash.into_iter().chain(unflashed).chain(self.header.defects.iter().cloned()).collect();
         Some(if details.is_empty() { name.to_owned() } else { format!("{name} ({})", details.join(", ")) })
     }
 

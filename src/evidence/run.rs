@@ -8,7 +8,7 @@ use crate::engine::{Bench, Record};
 use crate::judge::{CaseResult, Identification, Observer, Verdict, judge, not_run};
 use crate::plan::Plan;
 use crate::plan::sequence::Case;
-use crate::plan::setup::Setup;
+use crate::plan::setup::{Kind, Role, Setup, SignalId};
 use crate::recording::{Entry, Event, Storage, Writer, replay};
 use crate::units::Time;
 
@@ -89,6 +89,11 @@ impl Record for Recorder<'_> {
 /// Judges the recording `name` of a run folder.
 pub(super) fn judge_recording<'a>(setup: &'a Setup, case: &Case, folder: &Path, name: &str) -> Judged<'a> {
     let mut observer = Observer::new(setup, case);
+    // A quantity that no check reads would only fill the memory.
+    let read: Vec<SignalId> = case.checks.iter().flat_map(|check| check.signals()).collect();
+    observer.watch_only(|id| {
+        read.contains(&id) || setup.signals[id].role != Role::Output || setup.signals[id].kind == Kind::Switch
+    });
     let replayed = replay(&folder.join(name), &setup.buses.names(), |entry| observer.observe(entry));
     let result = match &replayed {
         Ok(()) => judge(case, &observer),

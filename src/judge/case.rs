@@ -2,7 +2,8 @@
 
 use super::result::{CaseResult, CheckResult, TroubleResult, Verdict};
 use super::{Evaluator, Observer};
-use crate::plan::sequence::{Case, Check, Purpose, Rule, Skip};
+use crate::plan::sequence::{Action, Case, Check, Purpose, Rule, Skip};
+use crate::plan::setup::{Link, SignalId};
 use crate::recording::{Outcome, Trouble, TroubleKind};
 use crate::units::Time;
 
@@ -120,13 +121,28 @@ fn could_decide(check: &CheckResult, since: Time, until: Time) -> bool {
     overlaps && !margin.is_some_and(|(low, high)| low < -2.0 * blur && high > 2.0 * blur && blur < 0.1)
 }
 
-fn setback(observer: &Observer<'_>, checks: &[CheckResult], begin: Time, end: Time) -> Option<Setback> {
+/// Whether the vehicle model may have missed a brake demand, and so have braked less than the ECU asked.
+fn held_up_the_brakes(observer: &Observer<'_>, trouble: &Trouble, until: Time) -> bool {
+    /// Costs about 1 km/h of full braking.
+    const HARMLESS: Time = Time::millis(50);
+    let Link::Received(binding) = &observer.setup.signals[SignalId::BRAKE_DEMAND].link else { return false };
+    matches!(trouble.kind, TroubleKind::Lost | TroubleKind::Delayed)
+        && observer.setup.ports[binding.address.message.bus].device == trouble.device
+        && until - trouble.since > HARMLESS
+        && observer.histories[SignalId::BRAKE_DEMAND.0].trace(trouble.since, until).hull().range.high > 0.01
+}
+
+fn setback(case: &Case, observer: &Observer<'_>, checks: &[CheckResult], begin: Time, end: Time) -> Option<Setback> {
     let troubles = || observer.troubles.iter().map(|(time, trouble)| (*time, trouble));
-    let during =
-        || troubles().filter(|(time, trouble)| *time >= begin && trouble.since <= end).map(|(_, trouble)| trouble);
+    let mut during = troubles().filter(|(time, trouble)| *time >= begin && trouble.since <= end && !trouble.lasting);
+    let has_a_target = case.steps.iter().any(|step| matches!(step.action, Action::Target(_)));
     let unmet =
         checks.iter().find(|check| check.purpose == Purpose::Condition && check.verdict == Verdict::Inconclusive);
-    let starved = during().find(|trouble| trouble.kind == TroubleKind::Starved && !trouble.lasting);
+    let starved = during
+        .find(|(time, trouble)| {
+            trouble.kind == TroubleKind::Starved || (has_a_target && held_up_the_brakes(observer, trouble, *time))
+        })
+        .map(|(_, trouble)| trouble);
     // What was proven wrong under valid conditions, before the bench failed or the run was stopped, stays wrong.
     let is_valid_so_far = checks.iter().all(|check| {
         check.purpose != Purpose::Condition || check.verdict != Verdict::Inconclusive || check.is_unfinished
@@ -146,7 +162,7 @@ fn setback(observer: &Observer<'_>, checks: &[CheckResult], begin: Time, end: Ti
             broken(Verdict::Error, "the safe state could not be confirmed".to_owned())
         }
         _ if let Some(trouble) = starved.filter(|_| worst(Verdict::Fail) || worst(Verdict::Inconclusive)) => {
-            broken(Verdict::Error, format!("the ECU may have reacted to the bench: {}", cause(trouble)))
+            broken(Verdict::Error, format!("the bench may have changed the outcome: {}", cause(trouble)))
         }
         Some((_, outcome)) => {
             let (reason, stands) = match (unmet, outcome) {
@@ -197,7 +213,7 @@ pub fn evaluator<'a>(observer: &'a Observer<'a>) -> Evaluator<'a> {
 pub fn judge(case: &Case, observer: &Observer<'_>) -> CaseResult {
     let evaluator = evaluator(observer);
     let mut checks: Vec<CheckResult> = case.checks.iter().map(|check| judge_check(check, &evaluator)).collect();
-    let setback = setback(observer, &checks, evaluator.begin, evaluator.end);
+    let setback = setback(case, observer, &checks, evaluator.begin, evaluator.end);
     if let Some(setback) = &setback {
         let judged =
             checks.iter_mut().filter(|check| check.purpose == Purpose::Requirement && check.verdict >= Verdict::Pass);

@@ -72,7 +72,9 @@ pub(super) fn onset(trace: &Trace, latest_start: Time) -> Instant {
             (Some(Doubt { why: Why::Starting, .. }) | None, Some(doubt)) => Some(doubt),
             (doubt, _) => doubt,
         };
-        if value.is_true() && (stretch.end > latest_start || stretch.end == trace.end) {
+        if value.is_true()
+            && ((stretch.end > latest_start && stretch.proven_until >= latest_start) || stretch.end == trace.end)
+        {
             return Instant { high: stretch.start.max(latest_start), ..*open };
         }
     }
@@ -205,7 +207,11 @@ impl<'a> Evaluator<'a> {
         // It is at least what it certainly reached between the two, and what it was at either.
         let at_ends = [from, to].map(|end| self.trace(expr, end.low, end.high).hull().range.low);
         let inner = (from.high <= to.low).then(|| self.trace(expr, from.high, to.low));
-        let reached = inner.iter().flat_map(|trace| &trace.pieces).map(|piece| piece.value.range.low);
+        let reached = inner
+            .iter()
+            .flat_map(Trace::stretches)
+            .filter(|stretch| stretch.proven_until >= from.high)
+            .map(|stretch| stretch.value.range.low);
         Value::from_both(Interval::new(reached.chain(at_ends).fold(all.range.low, f64::max), all.range.high), all, all)
     }
 }

@@ -33,6 +33,9 @@ pub struct History {
     /// Until when the bench could not observe.
     blind_until: Option<Time>,
     pub longest_gap: Time,
+    /// The samples are the changes themselves, as only a simulator knows them.
+    #[cfg(test)]
+    pub is_exact: bool,
 }
 
 const DAWN: Time = Time::micros(i64::MIN / 2);
@@ -56,6 +59,8 @@ impl History {
             quiet_since: None,
             blind_until: None,
             longest_gap: Time::ZERO,
+            #[cfg(test)]
+            is_exact: false,
         };
         history.pieces.push(Piece::new(DAWN, history.value(initial)));
         history
@@ -142,6 +147,10 @@ impl History {
         if starting && sample.reading == Err(Why::NoValue) {
             sample.reading = Err(Why::Starting);
         }
+        // One that waited this long was stale when it came.
+        if self.sampling.is_some_and(|sampling| sample.latest - sample.earliest > sampling.timeout) {
+            sample.reading = Err(Why::Bench);
+        }
         self.take(sample, self.value(sample.reading));
     }
 
@@ -157,7 +166,10 @@ impl History {
         match self.last {
             Some(last) if sample.latest - last.earliest <= sampling.timeout => {
                 self.longest_gap = self.longest_gap.max(sample.latest - last.latest);
-                History::edge(&mut self.pieces, last.earliest, sample.latest, value);
+                let earliest = last.earliest;
+                #[cfg(test)]
+                let earliest = if self.is_exact { sample.latest - Time::TICK } else { earliest };
+                History::edge(&mut self.pieces, earliest, sample.latest, value);
             }
             _ => {
                 self.settle(sample.latest);
@@ -186,6 +198,12 @@ impl History {
                 append(&mut self.pieces, since, unknown);
             }
         }
+        // The ECU's first frame may have been among them.
+        let (unknown, first) = (self.value(Err(Why::Bench)), self.pieces.partition_point(|piece| piece.start <= since));
+        let awaited = self.pieces[first.saturating_sub(1)..].iter_mut().filter(|piece| piece.start <= until);
+        awaited
+            .filter(|piece| piece.value.doubt.is_some_and(|doubt| doubt.why == Why::Starting))
+            .for_each(|piece| piece.value = unknown);
         self.blind_until = Some(until);
     }
 
@@ -211,7 +229,12 @@ impl History {
 
     /// The latest value, if it is known and fresh.
     pub fn latest(&self, now: Time) -> Option<f64> {
-        let value = self.trace(now, now).last_value();
+        // Nearly always, it is simply the last piece.
+        let (piece, is_fresh) = (&self.pieces[self.pieces.len() - 1], |sampling: Sampling| {
+            self.last.is_some_and(|last| now - last.earliest < sampling.timeout)
+        });
+        let is_plain = piece.start <= now && piece.value.range.is_exact() && self.sampling.is_none_or(is_fresh);
+        let value = if is_plain { piece.value } else { self.trace(now, now).last_value() };
         value.range.is_exact().then_some(value.range.low)
     }
 

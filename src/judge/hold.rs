@@ -196,7 +196,7 @@ impl Evaluator<'_> {
         let is_breach = |stretch: &Stretch| {
             stretch.value.is_false()
                 && !stretch.value.held
-                && stretch.proven_until.max(stretch.earliest.min(stretch.start)) >= breach_from
+                && stretch.proven_until >= breach_from
                 && stretch.end > breach_from
                 && stretch.start < end.certain
                 && breach_from < end.certain

@@ -10,6 +10,8 @@ mod log;
 mod matrix;
 mod measure;
 mod observer;
+#[cfg(test)]
+mod properties;
 mod pulses;
 mod replies;
 mod result;

@@ -115,6 +115,25 @@ impl<'a> Observer<'a> {
         self.histories[id.0].latest(now)
     }
 
+    /// Frees what is known of the time before, for all signals but these.
+    pub fn prune(&mut self, before: Time, but: &[SignalId]) {
+        let others = self.histories.iter_mut().enumerate().filter(|(index, _)| !but.contains(&SignalId(*index)));
+        others.for_each(|(_, history)| history.prune(before));
+    }
+
+    /// Stops following the CAN signals that are not wanted.
+    pub fn watch_only(&mut self, is_wanted: impl Fn(SignalId) -> bool) {
+        self.watches.iter_mut().for_each(|watch| watch.signals.retain(|(id, _)| is_wanted(*id)));
+        self.watches.retain(|watch| !watch.signals.is_empty());
+    }
+
+    #[cfg(test)]
+    pub fn exact(setup: &'a Setup, case: &Case) -> Observer<'a> {
+        let mut observer = Observer::new(setup, case);
+        observer.histories.iter_mut().for_each(|history| history.is_exact = true);
+        observer
+    }
+
     pub fn sampled_at(&self, id: SignalId) -> Option<Time> {
         self.histories[id.0].sampled_at()
     }
@@ -160,7 +179,11 @@ impl<'a> Observer<'a> {
             Event::End { outcome } => self.end = Some((time, outcome.clone())),
             Event::Safe { unconfirmed } => self.unconfirmed = Some(unconfirmed.clone()),
             Event::Trouble(trouble) => self.trouble(time, trouble),
-            Event::Frame { .. } | Event::Start { .. } | Event::Step { .. } | Event::SupplyReading { .. } => {}
+            Event::Frame { .. }
+            | Event::Start { .. }
+            | Event::Step { .. }
+            | Event::SupplyReading { .. }
+            | Event::DemandApplied { .. } => {}
         }
     }
 

@@ -18,6 +18,10 @@ pub struct Timing {
     pub period_error: Time,
     pub relay_confirmation: Time,
     pub input_gap: Time,
+    /// How often the brake demand changed, and how long it took from its frame into the vehicle model.
+    pub demands: u64,
+    pub demand_latency_p99: Time,
+    pub demand_latency: Time,
 }
 
 impl Timing {
@@ -29,7 +33,36 @@ impl Timing {
             period_error: self.period_error.max(other.period_error),
             relay_confirmation: self.relay_confirmation.max(other.relay_confirmation),
             input_gap: self.input_gap.max(other.input_gap),
+            demands: self.demands + other.demands,
+            demand_latency_p99: self.demand_latency_p99.max(other.demand_latency_p99),
+            demand_latency: self.demand_latency.max(other.demand_latency),
         }
+    }
+}
+
+/// Counts times rounded up to two digits, so that the table stays small.
+#[derive(Default)]
+struct Histogram {
+    counts: BTreeMap<Time, u64>,
+    total: u64,
+    longest: Time,
+}
+
+impl Histogram {
+    fn add(&mut self, time: Time) {
+        let micros = time.as_micros().saturating_abs().min(i64::MAX / 2);
+        let step = 10_i64.pow(micros.max(10).ilog10() - 1);
+        *self.counts.entry(Time::micros((micros + step - 1) / step * step)).or_default() += 1;
+        (self.total, self.longest) = (self.total + 1, self.longest.max(Time::micros(micros)));
+    }
+
+    fn p99(&self) -> Time {
+        let mut counted = 0;
+        let p99 = self.counts.iter().find(|(_, count)| {
+            counted += **count;
+            counted * 100 >= self.total * 99
+        });
+        p99.map(|(time, _)| *time).unwrap_or_default().min(self.longest)
     }
 }
 
@@ -42,8 +75,8 @@ struct Cyclic {
 
 pub(super) struct Stopwatch {
     cyclic: Vec<Cyclic>,
-    /// How often each error occurred, rounded up to two digits so that the table stays small.
-    errors: BTreeMap<Time, u64>,
+    errors: Histogram,
+    demands: Histogram,
     commanded: Option<Time>,
     sampled: BTreeMap<crate::recording::Name, Time>,
     timing: Timing,
@@ -67,7 +100,8 @@ impl Stopwatch {
         });
         Stopwatch {
             cyclic: cyclic.collect(),
-            errors: BTreeMap::new(),
+            errors: Histogram::default(),
+            demands: Histogram::default(),
             commanded: None,
             sampled: BTreeMap::new(),
             timing: Timing::default(),
@@ -88,13 +122,10 @@ impl Stopwatch {
                     return;
                 };
                 if let Some(last) = cyclic.last.replace(time) {
-                    let error = (time - last - cyclic.cycle).as_micros().abs();
-                    let step = 10_i64.pow(error.max(10).ilog10() - 1);
-                    *self.errors.entry(Time::micros((error + step - 1) / step * step)).or_default() += 1;
-                    self.timing.periods += 1;
-                    self.timing.period_error = self.timing.period_error.max(Time::micros(error));
+                    self.errors.add(time - last - cyclic.cycle);
                 }
             }
+            Event::DemandApplied { since } => self.demands.add(time - *since),
             Event::Relay { .. } => self.commanded = self.commanded.or(Some(time)),
             Event::RelayConfirmed { read_back: true, .. } => {
                 self.timing.relay_confirmation =
@@ -109,13 +140,13 @@ impl Stopwatch {
     }
 
     pub fn timing(&self) -> Timing {
-        let mut counted = 0;
-        let p99 = self.errors.iter().find(|(_, count)| {
-            counted += **count;
-            counted * 100 >= self.timing.periods * 99
-        });
         Timing {
-            period_error_p99: p99.map(|(error, _)| *error).unwrap_or_default().min(self.timing.period_error),
+            periods: self.errors.total,
+            period_error_p99: self.errors.p99(),
+            period_error: self.errors.longest,
+            demands: self.demands.total,
+            demand_latency_p99: self.demands.p99(),
+            demand_latency: self.demands.longest,
             ..self.timing
         }
     }

@@ -107,6 +107,10 @@ pub enum Event {
         since: Time,
         values: WorldValues,
     },
+    /// The vehicle model has taken the new brake demand that was received at `since`.
+    DemandApplied {
+        since: Time,
+    },
     Trouble(Trouble),
     /// The steps are over; what follows is the return to the safe state.
     End {

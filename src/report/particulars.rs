@@ -182,11 +182,16 @@ impl Document {
     }
 }
 
-/// What was assumed, retried, resumed or merged, a sentence each.
+/// What was assumed, retried, resumed, merged or denied, a sentence each.
 pub fn circumstances(result: &RunResult) -> Vec<String> {
     let header = &result.header;
     let assumed: std::collections::BTreeSet<&String> = result.cases.iter().flat_map(|case| &case.assumed).collect();
     let retried = result.cases.iter().filter(|case| !case.earlier_attempts.is_empty());
+    let granted = header
+        .real_time
+        .iter()
+        .flat_map(|host| [(host.priority, "real-time priority"), (host.locked_memory, "locked memory")]);
+    let denied: Vec<&str> = granted.filter(|(is_granted, _)| !is_granted).map(|(_, what)| what).collect();
     let parts = (!header.parts.is_empty())
         .then(|| format!("Merged from {} runs, whose own reports are in parts/.", header.parts.len()));
     assumed
@@ -200,6 +205,10 @@ pub fn circumstances(result: &RunResult) -> Vec<String> {
                 .map(|id| format!("Resumed from the run {id}, whose finished cases are carried over.")),
         )
         .chain(parts)
+        .chain(
+            (!denied.is_empty())
+                .then(|| format!("The host did not grant {}, so the timing may be less even.", denied.join(" or "))),
+        )
         .collect()
 }
 

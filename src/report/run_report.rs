@@ -87,12 +87,14 @@ impl Document {
             millis(timing.relay_confirmation),
             millis(timing.input_gap)
         );
+        let brakes = format!(" A brake demand reached the vehicle model within {}.", millis(timing.demand_latency));
+        let brakes = if timing.demands > 0 { &brakes } else { "" };
         self.facts([
             ("Bench", Some(header.bench.clone())),
             ("Tool", Some(header.tool.clone())),
             ("Time base", Some(header.time_base.clone())),
             ("Its uncertainty", given(lab, "time_base_uncertainty")),
-            ("Timing achieved", (timing != Timing::default()).then(|| format!("{periods} {relays}"))),
+            ("Timing achieved", (timing != Timing::default()).then(|| format!("{periods} {relays}{brakes}"))),
             ("Ambient conditions", given(lab, "conditions")),
         ]);
         let columns = [

@@ -2,6 +2,8 @@
 
 mod adapter;
 mod board;
+#[cfg(test)]
+mod chaos;
 mod ecu;
 mod files;
 pub mod firmware;

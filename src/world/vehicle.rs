@@ -45,11 +45,12 @@ impl Vehicle {
         self.goal.is_none()
     }
 
-    pub fn demand(&mut self, now: Time, deceleration: f64) {
+    /// Says whether it is a new one.
+    pub fn demand(&mut self, now: Time, deceleration: f64) -> bool {
         let deceleration = deceleration.max(0.0);
-        if self.delayed.back().map_or(self.demanded, |(_, latest)| *latest) != deceleration {
-            self.delayed.push_back((now + self.brakes.delay, deceleration));
-        }
+        let is_new = self.delayed.back().map_or(self.demanded, |(_, latest)| *latest) != deceleration;
+        self.delayed.extend(is_new.then_some((now + self.brakes.delay, deceleration)));
+        is_new
     }
 
     pub(super) fn next_change(&self, now: Time) -> Time {

@@ -82,6 +82,10 @@ fn converted_recordings() {
         .rig("decode cut.blf --dbc rigs/reference/vehicle.dbc --json");
     let read = json_lines(&cut.exits(0).says("cut.blf is truncated").stdout);
     assert!(read.len() > whole.len() / 2 && whole.starts_with(&read));
+    let mut damaged = bytes;
+    // The size of the first container.
+    damaged[144 + 10] = 0x7F;
+    lab.write("bad.blf", damaged).rig("decode bad.blf --dbc rigs/reference/vehicle.dbc").exits(2).says("it is damaged");
 }
 
 fn our_asc() {

@@ -165,7 +165,8 @@ fn a_test_with_no_pattern_takes_the_whole_log() {
 #[rstest]
 #[case("--log vehicle=track.log", "it has the channels can0 and can1")]
 #[case("--log vehicel=track.log", "did you mean `vehicle`")]
-#[case("--log track.log", "do not say where each bus is")]
+#[case("--log track.log", "none of its channels")]
+#[case("--log track.log --log twice.log", "do not say where each bus is")]
 #[case("--log track.log --channel vehicle=can7", "none of its channels, can0, can1, is the bus `vehicle`")]
 #[case("--log vehicle=twice.log --channel vehicle=can0", "its time goes back by")]
 #[case("--log vehicle=sequences/power_on.toml", "it is not a log")]
@@ -209,4 +210,139 @@ fn a_recording_exports_to_asc_and_to_csv() {
     );
     assert_eq!(lab.make(&line).exits(0).verdicts("lane_departure/ldws/left/attempt1"), run.verdicts(LEFT));
     lab.make("export out0 --case nothing").exits(2);
+}
+
+/// A truck whose ECU file binds the target itself, as for a measuring system on a track.
+const TRACK_DBC: &str = "VERSION \"\"\nNS_ :\nBS_:\nBU_: A\nBO_ 1 All: 8 A\n\
+    SG_ Speed : 0|12@1+ (0.01,0) [0|0] \"m/s\" A\n SG_ Range : 12|12@1+ (0.05,0) [0|0] \"m\" A\n\
+    SG_ Rate : 24|12@1- (0.02,0) [0|0] \"m/s\" A\n SG_ Side : 36|10@1- (0.01,0) [0|0] \"m\" A\n\
+    SG_ Other : 46|10@1- (0.01,0) [0|0] \"m\" A\n SG_ Demand : 56|4@1+ (1,0) [0|0] \"m/s2\" A\n\
+    SG_ Warning : 60|1@1+ (1,0) [0|1] \"\" A\n SG_ Again : 61|1@1+ (1,0) [0|1] \"\" A\n SG_ Driver : 62|1@1+ (1,0) [0|1] \"\" A\n";
+
+#[derive(Clone, Copy, Default)]
+struct Moment {
+    speed: f64,
+    range: f64,
+    rate: f64,
+    /// The target's offset or, for the lane test, the two markings.
+    sides: [f64; 2],
+    demand: f64,
+    warning: bool,
+    driver: bool,
+}
+
+/// Judges drives that were made up here, and owe nothing to the simulator. They are 30 s apart, with a frame every 20 ms.
+fn judge_drives(sequence: &str, drives: &[Vec<Moment>]) -> Outcome {
+    let lab = Lab::new();
+    let (system, own) = match sequence {
+        "lane_departure" => {
+            ("ldws", "lane_left = 'b.All.Side'\nlane_right = 'b.All.Other'\ndriver_indicator_left = 'b.All.Driver'")
+        }
+        _ => (
+            "aebs",
+            "target1_range = 'b.All.Range'\ntarget1_range_rate = 'b.All.Rate'\ntarget1_lateral = 'b.All.Side'\ndriver_brake = 'b.All.Driver'",
+        ),
+    };
+    let signals = format!(
+        "vehicle_speed = 'b.All.Speed'\naebs_brake_demand = 'b.All.Demand'\n{system}_warning_acoustic = 'b.All.Warning'\n{system}_warning_optical = 'b.All.Again'\n{own}"
+    );
+    let vehicle = lab.read(REFERENCE_ECU).split_once("overrides").unwrap().0.to_owned();
+    lab.write("t.dbc", TRACK_DBC).write("ecu.toml", format!("{vehicle}[ldws]\nregulation = 'eu-351-2012'\n[bus.b]\ndbc = 't.dbc'\nmessage.All.cycle = '20ms'\n[signals]\n{signals}"));
+    let line = |time: f64, at: &Moment| {
+        let fields = [
+            (at.speed * 100.0, 12),
+            (at.range * 20.0, 12),
+            (at.rate * 50.0, 12),
+            (at.sides[0] * 100.0, 10),
+            (at.sides[1] * 100.0, 10),
+            (at.demand, 4),
+            (3.0 * f64::from(at.warning), 2),
+            (f64::from(at.driver), 2),
+        ];
+        let bits = fields
+            .iter()
+            .rev()
+            .fold(0_u64, |bits, (value, length)| bits << length | value.round() as i64 as u64 & ((1 << length) - 1));
+        format!("({time:.6}) can0 001#{:016X}\n", bits.swap_bytes())
+    };
+    let frames = drives.iter().zip(1..).flat_map(|(drive, number)| {
+        drive.iter().zip(0..).map(move |(at, tick)| line(f64::from(number * 3000 + tick) * 0.02, at))
+    });
+    lab.write("t.log", frames.collect::<String>())
+        .make(&format!("judge sequences/{sequence}.toml --ecu ecu.toml --log t.log"))
+}
+
+/// From 80 km/h towards a target, with the warning and the braking at these times to collision. A target that is hit is pushed along.
+fn approach(target_speed: f64, warns_at: f64, brakes_at: f64) -> Vec<Moment> {
+    let mut at = Moment { speed: 22.22, range: 180.0, ..Moment::default() };
+    let step = |_| {
+        let ttc = at.range / (at.speed - target_speed).max(1e-3);
+        (at.warning, at.demand) = (at.warning || ttc < warns_at, if ttc < brakes_at { 6.0 } else { at.demand });
+        at.speed = (at.speed - at.demand * 0.02).max(target_speed - 0.5).max(0.0);
+        at.rate = if at.range <= 0.3 { 0.0 } else { target_speed - at.speed };
+        at.range = (at.range + at.rate * 0.02).max(0.3);
+        at
+    };
+    (0..800).map(step).collect()
+}
+
+fn changed(
+    mut drive: Vec<Moment>,
+    is_hit: impl Fn(&Moment) -> bool,
+    most: usize,
+    change: impl Fn(&mut Moment),
+) -> Vec<Moment> {
+    drive.iter_mut().filter(|at| is_hit(at)).take(most).for_each(change);
+    drive
+}
+
+#[test]
+fn neither_a_stray_reading_nor_a_pushed_target_decides_a_collision() {
+    let stray = |drive, range: f64| changed(drive, |at| at.range < range, 1, |at| at.rate = 0.0);
+    judge_drives("moving_target", &[stray(approach(3.33, 4.5, 2.5), 90.0)]).exits(0);
+    judge_drives("moving_target", &[approach(3.33, 4.5, 1.0)]).exits(1).says("closest approach to the target (");
+    judge_drives("moving_target", &[stray(approach(3.33, 4.5, 1.0), 15.0)]).exits(1);
+    judge_drives("stationary_target", &[approach(0.0, 4.5, 0.4)]).exits(1).says("speed lost at impact or standstill (");
+}
+
+#[test]
+fn a_driver_who_brakes_excuses_the_ecu_only_before_it_was_due() {
+    let (good, late) = (approach(0.0, 4.5, 2.5), approach(0.0, 2.9, 2.5));
+    let brakes_at = |range: f64| changed(late.clone(), |at| at.range < range, 10, |at| at.driver = true);
+    judge_drives("stationary_target", &[good.clone(), brakes_at(100.0)]).exits(0).says("Set aside");
+    judge_drives("stationary_target", &[good.clone(), brakes_at(20.0)]).exits(3);
+    judge_drives("stationary_target", &[good, late.into_iter().filter(|at| at.range < 110.0).collect()]).exits(3);
+}
+
+/// At 0.5 m/s to the left until the tyre is so far past the marking, and back.
+fn drift(furthest: f64, warns_at: f64) -> Vec<Moment> {
+    let turn = furthest + 0.775;
+    let offsets = (-150..500).map(|tick| (turn - (f64::from(tick) * 0.01 - turn).abs()).max(0.0));
+    offsets
+        .map(|offset| Moment {
+            speed: 18.06,
+            sides: [1.875 - offset, 1.875 + offset],
+            warning: offset - 0.775 > warns_at,
+            ..Moment::default()
+        })
+        .collect()
+}
+
+#[test]
+fn what_follows_an_overdue_lane_warning_excuses_nothing() {
+    let (good, mute) = (drift(0.4, 0.0), drift(0.45, 9.0));
+    judge_drives("lane_departure", &[good.clone(), drift(0.2, 9.0)]).exits(0);
+    judge_drives("lane_departure", &[good.clone(), mute.clone()]).exits(1);
+    judge_drives(
+        "lane_departure",
+        &[good.clone(), changed(mute.clone(), |at| at.sides[0] < 0.7, 99, |at| at.driver = true)],
+    )
+    .exits(1);
+    judge_drives(
+        "lane_departure",
+        &[good.clone(), changed(mute.clone(), |at| at.sides[0] < 1.5, 999, |at| at.driver = true)],
+    )
+    .exits(0);
+    let lost = mute.into_iter().take_while(|at| at.sides[0] > 1.0).collect();
+    judge_drives("lane_departure", &[lost, good]).exits(3);
 }

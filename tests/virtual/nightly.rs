@@ -117,6 +117,7 @@ fn shards_are_even_and_merge_into_the_unsharded_run() {
             && all_ids(&reversed).iter().all(|id| all_ids(&shards[1]).contains(id))
     );
 
+    lab.rig("merge out0 out1 out2 --out out0/inside").exits(2).says("would break its seal");
     lab.make("merge out0 out1").exits(2).says("there is a gap");
     lab.make("merge out0 out1 out2 out1").exits(2).says("overlap");
     for (flags, message) in [

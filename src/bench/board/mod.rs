@@ -12,7 +12,8 @@ use std::time::Instant;
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 use tokio::task::LocalSet;
 
-use super::live::{Reporter, hurry};
+use super::live::Reporter;
+use super::real_time::{PACING_PRIORITY, hurry};
 use super::stream::block_on;
 use crate::engine::Command;
 use crate::plan::setup::{Board, BoardDriver};
@@ -89,7 +90,7 @@ impl Boards {
         }
         let (reporter, failures) = (reporter.clone(), failures.clone());
         let thread = std::thread::spawn(move || {
-            hurry(48);
+            hurry(PACING_PRIORITY - 2);
             let tasks = LocalSet::new();
             for (boards, requests) in lines {
                 let (reporter, failures) = (reporter.clone(), failures.clone());
@@ -133,4 +134,9 @@ impl Drop for Boards {
             let _ = thread.join();
         }
     }
+}
+
+/// For fuzzing: what the drivers that speak text make of a reply.
+pub fn read_board_replies(reply: &[u8]) -> (Option<&str>, Option<u64>) {
+    (numato::result("relay readall", reply), lcus::text_status(reply))
 }

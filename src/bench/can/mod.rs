@@ -9,7 +9,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
 
-use super::live::{Reporter, hurry};
+use super::live::Reporter;
+use super::real_time::{PACING_PRIORITY, hurry};
 use crate::can::Frame;
 use crate::plan::setup::{CanDriver, CanPort, Connection};
 use crate::recording::{Direction, Event, Name, Trouble, TroubleKind};
@@ -102,7 +103,7 @@ impl Port {
         let stop = Arc::new(AtomicBool::new(false));
         let (stopped, readers_link) = (stop.clone(), link.clone());
         let reader = std::thread::spawn(move || {
-            hurry(49);
+            hurry(PACING_PRIORITY - 1);
             while !stopped.load(Ordering::Relaxed) {
                 let since = readers_link.now();
                 if let Err(cause) = receiver.receive() {

@@ -37,10 +37,11 @@ impl Finder {
         // An attempt that may have got there must not go unmentioned.
         let gets_far_enough = |(first, latest): &(Time, Time)| {
             pattern.reaches.as_ref().is_none_or(|goal| {
-                evaluator
-                    .trace(goal, *first, *latest)
+                let is_in_doubt = evaluator
+                    .trace(goal, *first, (*latest + SHORTEST_PAUSE).min(horizon))
                     .stretches()
-                    .any(|stretch| stretch.value.is_true() || stretch.value.doubt.is_some())
+                    .any(|stretch| stretch.value.doubt.is_some());
+                is_in_doubt || evaluator.trace(goal, *first, *latest).stretches().any(|stretch| stretch.value.is_true())
             })
         };
         let with_margins = |(first, latest): (Time, Time)| {

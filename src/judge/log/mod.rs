@@ -10,7 +10,7 @@ use super::history::{History, Sample};
 use super::{CaseResult, Evaluator, Observer, Span, Verdict, evaluator, judge, not_run};
 use crate::can::Frame;
 use crate::plan::expr::Expr;
-use crate::plan::sequence::{Case, Purpose};
+use crate::plan::sequence::{Case, Check, Purpose};
 use crate::plan::setup::{Link, Role, Setup, SignalId};
 use crate::recording::{Direction, Outcome};
 use crate::units::{Interval, Time};
@@ -65,10 +65,7 @@ impl<'a> Search<'a> {
                 || id == SignalId::IGNITION
                 || (setup.signals[id].role == Role::Output && cases.iter().any(of_its_system))
         };
-        for watch in &mut observer.watches {
-            watch.signals.retain(|(id, _)| is_read(*id) || is_drawn(*id) || slope.is_some_and(|(_, left)| left == *id));
-        }
-        observer.watches.retain(|watch| !watch.signals.is_empty());
+        observer.watch_only(|id| is_read(id) || is_drawn(id) || slope.is_some_and(|(_, left)| left == id));
         Search {
             targets: Targets::new(&mut observer, is_read),
             observer,
@@ -157,8 +154,7 @@ impl<'a> Search<'a> {
                 .iter()
                 .for_each(|(id, _)| observer.histories[id.0] = super::observer::history(setup, *id));
         }
-        let passing = observer.histories.iter_mut().enumerate().filter(|(index, _)| !whole.contains(&SignalId(*index)));
-        passing.for_each(|(_, history)| history.prune(needed - SETTLING));
+        observer.prune(needed - SETTLING, &whole);
         let reads_dm1 = |test: &Test<'_>| {
             test.case
                 .checks
@@ -225,16 +221,23 @@ impl<'a> Search<'a> {
     }
 }
 
-/// An attempt is set aside only if a condition is proven broken. Doubt could hide a failure, and stays inconclusive.
+/// An attempt is set aside only if a condition is proven broken, and that can hide no failure.
 fn judge_attempt(case: &Case, observer: &Observer<'_>, from: Time, to: Time) -> CaseResult {
     let mut result = judge(case, observer);
+    let alone = |check: &Check| evaluate(check, &evaluator(observer)).verdict;
+    let would_pass = || {
+        case.checks
+            .iter()
+            .filter(|check| check.purpose == Purpose::Requirement)
+            .all(|check| alone(check) <= Verdict::Pass)
+    };
     let mut unmet = case
         .checks
         .iter()
         .zip(&result.checks)
         .filter(|(check, judged)| check.purpose == Purpose::Condition && judged.verdict != Verdict::Pass);
     let broken = unmet
-        .find(|(check, _)| evaluate(check, &evaluator(observer)).verdict == Verdict::Fail)
+        .find(|(check, _)| alone(check) == Verdict::Fail && (check.is_entry || would_pass()))
         .map(|(_, judged)| judged);
     let reason = broken.map(|check| {
         format!(

@@ -26,6 +26,10 @@ const LOST_BEFORE: f64 = 2.0;
 const LONGEST_RECKONING: Time = Time::millis(4000);
 /// How far off the speed of an object that is followed blind may be: a tenth of a second of full braking.
 const SPEED_DOUBT: f64 = 0.7;
+/// No object changes its speed by this much from one frame to the next, unless it has been hit.
+const JOLT: f64 = 2.0;
+/// An object with a new key this close to a target is that target, in metres along and across.
+const SAME_PLACE: (f64, f64) = (3.0, 0.8);
 const TICK: Time = Time::millis(20);
 const MOST_OBJECTS: usize = 512;
 
@@ -75,6 +79,20 @@ impl Object {
     fn off_path(&self) -> f64 {
         self.values[LATERAL].unwrap_or(0.0).abs()
     }
+
+    fn differs_from(&self, other: &Object, field: usize) -> f64 {
+        self.values[field].zip(other.values[field]).map_or(0.0, |(a, b)| (a - b).abs())
+    }
+
+    fn is_about_to_be_reached(&self) -> bool {
+        self.values[RANGE].zip(self.values[RATE]).is_some_and(|(range, rate)| range <= -rate * LOST_BEFORE)
+    }
+
+    fn succeeds(&self, other: &Object) -> bool {
+        (self.seen - other.seen) * 2 > other.cycle
+            && self.differs_from(other, RANGE) < SAME_PLACE.0
+            && self.differs_from(other, LATERAL) < SAME_PLACE.1
+    }
 }
 
 impl Target {
@@ -93,8 +111,13 @@ impl Target {
 
     /// `fresh` says which of its values the frame gave.
     fn see(&mut self, object: Object, fresh: u16, histories: &mut [History]) {
-        if self.object.is_some_and(|other| other.key != object.key) {
-            self.release(histories);
+        match self.object {
+            Some(before) if before.key != object.key && !object.succeeds(&before) => self.release(histories),
+            // A soft target is pushed along, and then seems to have been avoided by a hair.
+            Some(before) if before.is_about_to_be_reached() && object.differs_from(&before, SPEED) > JOLT => {
+                return self.miss(object.seen, histories);
+            }
+            _ => {}
         }
         let is_new = self.object.replace(object).is_none();
         if is_new {
@@ -113,13 +136,11 @@ impl Target {
 
     /// Its object is not being reported.
     fn miss(&mut self, now: Time, histories: &mut [History]) {
-        let Some(Object { values, seen, .. }) = self.object else { return };
-        let (Some(range), Some(rate), Some(speed), Some(own)) =
-            (values[RANGE], values[RATE], values[SPEED], own_speed(histories))
-        else {
+        let Some(object @ Object { values, seen, .. }) = self.object else { return };
+        let (Some(range), Some(speed), Some(own)) = (values[RANGE], values[SPEED], own_speed(histories)) else {
             return self.release(histories);
         };
-        if range > -rate * LOST_BEFORE || now - seen > LONGEST_RECKONING {
+        if !object.is_about_to_be_reached() || now - seen > LONGEST_RECKONING {
             return self.release(histories);
         }
         let (time, range) = self.reckoned.get_or_insert((seen, range));
@@ -277,7 +298,11 @@ impl<'a> Targets<'a> {
             return None;
         }
         let is_open = |target: &Target| {
-            target.object.is_none_or(|other| other.key == key || other.off_path() > object.off_path() + CLEARLY_NEARER)
+            target.object.is_none_or(|other| {
+                other.key == key
+                    || (held.is_none() && object.succeeds(&other))
+                    || other.off_path() > object.off_path() + CLEARLY_NEARER
+            })
         };
         let number = match source.sighting.key {
             ObjectKey::Target(number) => number,

@@ -173,6 +173,16 @@ impl Expr {
         }
     }
 
+    /// How far back its present value looks; `NEVER` if there is no limit.
+    pub fn reach(&self) -> Time {
+        let own = match self {
+            Expr::First(..) | Expr::Last(..) | Expr::At(..) | Expr::Highest(..) => Time::NEVER,
+            Expr::Flashing(_, time) | Expr::Pulsed(_, time) => *time * 3,
+            _ => Time::ZERO,
+        };
+        own + self.operands().into_iter().map(Expr::reach).max().unwrap_or_default()
+    }
+
     /// Whether any part of it is such.
     pub fn has(&self, is_such: &impl Fn(&Expr) -> bool) -> bool {
         is_such(self) || self.operands().into_iter().any(|operand| operand.has(is_such))

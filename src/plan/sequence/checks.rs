@@ -10,7 +10,7 @@ use crate::plan::setup::SignalId;
 use crate::regulation::Basis;
 use crate::units::{Dimension, Time, Unit};
 
-const COMMON_KEYS: [&str; 6] = ["clause", "title", "if", "otherwise", "info", "unit"];
+const COMMON_KEYS: [&str; 7] = ["clause", "title", "if", "otherwise", "info", "unit", "entry"];
 const HOLD_KEYS: [&str; 6] = ["after", "within", "expect", "never", "until", "for"];
 const MEASURE_KEYS: [&str; 5] = ["measure", "at_least", "at_most", "above", "below"];
 
@@ -30,6 +30,8 @@ pub struct Check {
     pub clause: String,
     pub title: String,
     pub purpose: Purpose,
+    /// A condition that is settled before the ECU can fail, so that an attempt which breaks it says nothing.
+    pub is_entry: bool,
     pub place: Place,
     pub rule: Rule,
 }
@@ -206,6 +208,9 @@ impl Check {
         context: Context<'_>,
     ) -> Option<Check> {
         let table = layout(node)?;
+        if purpose != Purpose::Condition {
+            table.forbid(&["entry"], "is for conditions");
+        }
         let applies = context.applies(&table)?;
         let reason = if applies { None } else { Some(context.text(table.get("otherwise")?)?) };
         let is_info =
@@ -223,6 +228,7 @@ impl Check {
             clause: cite(&clause),
             title: context.text(table.get("title")?)?,
             purpose,
+            is_entry: table.flag("entry").unwrap_or(false),
             place: node.place.clone(),
             rule,
         })
@@ -241,7 +247,14 @@ impl Check {
         let end = Some(HoldEnd::At(end, "the end of this step".to_owned()));
         let hold =
             Hold { after: start, after_text: "this step".to_owned(), within: None, expect, expect_text: text, end };
-        Check { clause, title, purpose: Purpose::Condition, place: node.place.clone(), rule: Rule::Hold(hold) }
+        Check {
+            clause,
+            title,
+            purpose: Purpose::Condition,
+            is_entry: false,
+            place: node.place.clone(),
+            rule: Rule::Hold(hold),
+        }
     }
 
     /// What it is about comes first.

@@ -1,5 +1,7 @@
 //! Makes the cases of a sequence: one for each test, system and combination of `for_each` values.
 
+use std::collections::HashMap;
+
 use super::file::{TEST_KEYS, check_steps};
 use super::steps::{Script, StepReader};
 use super::{Action, Case, Check, InLog, Purpose, Sequence, Skip};
@@ -10,6 +12,8 @@ use crate::plan::setup::{BUS_KINDS, RIG_KINDS, Setup, SignalId};
 use crate::regulation::{Basis, System};
 
 pub const MOST_CASES: usize = 20_000;
+const MOST_KEYS: usize = 16;
+const MOST_STEPS_AND_CHECKS: usize = 500_000;
 
 pub struct Expander<'a> {
     setup: &'a Setup,
@@ -18,6 +22,10 @@ pub struct Expander<'a> {
     /// The values of `--set`.
     overrides: &'a [(String, String)],
     pub cases: Vec<Case>,
+    /// Each id's place in `cases`.
+    ids: HashMap<String, usize>,
+    /// The steps and checks that have been read for all cases.
+    size: usize,
 }
 
 /// One test for one system.
@@ -67,7 +75,7 @@ impl<'a> Expander<'a> {
     pub fn new(setup: &'a Setup, ecu_file: &'a Node, overrides: &'a [(String, String)]) -> Expander<'a> {
         let reset = ecu_file.field("reset").filter(|_| !setup.buses.from_logs).map_or(&[][..], Node::items);
         check_steps(reset);
-        Expander { setup, reset, overrides, cases: Vec::new() }
+        Expander { setup, reset, overrides, cases: Vec::new(), ids: HashMap::new(), size: 0 }
     }
 
     /// The case that switches on and reads each item, under a mark of the item's name.
@@ -140,8 +148,10 @@ impl<'a> Expander<'a> {
 
     fn choose(&mut self, test: &Test<'_>, remaining: &[(Node, Node)], choice: Choice) {
         let [(key, source), rest @ ..] = remaining else { return self.build(test, &choice) };
-        if self.cases.len() > MOST_CASES || source.problems().is_full() {
+        if self.is_over_its_limits() || source.problems().is_full() {
             return;
+        } else if remaining.len() > MOST_KEYS {
+            return key.error(format!("`for_each` has more than {MOST_KEYS} keys"));
         }
         let Some((items, basis)) = self.values(test, key, source, &choice.scope) else { return };
         if items.is_empty() {
@@ -186,6 +196,10 @@ impl<'a> Expander<'a> {
         Some((affecting.take(most).map(|fault| Item::plain(&fault.name)).collect(), Basis::Sequence))
     }
 
+    fn is_over_its_limits(&self) -> bool {
+        self.cases.len() > MOST_CASES || self.size > MOST_STEPS_AND_CHECKS
+    }
+
     fn exclusion(&self, test: &Test<'_>, context: Context<'_>) -> Option<Skip> {
         if context.applies(test.table) == Some(true) {
             return None;
@@ -197,6 +211,9 @@ impl<'a> Expander<'a> {
     }
 
     fn build(&mut self, test: &Test<'_>, choice: &Choice) {
+        if self.is_over_its_limits() {
+            return;
+        }
         let (setup, scope) = (self.setup, &choice.scope);
         let definitions = [test.table.entries("define"), &test.sequence.definitions].concat();
         let context = Context { setup, scope, definitions: &definitions, marks: &[], requests: &[] };
@@ -216,6 +233,13 @@ impl<'a> Expander<'a> {
         (reader.fragments, reader.definitions) = (&test.sequence.fragments, &definitions);
         reader.read(test.table.items("steps"), scope, 0);
         let mut script = reader.script;
+        self.size += script.visited + test.table.items("check").len() + test.table.items("condition").len();
+        if self.size > MOST_STEPS_AND_CHECKS {
+            return test
+                .table
+                .node
+                .error(format!("the cases have more than {MOST_STEPS_AND_CHECKS} steps and checks in all"));
+        }
 
         let context = Context { marks: &script.marks, requests: &script.requests, ..context };
         let mut checks = std::mem::take(&mut script.own_checks);
@@ -272,7 +296,8 @@ impl<'a> Expander<'a> {
         if self.cases.len() == MOST_CASES {
             node.error(format!("the run has more than {MOST_CASES} cases"));
         }
-        if let Some(other) = self.cases.iter().find(|other| other.id == id) {
+        if let Some(other) = self.ids.get(&id).map(|index| &self.cases[*index]) {
+            self.size += MOST_STEPS_AND_CHECKS / MOST_CASES;
             let help = format!(
                 "the other is at {}; give each test an `id`, each value a name and each file a name of its own",
                 other.place
@@ -296,6 +321,7 @@ impl<'a> Expander<'a> {
             }
             Err(skip) => case.skip = Some(skip),
         }
+        self.ids.insert(case.id.clone(), self.cases.len());
         self.cases.push(case);
     }
 }

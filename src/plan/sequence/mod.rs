@@ -52,6 +52,19 @@ impl Case {
         self.steps.iter().skip_while(|step| !matches!(step.action, Action::Begin))
     }
 
+    /// For the conditions of its steps: the signals whose whole past they read, and how much they read of the others'.
+    pub fn look_back(&self) -> (Vec<SignalId>, Time) {
+        let (mut whole, mut reach) = (Vec::new(), Time::ZERO);
+        for step in &self.steps {
+            let (Action::Until { condition, .. } | Action::Require { condition, .. }) = &step.action else { continue };
+            match condition.reach() {
+                Time::NEVER => condition.collect_signals(&mut whole),
+                own => reach = reach.max(own),
+            }
+        }
+        (whole, reach)
+    }
+
     pub fn needs_operator(&self) -> bool {
         self.steps.iter().any(|step| matches!(step.action, Action::Manual { .. }))
     }

@@ -84,7 +84,7 @@ pub(super) struct Script {
     pub own_checks: Vec<Check>,
     pub estimate: Time,
     pub injected: Vec<usize>,
-    visited: usize,
+    pub visited: usize,
     speed: f64,
     /// Of each supply.
     volts: Vec<f64>,
@@ -285,6 +285,7 @@ impl StepReader<'_> {
                 clause: self.clause(table, context),
                 title: text.clone(),
                 purpose: Purpose::Requirement,
+                is_entry: false,
                 place: subject.place.clone(),
                 rule: Rule::Manual(self.script.steps.len()),
             });

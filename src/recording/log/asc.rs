@@ -73,6 +73,10 @@ impl Parser {
 
     /// `None` for a frame's line that is damaged.
     pub fn parse<'a>(&mut self, text: &'a [u8]) -> Option<Content<'a>> {
+        // Lines that are not understood are skipped, so damage must be told from them.
+        if text.iter().any(|byte| *byte < b'\t') {
+            return None;
+        }
         let words: Vec<&[u8]> = words(text).collect();
         let Some(stamp) = words.first().and_then(|word| scaled(word, 6)).map(Time::micros) else {
             self.header(&words);

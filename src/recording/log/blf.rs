@@ -29,6 +29,8 @@ pub(super) struct Reader {
     start: Time,
     /// The bytes that the header says are still to come.
     owed: u64,
+    /// A writer that was stopped has not put the size into the header.
+    states_its_size: bool,
     stream: Vec<u8>,
     taken: usize,
     pub objects: u64,
@@ -65,7 +67,16 @@ impl Reader {
         let date = [0, 1, 3, 4, 5, 6, 7].map(|word| field::<2>(&header, 40 + 2 * word).unwrap_or(0) as u32);
         let (start, owed) =
             (unix_time(date).unwrap_or_default(), field::<8>(&header, 16).unwrap_or(0).saturating_sub(size));
-        Ok(Reader { input, start, owed, stream: Vec::new(), taken: 0, objects: 0, is_cut: false })
+        Ok(Reader {
+            input,
+            start,
+            owed,
+            states_its_size: owed > 0,
+            stream: Vec::new(),
+            taken: 0,
+            objects: 0,
+            is_cut: false,
+        })
     }
 
     fn damaged(&self) -> io::Error {
@@ -82,7 +93,7 @@ impl Reader {
         let header = up_to(&mut self.input, OBJECT_HEADER)?;
         if header.len() < OBJECT_HEADER || header == [0; OBJECT_HEADER] {
             self.is_cut |= !header.is_empty() || self.owed > 3 || self.stream.iter().any(|byte| *byte != 0);
-            return Ok(false);
+            return if self.is_cut && self.states_its_size && self.owed == 0 { Err(self.damaged()) } else { Ok(false) };
         }
         let (size, kind) = shape(&header).ok_or_else(|| self.damaged())?;
         let mut body = up_to(&mut self.input, size - OBJECT_HEADER + size % 4)?;

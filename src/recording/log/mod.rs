@@ -264,6 +264,7 @@ mod tests {
     #[case(b"(1.0) a 123#01\n(2.0) a 123#0\n(3.0) a 123#01\n", "line 2 is not a candump line")]
     #[case(b"base hex\n1.0 1 123 Rx d 2 01\n", "line 2 is not a whole ASC line")]
     #[case(b"base hex\n1.0 1 Speed Rx d 1 01\n", "numeric id")]
+    #[case(b"base hex\n\0\0\0 01\n1.0 1 123 Rx d 1 01\n", "line 2")]
     #[case(b"\xFF\xFE(\0", "UTF-16")]
     #[case(b"can0 123 [1] 01\n", "not a log of `candump -L`")]
     fn damage_is_named(#[case] text: &[u8], #[case] message: &str) {

@@ -1,0 +1,179 @@
+//! The measures that take real time.
+
+use std::io::BufRead;
+use std::process::Command;
+use std::time::Instant;
+
+use serde_json::Value;
+
+use crate::common::{Lab, REFERENCE_ECU, json_lines, own_sequence};
+use crate::peer::{self, FIRST_LOAD_ID, LOAD_MESSAGES, Traffic};
+use crate::{Finished, percentile, python, watch};
+
+const CYCLE: f64 = 0.02;
+const RECORDING: &str = "out/cases/own/aebs";
+
+/// The rig decodes a signal of each message of the load, as the Python script does.
+fn write_files(lab: &Lab, buses: &[peer::Bus], seconds: u64) {
+    let loads = (0..LOAD_MESSAGES).map(|index| {
+        format!("BO_ {} Load{index}: 8 Ecu\n SG_ Number : 7|32@0+ (1,0) [0|0] \"\" Rig\n", FIRST_LOAD_ID + index)
+    });
+    let own = "BO_ 256 Speed: 8 Rig\n SG_ Speed : 0|16@1+ (0.01,0) [0|300] \"km/h\" Ecu\nBO_ 257 Brake: 8 Ecu\n SG_ Demand : 7|32@0+ (0.0001,0) [0|0] \"m/s2\" Rig\n";
+    lab.write("bus.dbc", format!("VERSION \"\"\nNS_ :\nBS_:\nBU_: Rig Ecu\n{own}{}", loads.collect::<String>()));
+    let mut ecu = lab.read(REFERENCE_ECU).split_once("overrides").unwrap().0.replace("safety_concept", "#");
+    let mut rig = format!(
+        "format = 1\nname = 'Benchmark'\necu = 'ecu.toml'\nmax_stall = '1s'\nboard.io = {{ driver = 'modbus-rtu-over-tcp', host = '{}' }}\n",
+        peer::board()
+    );
+    rig += "wiring = { ignition = { board = 'io', relay = 1 }, aebs_failure_lamp = { board = 'io', input = 1 } }\n";
+    let mut signals = "[signals]\nvehicle_speed = 'b0.Speed.Speed'\naebs_brake_demand = 'b0.Brake.Demand'\n".to_owned();
+    for (index, bus) in buses.iter().enumerate() {
+        rig += &format!("[can.b{index}]\ndriver = 'socketcand'\nhost = '{}'\ninterface = 'can0'\n", bus.address);
+        ecu += &format!("[bus.b{index}]\ndbc = 'bus.dbc'\nemulate = 'Rig'\nmessage.'*'.cycle = '20ms'\n");
+        signals.extend((0..LOAD_MESSAGES).map(|load| format!("load_{index}_{load} = 'b{index}.Load{load}.Number'\n")));
+    }
+    lab.write("rig.toml", rig).write("ecu.toml", ecu + &signals);
+    lab.write("own.toml", own_sequence(&format!("{{ wait = '{seconds}s' }}"), "after = 'ready'\nexpect = 'ignition'"));
+}
+
+/// `rig run` against the peer. `before` is a command to run it through.
+fn run(rates: &[u32], seconds: u64, before: &[&str]) -> (Lab, Finished, Vec<Traffic>) {
+    let (lab, buses) = (Lab::new(), rates.iter().map(|rate| peer::bus(*rate)).collect::<Vec<_>>());
+    write_files(&lab, &buses, seconds);
+    let words = [before, &[env!("CARGO_BIN_EXE_rig"), "run", "own.toml", "--rig", "rig.toml", "--out", "out"]].concat();
+    let finished = watch(Command::new(words[0]).args(&words[1..]).current_dir(lab.path("")));
+    (lab, finished, buses.into_iter().map(|bus| bus.traffic.join().unwrap()).collect())
+}
+
+fn result(lab: &Lab) -> Value {
+    serde_json::from_str(&lab.read("out/result.json")).unwrap()
+}
+
+fn spread(values: &[f64]) -> String {
+    let [median, p99, worst] = [0.5, 0.99, 1.0].map(|share| percentile(values, share) * 1e6);
+    format!("median {median:.0} µs, 99th percentile {p99:.0} µs, worst {worst:.0} µs, of {}", values.len())
+}
+
+/// Prints the errors of the periods and the drift, and gives the 99th percentile.
+fn periods(who: &str, stamps: &[f64]) -> f64 {
+    let stamps = &stamps[100..];
+    let errors: Vec<f64> = stamps.windows(2).map(|pair| (pair[1] - pair[0] - CYCLE).abs()).collect();
+    // A skipped frame is an error of its period, and no drift.
+    let phase = |part: &[f64]| {
+        percentile(
+            &part.iter().map(|stamp| (stamp - stamps[0] + CYCLE / 2.0).rem_euclid(CYCLE)).collect::<Vec<_>>(),
+            0.5,
+        )
+    };
+    let (tenth, count) = (stamps.len() / 10, stamps.len());
+    let skipped = ((stamps[count - 1] - stamps[0]) / CYCLE).round() + 1.0 - count as f64;
+    println!(
+        "  {who}: {}; drift {:.0} µs, {skipped} skipped",
+        spread(&errors),
+        (phase(&stamps[count - tenth..]) - phase(&stamps[..tenth])) * 1e6
+    );
+    percentile(&errors, 0.99)
+}
+
+pub fn period(seconds: Option<u64>) {
+    let (seconds, shorter) = (seconds.unwrap_or(600), seconds.unwrap_or(120));
+    let (lab, _, traffic) = run(&[4000], seconds, &[]);
+    let ours = periods(&format!("rig, {}", result(&lab)["real_time"]), &traffic[0].cyclic);
+    let bus = peer::bus(4000);
+    watch(python("cyclic.py").args([&bus.address, &peer::board(), &shorter.to_string()]).current_dir(lab.path("")));
+    println!(
+        "  Python's 99th percentile is {:.1} times that",
+        periods("python-can", &bus.traffic.join().unwrap().cyclic) / ours
+    );
+    if nix::unistd::geteuid().is_root() {
+        let (lab, _, traffic) = run(&[4000], shorter, &["setpriv", "--bounding-set=-sys_nice,-ipc_lock"]);
+        periods(&format!("rig, {}", result(&lab)["real_time"]), &traffic[0].cyclic);
+    }
+}
+
+/// Each frame of a recorded log: its Unix time, its id and its first four bytes.
+fn recorded(lab: &Lab, bus: usize) -> impl Iterator<Item = (f64, u32, u32)> {
+    let lines =
+        std::io::BufReader::new(std::fs::File::open(lab.path(&format!("{RECORDING}/b{bus}.log"))).unwrap()).lines();
+    lines.map(Result::unwrap).map(|line| {
+        let (hash, hex) = (line.find('#').unwrap(), |digits: &str| u32::from_str_radix(digits, 16).unwrap());
+        (line[1..18].parse().unwrap(), hex(&line[hash - 3..hash]), hex(&line[hash + 1..hash + 9]))
+    })
+}
+
+pub fn brake(seconds: Option<u64>) {
+    let (lab, _, traffic) = run(&[4000], seconds.unwrap_or(60), &[]);
+    let events = json_lines(&lab.read(&format!("{RECORDING}/events.jsonl")));
+    let (epoch, number) =
+        (events[0]["epoch"].as_f64().unwrap(), |event: &Value, key: &str| event[key].as_f64().unwrap());
+    let applied: Vec<(f64, f64)> = events
+        .iter()
+        .filter(|event| event["event"] == "demand_applied")
+        .map(|event| (epoch + number(event, "since"), epoch + number(event, "t")))
+        .collect();
+    println!(
+        "  from its time stamp: {}",
+        spread(&applied.iter().map(|(since, time)| time - since).collect::<Vec<_>>())
+    );
+    // The recording's clock is set against the peer's by the quickest cyclic frame, which errs against the rig.
+    let sent = recorded(&lab, 0).filter(|(_, id, _)| *id == 0x100);
+    let offset = sent.zip(&traffic[0].cyclic).map(|((ours, ..), theirs)| theirs - ours).fold(f64::INFINITY, f64::min);
+    let whole_way = recorded(&lab, 0).filter(|(_, id, _)| *id == 0x101).filter_map(|(time, _, demand)| {
+        let (_, applied) = applied.get(applied.partition_point(|(_, applied)| *applied < time - 1e-6))?;
+        Some(applied + offset - traffic[0].demands[demand as usize - 1])
+    });
+    println!("  from the peer's write: {}", spread(&whole_way.skip(100).collect::<Vec<_>>()));
+}
+
+pub fn load(seconds: Option<u64>) {
+    let (lab, finished, _) = run(&[8000, 8000], seconds.unwrap_or(600), &[]);
+    for bus in 0..2 {
+        let numbers: Vec<u32> =
+            recorded(&lab, bus).filter(|(_, id, _)| *id >= FIRST_LOAD_ID).map(|(.., number)| number).collect();
+        println!(
+            "  bus {bus}: {} frames recorded; {} gaps in their numbers",
+            numbers.len(),
+            numbers.windows(2).filter(|pair| pair[1] != pair[0] + 1).count()
+        );
+    }
+    let at = |share: f64| finished.resident[(finished.resident.len() as f64 * share) as usize];
+    println!(
+        "  memory: {:.1} MB after a tenth, {:.1} MB at half time, {:.1} MB after nine tenths; peak {:.1} MB",
+        at(0.1),
+        at(0.5),
+        at(0.9),
+        finished.peak
+    );
+}
+
+/// The whole suite on `rig sim`, in shards side by side, each of which pays for its own start and report.
+pub fn overhead(_: Option<u64>) {
+    const SHARDS: usize = 4;
+    let shard = |number: usize| {
+        let lab = Lab::new();
+        let (_sim, began) = (lab.serve("sim", ""), Instant::now());
+        let run = lab.run(&format!("sequences --rig sim/rig.toml --shard {number}/{SHARDS}"));
+        let whole = began.elapsed().as_secs_f64();
+        println!("  {}", run.stdout.lines().last().unwrap().split(". Report").next().unwrap());
+        run.stdout
+            .lines()
+            .filter(|line| ["FAIL", "ERROR", "INCONCLUSIVE"].iter().any(|word| line.starts_with(word)))
+            .for_each(|line| println!("    {line}"));
+        let own_steps = |case: &Value| {
+            let events = run.events(case["id"].as_str().unwrap());
+            let at =
+                |name: &str| events.iter().find(|event| event["event"] == name).and_then(|event| event["t"].as_f64());
+            at("end").zip(at("begin")).map_or(0.0, |(end, begin)| end - begin)
+        };
+        (whole, run.cases().iter().filter(|case| case["recording"].is_string()).map(own_steps).sum::<f64>())
+    };
+    let times = std::thread::scope(|scope| {
+        std::array::from_fn::<_, SHARDS, _>(|index| scope.spawn(move || shard(index + 1)))
+            .map(|thread| thread.join().unwrap())
+    });
+    let (whole, own) = times.iter().fold((0.0, 0.0), |sum, times| (sum.0 + times.0, sum.1 + times.1));
+    println!(
+        "  {whole:.0} s in all, {own:.0} s in the sequences' own steps: {:.1} % outside",
+        100.0 * (1.0 - own / whole)
+    );
+}

@@ -1,0 +1,151 @@
+//! A way into each of our parsers from plain bytes. `fuzz/` drives them, and a test replays what it has found.
+
+use std::collections::HashMap;
+use std::io::Cursor;
+use std::path::PathBuf;
+use std::sync::LazyLock;
+
+use crate::can::{Database, Frame, FrameKind, Id, slcan, socketcand};
+use crate::engine::Engine;
+use crate::judge::{Observer, Search, judge};
+use crate::plan::input::Files;
+use crate::plan::{Plan, Request};
+use crate::recording::log::Log;
+use crate::recording::{Direction, Entry, Event};
+use crate::report::decoded;
+use crate::sim::{BUILT_IN_RIG, ModbusBoard, provide_built_in};
+use crate::starter::SEQUENCES;
+use crate::units::{Quantity, Time};
+
+const ECU: &str = "built-in/reference/ecu.toml";
+const DRIVING: &str = "sequences/stationary_target.toml";
+const SMALL: &str = "sequences/deactivation.toml";
+
+pub type Target = (&'static str, fn(&[u8]));
+
+pub const TARGETS: [Target; 9] = [
+    ("dbc", dbc),
+    ("log", log),
+    ("sequence", |bytes| begin(plan(SMALL, false, Some((SMALL, bytes))))),
+    ("ecu", |bytes| [false, true].into_iter().for_each(|from_logs| begin(plan(SMALL, from_logs, Some((ECU, bytes)))))),
+    ("rig", |bytes| begin(plan(SMALL, false, Some((BUILT_IN_RIG, bytes))))),
+    ("fmea", |bytes| drop(plan(SMALL, false, Some(("built-in/reference/fmea.csv", bytes))))),
+    ("events", events),
+    ("frames", frames),
+    ("replies", replies),
+];
+
+/// Every file of the reference bench. No other can be opened.
+static FILES: LazyLock<HashMap<PathBuf, Vec<u8>>> = LazyLock::new(|| {
+    let mut files = Files::default();
+    provide_built_in(&mut files);
+    SEQUENCES.iter().for_each(|(path, text)| files.provide(path.into(), text));
+    let request =
+        Request { rig: BUILT_IN_RIG.into(), sequences: vec![SMALL.into(), DRIVING.into()], ..Request::default() };
+    Plan::load(request, files)
+        .into_iter()
+        .flat_map(|plan| plan.inputs)
+        .map(|source| (source.path.clone(), source.bytes.clone()))
+        .collect()
+});
+static BENCH: LazyLock<Option<Plan>> = LazyLock::new(|| plan(DRIVING, false, None));
+static TRACK: LazyLock<Option<Plan>> = LazyLock::new(|| plan(DRIVING, true, None));
+
+fn plan(sequence: &str, from_logs: bool, replaced: Option<(&str, &[u8])>) -> Option<Plan> {
+    let mut files = FILES.clone();
+    files.extend(replaced.map(|(path, bytes)| (path.into(), bytes.to_vec())));
+    let request = Request {
+        rig: BUILT_IN_RIG.into(),
+        sequences: vec![sequence.into()],
+        ecu: from_logs.then(|| ECU.into()),
+        ..Request::default()
+    };
+    Plan::load(request, Files::only(files)).map_err(|problems| crate::report::problems::render(&problems)).ok()
+}
+
+/// What has been accepted must also start.
+fn begin(plan: Option<Plan>) {
+    let Some((plan, case)) = plan.as_ref().and_then(|plan| Some((plan, plan.cases.first()?))) else { return };
+    if plan.setup.buses.from_logs {
+        Search::new(&plan.setup, &plan.cases).finish(&mut |_, _, _| {});
+    } else {
+        Engine::new(&plan.setup, case).poll(Time::ZERO);
+        judge(case, &Observer::new(&plan.setup, case));
+    }
+}
+
+fn dbc(bytes: &[u8]) {
+    for message in Database::parse(&String::from_utf8_lossy(bytes)).iter().flat_map(|database| &database.messages) {
+        if let Some(frame) = message.blank(0xA5) {
+            decoded::json(
+                &crate::recording::log::Line { time: Time::ZERO, frame, direction: Direction::Sent },
+                Some(message),
+            );
+        }
+    }
+}
+
+fn log(bytes: &[u8]) {
+    let (Ok(mut log), Some(plan)) = (Log::new(Cursor::new(bytes.to_vec()), bytes.len() as u64), &*TRACK) else {
+        return;
+    };
+    let (mut search, mut first) = (Search::new(&plan.setup, &plan.cases), None);
+    while let Ok(Some((line, channel))) = log.read() {
+        search.frame(line.time - *first.get_or_insert(line.time), channel % 2, &line.frame, &mut |_, _, _| {});
+    }
+    search.finish(&mut |_, _, _| {});
+}
+
+fn observe(entries: impl Iterator<Item = Entry>) {
+    let Some(plan) = &*BENCH else { return };
+    let mut observer = Observer::new(&plan.setup, &plan.cases[0]);
+    entries.for_each(|entry| observer.observe(&entry));
+    let (result, mut charts) = (judge(&plan.cases[0], &observer), crate::report::chart::Charts::default());
+    crate::evidence::Listener::case_ends(&mut charts, &result, Some((&plan.cases[0], &observer)));
+}
+
+fn events(bytes: &[u8]) {
+    observe(bytes.split(|byte| *byte == b'\n').filter_map(|line| serde_json::from_slice(line).ok()));
+}
+
+/// What an ECU may send: J1939 transport, DM1, ISO-TP and UDS among it. Ten bytes make a frame.
+fn frames(bytes: &[u8]) {
+    const IDS: [u32; 8] =
+        [0x18DA_F92A, 0x1CEC_F92A, 0x1CEB_F92A, 0x1CEC_FF2A, 0x1CEB_FF2A, 0x18FE_CA2A, 0x18E8_FF2A, 0x0C04_0B2A];
+    let mut time = Time::ZERO;
+    let entries = bytes.chunks_exact(10).filter_map(|chunk| {
+        time += Time::millis(chunk[1].into());
+        let frame = Frame::new(
+            Id::extended(IDS[usize::from(chunk[0] % 8)]),
+            FrameKind::Classic,
+            &chunk[2..10 - usize::from(chunk[0] >> 5)],
+        )?;
+        Some(Event::Frame { bus: 0, direction: Direction::Received, frame }.at(time))
+    });
+    let (entries, Some(plan)) = (entries.collect::<Vec<_>>(), &*BENCH) else { return };
+    let mut engine = Engine::new(&plan.setup, &plan.cases[0]);
+    let mut observer = Observer::new(&plan.setup, &plan.cases[0]);
+    for entry in entries {
+        observer.observe(&entry);
+        engine.handle(entry);
+    }
+    observer.replies.heard.iter().for_each(|heard| drop((heard.reply.dtcs(), heard.reply.fields())));
+}
+
+/// What devices say, and the short texts of files and flags.
+fn replies(bytes: &[u8]) {
+    let text = String::from_utf8_lossy(bytes);
+    let _ = (slcan::parse(bytes), socketcand::parse(bytes), crate::bench::read_board_replies(bytes));
+    let _ =
+        (text.parse::<Quantity>(), text.parse::<crate::can::diagnostics::Dtc>(), text.parse::<crate::plan::Shard>());
+    ModbusBoard::default().take(bytes, 0, &mut Vec::new());
+}
+
+#[test]
+fn what_fuzzing_has_found_stays_fixed() {
+    assert!(BENCH.is_some() && TRACK.is_some() && plan(SMALL, false, None).is_some());
+    for (name, target) in TARGETS {
+        let findings = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("fuzz/findings").join(name).read_dir();
+        findings.into_iter().flatten().for_each(|file| target(&std::fs::read(file.unwrap().path()).unwrap()));
+    }
+}
