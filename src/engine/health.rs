@@ -9,6 +9,8 @@ use crate::units::Time;
 /// No ECU is known to notice less.
 pub const HARMLESS_DELAY: Time = Time::millis(50);
 
+const BETWEEN_SPELLS: Time = Time::millis(250);
+
 /// A message that is due and has not been seen on the bus.
 struct Owed {
     bus: usize,
@@ -17,27 +19,38 @@ struct Owed {
     cycle: Time,
 }
 
+/// A spell in which a bus takes no frames.
+#[derive(Clone)]
+struct Refusals {
+    first: Time,
+    latest: Time,
+    cause: String,
+    /// The ECU spoke during the spell, on any bus, so it had not lost its power.
+    ecu_spoke: bool,
+}
+
 pub(super) struct Health<'a> {
     setup: &'a Setup,
     host: Name,
     owed: Vec<Owed>,
-    /// For each bus: when the ECU was last heard, and why a frame last could not be sent.
-    heard: Vec<Time>,
-    causes: Vec<Option<String>>,
-    /// Whether a late frame is the bench's fault at present.
+    heard: Time,
+    /// For each bus.
+    refusals: Vec<Option<Refusals>>,
+    /// Whether a late frame is the bench's fault at present, and whether a fault may have cut the ECU's power.
     strict: bool,
+    may_unpower: bool,
 }
 
 impl<'a> Health<'a> {
     pub fn new(setup: &'a Setup) -> Health<'a> {
-        let buses = setup.ports.len();
         Health {
             setup,
             host: "host".into(),
             owed: Vec::new(),
-            heard: vec![Time::ZERO; buses],
-            causes: vec![None; buses],
+            heard: Time::ZERO,
+            refusals: vec![None; setup.ports.len()],
             strict: false,
+            may_unpower: false,
         }
     }
 
@@ -47,14 +60,27 @@ impl<'a> Health<'a> {
         }
     }
 
-    pub fn heard(&mut self, bus: usize, time: Time) {
-        self.heard[bus] = time;
+    pub fn heard(&mut self, time: Time) {
+        self.heard = self.heard.max(time);
     }
 
-    pub fn unsent(&mut self, trouble: &Trouble) {
-        if let Some(bus) = self.setup.ports.iter().position(|port| port.device == trouble.device) {
-            self.causes[bus] = Some(trouble.cause.clone());
-        }
+    /// Takes a driver's word that frames did not go out, and says whether that was to be expected.
+    pub fn refused(&mut self, trouble: &Trouble) -> bool {
+        let Some(bus) = self.setup.ports.iter().position(|port| port.device == trouble.device) else { return false };
+        let (time, spell) = (trouble.since, self.refusals[bus].take());
+        let (first, ecu_spoke) = spell
+            .filter(|spell| time - spell.latest < BETWEEN_SPELLS)
+            .map_or((time, false), |spell| (spell.first, spell.ecu_spoke));
+        let latency = self.setup.ports.iter().map(|port| port.latency).max().unwrap_or_default();
+        let ecu_spoke = ecu_spoke || (self.heard > first + latency && self.heard < time);
+        self.refusals[bus] = Some(Refusals { first, latest: time, cause: trouble.cause.clone(), ecu_spoke });
+        !self.strict || self.is_excused(bus, time)
+    }
+
+    /// An ECU that still speaks could light its lamp for the missing frames, and seem to have noticed the fault.
+    fn is_excused(&self, bus: usize, due: Time) -> bool {
+        let explains = |spell: &Refusals| !spell.ecu_spoke && due - spell.latest < BETWEEN_SPELLS;
+        self.may_unpower && self.refusals[bus].as_ref().is_some_and(explains)
     }
 
     pub fn sent(&mut self, bus: usize, id: Id, time: Time, output: &mut Output) {
@@ -65,9 +91,13 @@ impl<'a> Health<'a> {
         }
     }
 
-    fn report(&mut self, owed: &Owed, time: Time, output: &mut Output) {
+    fn report(&self, owed: &Owed, time: Time, output: &mut Output) {
+        if self.is_excused(owed.bus, owed.since) {
+            return;
+        }
         let late = time - owed.since;
-        let why = self.causes[owed.bus].take().unwrap_or_else(|| "the host or the adapter stalled".to_owned());
+        let spell = self.refusals[owed.bus].as_ref().filter(|spell| owed.since - spell.latest < BETWEEN_SPELLS);
+        let why = spell.map_or("the host or the adapter stalled", |spell| &spell.cause);
         let cause = format!("the restbus was starved: frame {} was {late} late; {why}", owed.id);
         let trouble = if late > self.setup.max_stall { Trouble::lasting } else { Trouble::brief };
         output
@@ -75,15 +105,15 @@ impl<'a> Health<'a> {
             .push(trouble(&self.setup.ports[owed.bus].device, TroubleKind::Starved, owed.since, cause).at(time));
     }
 
-    /// Frames need not arrive while the ECU is off or starting, nor while a fault keeps it from the bus.
+    /// Frames need not arrive while the ECU is off or starting, nor while a fault has silenced it.
     pub fn check_restbus(&mut self, now: Time, powered: bool, may_unpower: bool, output: &mut Output) {
-        let (heard, causes) = (&self.heard, &self.causes);
-        let unacknowledged = |owed: &Owed| causes[owed.bus].is_some() && heard[owed.bus] <= owed.since;
-        self.owed.retain(|owed| powered && !(may_unpower && unacknowledged(owed)));
+        (self.strict, self.may_unpower) = (powered, may_unpower);
         if !powered {
-            self.causes.fill(None);
+            self.refusals.fill(None);
         }
-        self.strict = powered;
+        let mut owed = std::mem::take(&mut self.owed);
+        owed.retain(|owed| powered && !(now - owed.since > HARMLESS_DELAY && self.is_excused(owed.bus, owed.since)));
+        self.owed = owed;
         if let Some(position) = self.owed.iter().position(|owed| now - owed.since > self.setup.max_stall) {
             let owed = self.owed.swap_remove(position);
             self.report(&owed, now, output);

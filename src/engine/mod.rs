@@ -122,15 +122,20 @@ impl<'a> Engine<'a> {
         let time = entry.time;
         match &entry.event {
             Event::Frame { bus, direction: Direction::Received, frame } if frame.carries_data() => {
-                self.health.heard(*bus, time);
+                self.health.heard(time);
                 self.restbus.heard(time);
                 self.tester.handle(time, *bus, frame, &mut self.output);
             }
             Event::Frame { bus, direction: Direction::Sent, frame } => {
                 self.health.sent(*bus, frame.id, time, &mut self.output)
             }
-            Event::Trouble(trouble) if trouble.kind == TroubleKind::Unsent && !trouble.lasting => {
-                return self.health.unsent(trouble);
+            Event::Trouble(
+                trouble @ Trouble { kind: TroubleKind::Unsent | TroubleKind::Starved, lasting: false, .. },
+            ) => {
+                // Whether an unsent frame starves the ECU shows when the next one goes out.
+                if self.health.refused(trouble) || trouble.kind == TroubleKind::Unsent {
+                    return;
+                }
             }
             event => {
                 self.relays.handle(event, time);

@@ -5,6 +5,7 @@ use super::{Evaluator, Observer};
 use crate::plan::sequence::{Action, Case, Check, Purpose, Rule, Skip};
 use crate::plan::setup::{Link, SignalId};
 use crate::recording::{Outcome, Trouble, TroubleKind};
+use crate::regulation::System;
 use crate::units::Time;
 
 /// A trouble that recurs is told this often.
@@ -132,13 +133,30 @@ fn held_up_the_brakes(observer: &Observer<'_>, trouble: &Trouble, until: Time) -
         && observer.histories[SignalId::BRAKE_DEMAND.0].trace(trouble.since, until).hull().range.high > 0.01
 }
 
+/// Whether a failure lamp came on so soon after the bench starved the ECU that it may be warning of that, and not of the fault.
+fn may_have_lit_a_lamp(observer: &Observer<'_>, trouble: &Trouble, until: Time) -> bool {
+    /// ECUs confirm a lost message within this time.
+    const REACTION: Time = Time::millis(2000);
+    // A restart lights the lamps anyway.
+    let start_up = observer.setup.declared.startup();
+    let restart = observer.restarts.iter().map(|(time, _)| *time).find(|time| *time + start_up > trouble.since);
+    let end = restart.unwrap_or(Time::NEVER).min(until + REACTION).max(trouble.since);
+    let came_on = |lamp: SignalId| {
+        let trace = observer.histories[lamp.0].trace(trouble.since, end);
+        trace.stretches().skip_while(|stretch| !stretch.value.is_false()).any(|stretch| stretch.value.is_true())
+    };
+    let mut lamps =
+        System::NAMES.iter().filter_map(|(name, _)| observer.setup.signals.find(&format!("{name}_failure_lamp")));
+    trouble.kind == TroubleKind::Starved && lamps.any(came_on)
+}
+
 fn setback(case: &Case, observer: &Observer<'_>, checks: &[CheckResult], begin: Time, end: Time) -> Option<Setback> {
     let troubles = || observer.troubles.iter().map(|(time, trouble)| (*time, trouble));
-    let mut during = troubles().filter(|(time, trouble)| *time >= begin && trouble.since <= end && !trouble.lasting);
+    let during = || troubles().filter(|(time, trouble)| *time >= begin && trouble.since <= end && !trouble.lasting);
     let has_a_target = case.steps.iter().any(|step| matches!(step.action, Action::Target(_)));
     let unmet =
         checks.iter().find(|check| check.purpose == Purpose::Condition && check.verdict == Verdict::Inconclusive);
-    let starved = during
+    let starved = during()
         .find(|(time, trouble)| {
             trouble.kind == TroubleKind::Starved || (has_a_target && held_up_the_brakes(observer, trouble, *time))
         })
@@ -163,6 +181,11 @@ fn setback(case: &Case, observer: &Observer<'_>, checks: &[CheckResult], begin: 
         }
         _ if let Some(trouble) = starved.filter(|_| worst(Verdict::Fail) || worst(Verdict::Inconclusive)) => {
             broken(Verdict::Error, format!("the bench may have changed the outcome: {}", cause(trouble)))
+        }
+        _ if let Some((_, trouble)) =
+            during().find(|(time, trouble)| may_have_lit_a_lamp(observer, trouble, *time)) =>
+        {
+            broken(Verdict::Error, format!("the bench may have lit the failure lamp: {}", cause(trouble)))
         }
         Some((_, outcome)) => {
             let (reason, stands) = match (unmet, outcome) {

@@ -14,7 +14,7 @@ use crate::plan::{Plan, Request, selects};
 use crate::sim::{BUILT_IN_RIG, Defects, RIG_FILE, ReferenceEcu, provide_built_in};
 use crate::starter::SEQUENCES;
 use crate::units::Time;
-use bench::{ChaosBench, LATENCY};
+use bench::{ChaosBench, LATENCY, Outage};
 
 const SEEDS_IN_CI: std::ops::Range<u64> = 0..400;
 /// These once gave a false verdict or a false interval, and are always run.
@@ -188,4 +188,25 @@ fn no_trouble_gives_a_false_verdict() {
         outcomes.len() < 100 || (is_common((false, Verdict::Pass)) && is_common((true, Verdict::Fail))),
         "{tally:?}"
     );
+}
+
+#[test]
+fn a_lamp_that_a_starved_restbus_may_have_lit_proves_nothing() {
+    let mut plan = plan(LATENCY);
+    plan.cases.retain(|case| case.id == "failure_detection/aebs/radar_power");
+    let starved_at = |time: Time, millis| {
+        let (scratch, ecu) = (tempfile::tempdir().unwrap(), ReferenceEcu::new(Defects::parse(&[]).unwrap()));
+        let (folder, mut bench) =
+            (RunFolder::at(scratch.path()).unwrap(), ChaosBench::new(&plan.setup, ecu, None, time));
+        bench.outages.push((Outage::Unsent, time, time + Time::millis(millis)));
+        Run::new(&plan, &folder, stepping_wall_clock, &|| false).all(Ok(&mut bench), &mut ()).cases.remove(0)
+    };
+    let sound = starved_at(Time::ZERO, 0);
+    let lamp = sound.checks.iter().find(|check| check.title.ends_with("stays lit")).unwrap();
+    let lit = lamp.window.as_ref().unwrap().trigger + Time::seconds(lamp.measured.as_ref().unwrap().low.unwrap());
+    let (before, after) = (starved_at(lit - Time::millis(300), 90), starved_at(lit + Time::millis(3000), 90));
+    assert_eq!((sound.verdict, before.verdict, after.verdict), (Verdict::Pass, Verdict::Error, Verdict::Pass));
+    assert!(before.reason.unwrap().contains("may have lit the failure lamp") && !after.troubles.is_empty());
+    // The fault's relay is no excuse while the ECU speaks.
+    assert!(starved_at(lit + Time::millis(3000), 2000).reason.unwrap().contains("the restbus was starved"));
 }
