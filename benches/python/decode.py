@@ -6,7 +6,9 @@ import time
 import can
 import cantools
 
-messages = {message.frame_id: message for path in sys.argv[2:] for message in cantools.database.load_file(path).messages}
+messages = {
+    message.frame_id: message for path in sys.argv[2:] for message in cantools.database.load_file(path).messages
+}
 count, began = 0, time.perf_counter()
 for frame in can.LogReader(sys.argv[1]):
     count += 1
