@@ -68,6 +68,12 @@ fn percentile(values: &[f64], share: f64) -> f64 {
     sorted[((sorted.len() - 1) as f64 * share).round() as usize]
 }
 
+/// Time in which a virtual machine could have run and was not let. No priority helps against it.
+fn stolen_seconds() -> f64 {
+    let counters = std::fs::read_to_string("/proc/stat").unwrap();
+    counters.split_whitespace().nth(8).unwrap().parse::<f64>().unwrap() / 100.0
+}
+
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let seconds =
@@ -77,7 +83,13 @@ fn main() {
     for (name, measure) in MEASURES.iter().filter(|_| is_named("--bench")) {
         if is_named(name) || !MEASURES.iter().any(|(other, _)| is_named(other)) {
             println!("\n{name}");
+            let (before, began) = (stolen_seconds(), Instant::now());
             measure(seconds);
+            println!(
+                "  the hypervisor took {:.1} s of processor time in {:.0?}",
+                stolen_seconds() - before,
+                began.elapsed()
+            );
         }
     }
 }

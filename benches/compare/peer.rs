@@ -38,14 +38,15 @@ fn listen() -> (String, impl FnOnce() -> TcpStream) {
     })
 }
 
-/// A burst each millisecond, as a USB adapter delivers them.
+/// A burst each millisecond, as a USB adapter delivers them; anywhere in it, so that no phase to the cycle is kept.
 fn send(mut stream: TcpStream, per_second: u32) -> Vec<f64> {
     hurry(59);
     // python-can takes the last answer of the handshake only if it comes alone.
     sleep(Duration::from_millis(200));
-    let (began, mut number, mut demands) = (Instant::now(), 0, Vec::new());
+    let (began, mut number, mut demands, mut random) = (Instant::now(), 0, Vec::new(), fastrand::Rng::with_seed(1));
     for tick in 0_u32.. {
-        sleep((began + Duration::from_millis(tick.into())).saturating_duration_since(Instant::now()));
+        let due = began + Duration::from_micros(u64::from(tick) * 1000 + random.u64(..1000));
+        sleep(due.saturating_duration_since(Instant::now()));
         let (mut text, now) = (String::new(), SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs_f64());
         for _ in 0..per_second / 1000 {
             text += &format!("< frame {:03X} {now:.6} {number:08X}A55A00FF >", FIRST_LOAD_ID + number % LOAD_MESSAGES);

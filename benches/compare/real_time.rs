@@ -1,5 +1,6 @@
 //! The measures that take real time.
 
+use std::collections::BTreeMap;
 use std::io::BufRead;
 use std::process::Command;
 use std::time::Instant;
@@ -54,40 +55,46 @@ fn spread(values: &[f64]) -> String {
     format!("median {median:.0} µs, 99th percentile {p99:.0} µs, worst {worst:.0} µs, of {}", values.len())
 }
 
-/// Prints the errors of the periods and the drift, and gives the 99th percentile.
-fn periods(who: &str, stamps: &[f64]) -> f64 {
-    let stamps = &stamps[100..];
-    let errors: Vec<f64> = stamps.windows(2).map(|pair| (pair[1] - pair[0] - CYCLE).abs()).collect();
-    // A skipped frame is an error of its period, and no drift.
-    let phase = |part: &[f64]| {
-        percentile(
-            &part.iter().map(|stamp| (stamp - stamps[0] + CYCLE / 2.0).rem_euclid(CYCLE)).collect::<Vec<_>>(),
-            0.5,
-        )
-    };
-    let (tenth, count) = (stamps.len() / 10, stamps.len());
-    let skipped = ((stamps[count - 1] - stamps[0]) / CYCLE).round() + 1.0 - count as f64;
-    println!(
-        "  {who}: {}; drift {:.0} µs, {skipped} skipped",
-        spread(&errors),
-        (phase(&stamps[count - tenth..]) - phase(&stamps[..tenth])) * 1e6
-    );
-    percentile(&errors, 0.99)
+/// Without the start.
+fn period_errors(traffic: &Traffic) -> Vec<f64> {
+    traffic.cyclic[100..].windows(2).map(|pair| (pair[1] - pair[0] - CYCLE).abs()).collect()
 }
 
+/// How far the frames have moved against their grid. A skipped frame is an error of its period, and no drift.
+fn drift(traffic: &Traffic) -> f64 {
+    let stamps = &traffic.cyclic[100..];
+    let phase = |part: &[f64]| {
+        let phases = part.iter().map(|stamp| (stamp - stamps[0] + CYCLE / 2.0).rem_euclid(CYCLE));
+        percentile(&phases.collect::<Vec<_>>(), 0.5)
+    };
+    phase(&stamps[stamps.len() * 9 / 10..]) - phase(&stamps[..stamps.len() / 10])
+}
+
+/// The host's own noise comes and goes, so the contenders take turns.
 pub fn period(seconds: Option<u64>) {
-    let (seconds, shorter) = (seconds.unwrap_or(600), seconds.unwrap_or(120));
-    let (lab, _, traffic) = run(&[4000], seconds, &[]);
-    let ours = periods(&format!("rig, {}", result(&lab)["real_time"]), &traffic[0].cyclic);
-    let bus = peer::bus(4000);
-    watch(python("cyclic.py").args([&bus.address, &peer::board(), &shorter.to_string()]).current_dir(lab.path("")));
-    println!(
-        "  Python's 99th percentile is {:.1} times that",
-        periods("python-can", &bus.traffic.join().unwrap().cyclic) / ours
-    );
-    if nix::unistd::geteuid().is_root() {
-        let (lab, _, traffic) = run(&[4000], shorter, &["setpriv", "--bounding-set=-sys_nice,-ipc_lock"]);
-        periods(&format!("rig, {}", result(&lab)["real_time"]), &traffic[0].cyclic);
+    const ROUNDS: usize = 9;
+    let seconds = seconds.unwrap_or(20);
+    let mut rounds: BTreeMap<String, Vec<Vec<f64>>> = BTreeMap::new();
+    let unprivileged: &[&str] = &["setpriv", "--bounding-set=-sys_nice,-ipc_lock"];
+    for _ in 0..ROUNDS {
+        for before in [&[], unprivileged].into_iter().take(if nix::unistd::geteuid().is_root() { 2 } else { 1 }) {
+            let (lab, _, traffic) = run(&[4000], seconds, before);
+            rounds.entry(format!("rig, {}", result(&lab)["real_time"])).or_default().push(period_errors(&traffic[0]));
+            if before.is_empty() {
+                let (bus, board) = (peer::bus(4000), peer::board());
+                watch(
+                    python("cyclic.py")
+                        .args([&bus.address, &board, &(seconds + 2).to_string()])
+                        .current_dir(lab.path("")),
+                );
+                rounds.entry("python-can".to_owned()).or_default().push(period_errors(&bus.traffic.join().unwrap()));
+            }
+        }
+    }
+    for (who, errors) in rounds {
+        let each: Vec<f64> = errors.iter().map(|round| (percentile(round, 0.99) * 1e6).round()).collect();
+        println!("  {who}: {}", spread(&errors.concat()));
+        println!("    99th percentile of each round: {each:?} µs, median {} µs", percentile(&each, 0.5));
     }
 }
 
@@ -126,8 +133,13 @@ pub fn brake(seconds: Option<u64>) {
 }
 
 pub fn load(seconds: Option<u64>) {
-    let (lab, finished, _) = run(&[8000, 8000], seconds.unwrap_or(600), &[]);
-    for bus in 0..2 {
+    let (lab, finished, traffic) = run(&[8000, 8000], seconds.unwrap_or(600), &[]);
+    for (bus, traffic) in traffic.iter().enumerate() {
+        println!(
+            "  bus {bus}: period error: {}; drift {:.0} µs",
+            spread(&period_errors(traffic)),
+            drift(traffic) * 1e6
+        );
         let numbers: Vec<u32> =
             recorded(&lab, bus).filter(|(_, id, _)| *id >= FIRST_LOAD_ID).map(|(.., number)| number).collect();
         println!(
