@@ -8,7 +8,8 @@ use std::sync::LazyLock;
 use crate::can::{Database, Frame, FrameKind, Id, slcan, socketcand};
 use crate::engine::Engine;
 use crate::judge::{Observer, Search, judge};
-use crate::plan::input::Files;
+use crate::plan::input::{Files, Node, Problems};
+use crate::plan::sequence::{Expander, Sequence};
 use crate::plan::{Plan, Request};
 use crate::recording::log::Log;
 use crate::recording::{Direction, Entry, Event};
@@ -23,16 +24,18 @@ const SMALL: &str = "sequences/deactivation.toml";
 
 pub type Target = (&'static str, fn(&[u8]));
 
-pub const TARGETS: [Target; 9] = [
+pub const TARGETS: [Target; 11] = [
     ("dbc", dbc),
     ("log", log),
     ("sequence", |bytes| begin(plan(SMALL, false, Some((SMALL, bytes))))),
+    ("expression", expression),
     ("ecu", |bytes| [false, true].into_iter().for_each(|from_logs| begin(plan(SMALL, from_logs, Some((ECU, bytes)))))),
     ("rig", |bytes| begin(plan(SMALL, false, Some((BUILT_IN_RIG, bytes))))),
     ("fmea", |bytes| drop(plan(SMALL, false, Some(("built-in/reference/fmea.csv", bytes))))),
     ("events", events),
     ("frames", frames),
     ("replies", replies),
+    ("seal", seal),
 ];
 
 /// Every file of the reference bench. No other can be opened.
@@ -72,6 +75,29 @@ fn begin(plan: Option<Plan>) {
         Engine::new(&plan.setup, case).poll(Time::ZERO);
         judge(case, &Observer::new(&plan.setup, case));
     }
+}
+
+/// As a measurement, a condition and a title. Only the sequence is read anew, which is much quicker.
+fn expression(bytes: &[u8]) {
+    let (text, Some(plan)) = (toml::Value::from(String::from_utf8_lossy(bytes).as_ref()), &*BENCH) else { return };
+    let file = format!(
+        "format = 1\ntitle = ''\ndefine.near = 'target1_range < 9 m'\n[[test]]\ntitle = {text}\nsystem = 'aebs'\n\
+         steps = [{{ diagnose = 'read_dtcs', mark = 'read' }}]\n\
+         check = [{{ title = '', measure = {text}, info = true }}, {{ title = '', expect = {text} }}]"
+    );
+    let (mut files, problems) = (Files::only(HashMap::from([(SMALL.into(), file.into())])), Problems::default());
+    let Ok(source) = files.open(SMALL.as_ref()) else { return };
+    let no_reset = Node::literal("", plan.setup.place.clone(), &problems);
+    let mut expander = Expander::new(&plan.setup, &no_reset, &[]);
+    Sequence::read(&source, &mut files, &problems).inspect(|sequence| expander.expand(sequence));
+    expander.cases.iter().for_each(|case| drop(judge(case, &Observer::new(&plan.setup, case))));
+    crate::report::problems::render(&problems.sorted());
+}
+
+/// SHA256SUMS, and the options of an allowed signer.
+fn seal(bytes: &[u8]) {
+    crate::evidence::seal::differences(bytes, [("run.json".to_owned(), Some("00".to_owned()))].into());
+    crate::evidence::options_allow(&String::from_utf8_lossy(bytes), Time::ZERO);
 }
 
 fn dbc(bytes: &[u8]) {

@@ -20,6 +20,6 @@ pub use folder::RunFolder;
 pub use qualification::{DefectResult, Qualification, Trial};
 pub use result::{Firmware, Header, RealTime, Regulation, RunResult, report_id, timestamp};
 pub use run::{Findings, Listener, Run};
-pub use signature::Key;
+pub use signature::{Key, options_allow};
 pub use stored::{Stored, read_result};
 pub use verify::{Content, Verification, verify};

@@ -83,6 +83,10 @@ fn allows(option: &str, now: Time) -> bool {
     }
 }
 
+pub fn options_allow(options: &str, now: Time) -> bool {
+    split_outside_quotes(options, |c| c == ',').iter().all(|option| allows(option, now))
+}
+
 impl Signer {
     pub fn of(sums: &[u8], signature: &[u8]) -> Result<Signer, String> {
         let parsed = SshSig::from_pem(signature).map_err(|error| format!("not an SSH signature ({error})"))?;
@@ -110,9 +114,7 @@ impl Signer {
                     .and_then(|key| PublicKey::from_openssh(&key.join(" ")).ok())
                     .is_some_and(|key| key.key_data() == self.0.key_data())
             };
-            let is_allowed = is_ours(1)
-                || (is_ours(2)
-                    && split_outside_quotes(words[1], |c| c == ',').iter().all(|option| allows(option, now)));
+            let is_allowed = is_ours(1) || (is_ours(2) && options_allow(words[1], now));
             is_allowed.then(|| words[0])
         })
     }

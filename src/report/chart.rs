@@ -166,10 +166,10 @@ impl Canvas {
             .into_iter()
             .find(|step| span / step <= 12.0)
             .unwrap_or(span / 8.0);
-        let ticks = ((self.from.as_seconds() / step).ceil() as i64..)
-            .map(|count| count as f64 * step)
-            .take_while(|tick| *tick <= self.to.as_seconds());
-        for tick in ticks.take(16).collect::<Vec<_>>() {
+        let first = (self.from.as_seconds() / step).ceil();
+        let ticks =
+            (0..16).map(|count| (first + f64::from(count)) * step).take_while(|tick| *tick <= self.to.as_seconds());
+        for tick in ticks.collect::<Vec<_>>() {
             let x = self.x(Time::seconds(tick));
             self.line(vec![(x, self.y - 3.0), (x, self.y + 1.0)], Colour::GREY, 0.7, false);
             self.label(x, self.y + 11.0, trimmed(tick, 1), Colour::GREY, Align::Middle);

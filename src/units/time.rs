@@ -48,9 +48,10 @@ impl From<Duration> for Time {
     }
 }
 
+/// No time that a file states is `NEVER`.
 impl From<f64> for Time {
     fn from(seconds: f64) -> Time {
-        Time::seconds(seconds)
+        Time::seconds(seconds.clamp(-1e12, 1e12))
     }
 }
 
