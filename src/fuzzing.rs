@@ -9,13 +9,12 @@ use crate::can::{Database, Frame, FrameKind, Id, slcan, socketcand};
 use crate::engine::Engine;
 use crate::judge::{Observer, Search, judge};
 use crate::plan::input::{Files, Node, Problems};
-use crate::plan::sequence::{Expander, Sequence};
+use crate::plan::sequence::{Expander, SEQUENCES, Sequence};
 use crate::plan::{Plan, Request};
 use crate::recording::log::Log;
 use crate::recording::{Direction, Entry, Event};
 use crate::report::decoded;
 use crate::sim::{BUILT_IN_RIG, ModbusBoard, provide_built_in};
-use crate::starter::SEQUENCES;
 use crate::units::{Quantity, Time};
 
 const ECU: &str = "built-in/reference/ecu.toml";

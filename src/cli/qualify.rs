@@ -8,11 +8,10 @@ use super::output::{Destination, report_path, write_document};
 use crate::bench::wall_time;
 use crate::evidence::{Qualification, Run, RunFolder, Trial, report_id};
 use crate::plan::input::Files;
-use crate::plan::sequence::failable_checks;
+use crate::plan::sequence::{SEQUENCES, failable_checks};
 use crate::plan::{Lab, Plan, Request};
 use crate::report::qualification;
 use crate::sim::{BUILT_IN_RIG, Defects, ECU_FILES, ReferenceEcu, VirtualBench, provide_built_in};
-use crate::starter::SEQUENCES;
 
 /// The reference truck with all sequences; and a vehicle of row 2, whose second warning is a check of its own.
 fn plans() -> Result<[Plan; 2], Stop> {

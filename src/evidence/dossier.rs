@@ -18,6 +18,8 @@ pub enum Status {
     BeyondABench,
     NotApplicable,
     Passed,
+    /// By a sequence that is not as it is shipped, or with a parameter changed.
+    PassedWithDeviations,
     NotRun,
     Inconclusive,
     Failed,
@@ -140,10 +142,18 @@ fn is_of(topic: &Topic, id: &str) -> bool {
 
 /// A fail always counts. Otherwise a case that has passed once has passed, since what kept it from a verdict is over.
 fn over_runs(a: Status, b: Status) -> Status {
-    if a == Status::Failed || b == Status::Failed || (a != Status::Passed && b != Status::Passed) {
-        a.max(b)
-    } else {
-        Status::Passed
+    let weight = |status: &Status| {
+        (*status == Status::Failed, *status == Status::Passed, *status == Status::PassedWithDeviations, *status)
+    };
+    std::cmp::max_by_key(a, b, weight)
+}
+
+/// The cases of a run that may be another test than the clause's.
+fn deviating(result: &RunResult) -> impl Fn(&CaseResult) -> bool {
+    let own = result.own_sequences();
+    move |case| {
+        case.id.split('/').next().is_some_and(|sequence| own.contains(sequence))
+            || result.header.request.parameters.iter().any(|(name, _)| case.parameters.contains_key(name))
     }
 }
 
@@ -153,8 +163,13 @@ fn standing(topic: &Topic, law: &Regulation, runs: &[Member]) -> (Status, String
     };
     let cases = || runs.iter().flat_map(|run| &run.result.cases).filter(|case| concerns(case));
     let mut by_case: BTreeMap<&str, Status> = BTreeMap::new();
-    for (case, status) in cases().filter_map(|case| Some((case, bearing(topic, law, case)?))) {
-        by_case.entry(&case.id).and_modify(|before| *before = over_runs(*before, status)).or_insert(status);
+    for run in runs {
+        let deviates = deviating(&run.result);
+        for case in run.result.cases.iter().filter(|case| concerns(case)) {
+            let Some(status) = bearing(topic, law, case) else { continue };
+            let status = if status == Status::Passed && deviates(case) { Status::PassedWithDeviations } else { status };
+            by_case.entry(&case.id).and_modify(|before| *before = over_runs(*before, status)).or_insert(status);
+        }
     }
     let was_run = |id: &str| cases().any(|case| case.id == id);
     let of_system = |id: &&String| id.split('/').nth(1) == Some(law.system.name()) || topic.clause.starts_with("III");
@@ -170,15 +185,21 @@ fn standing(topic: &Topic, law: &Regulation, runs: &[Member]) -> (Status, String
     };
     let with =
         |status: Status| by_case.iter().filter(|(_, own)| **own == status).map(|(id, _)| *id).collect::<Vec<_>>();
-    let passed = format!("{} of its cases passed", with(Status::Passed).len());
+    let count = with(Status::Passed).len() + with(Status::PassedWithDeviations).len();
+    let (passed, no_row) = (format!("{count} of its cases passed"), "no row of the failure analysis calls for it");
     match by_case.values().copied().chain((!missing.is_empty()).then_some(Status::NotRun)).max() {
         Some(status @ (Status::Failed | Status::Inconclusive)) => (status, named(with(status))),
-        Some(Status::NotRun) if with(Status::Passed).is_empty() => (Status::NotRun, String::new()),
+        Some(Status::NotRun) if count == 0 => (Status::NotRun, String::new()),
         Some(Status::NotRun) => (
             Status::NotRun,
             format!("{passed}; not run: {}", named(missing.into_iter().chain(with(Status::NotRun)).collect())),
         ),
         Some(Status::Passed) => (Status::Passed, passed),
+        Some(status @ Status::PassedWithDeviations) => (
+            status,
+            format!("{passed}; with another sequence or parameter than the shipped one: {}", named(with(status))),
+        ),
+        Some(_) | None if topic.clause.starts_with("III") => (Status::NotApplicable, no_row.to_owned()),
         Some(_) => (
             Status::NotApplicable,
             cases()
@@ -186,9 +207,6 @@ fn standing(topic: &Topic, law: &Regulation, runs: &[Member]) -> (Status, String
                 .and_then(|case| case.reason.clone())
                 .unwrap_or_default(),
         ),
-        None if topic.clause.starts_with("III") => {
-            (Status::NotApplicable, "no row of the failure analysis calls for it".to_owned())
-        }
         None => (Status::NotRun, "the sequence could not check it on this ECU".to_owned()),
     }
 }
@@ -272,6 +290,20 @@ impl Dossier {
             systems,
             safety_concept: joined_matrix(&runs),
             runs,
+        })
+    }
+
+    /// A clause that one of its own runs failed, and that it shows otherwise.
+    pub fn hidden_failure(&self) -> Option<&Line> {
+        self.systems.iter().find_map(|system| {
+            let catalogue = Catalogue::of(system.regulation.system);
+            let has_failed = |topics: &[Topic], stated: &Line| {
+                let topic = topics.iter().find(|topic| topic.clause == stated.clause);
+                stated.status != Status::Failed
+                    && topic.is_some_and(|topic| line(topic, &system.regulation, &self.runs).status == Status::Failed)
+            };
+            let clause = system.clauses.iter().find(|stated| has_failed(&catalogue.clauses, stated));
+            clause.or_else(|| system.addendum.iter().find(|stated| has_failed(&catalogue.addendum, stated)))
         })
     }
 

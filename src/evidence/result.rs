@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::run::Findings;
 use crate::judge::{CaseResult, Identification, Matrix, Verdict};
 use crate::plan::input::Problem;
+use crate::plan::sequence::SEQUENCES;
 use crate::plan::setup::{BrakeSettings, Setup, SystemSettings};
 use crate::plan::{Lab, Plan, Request};
 use crate::regulation::System;
@@ -247,6 +248,15 @@ impl Header {
         hashes
     }
 
+    /// Whether the sequence that begins these ids is, byte for byte, one that this release ships.
+    pub fn is_shipped(&self, sequence: &str) -> bool {
+        let name = format!("{sequence}.toml");
+        let shipped = SEQUENCES.iter().find(|(path, _)| path.strip_prefix("sequences/") == Some(&name));
+        shipped.zip(self.hashes().get(&name)).is_some_and(|((_, text), hashes)| {
+            hashes.iter().all(|hash| *hash == super::folder::sha256(text.as_bytes()))
+        })
+    }
+
     /// Whether what follows from the input files is as they say.
     pub fn describes(&self, plan: &Plan) -> bool {
         let laws = |laws: &[Regulation]| {
@@ -282,6 +292,14 @@ impl RunResult {
             safety_concept: Matrix::of(setup, &cases),
             cases,
         }
+    }
+
+    /// The sequences whose cases were run, and that are not as this release ships them.
+    pub fn own_sequences(&self) -> BTreeSet<&str> {
+        let ran = self.cases.iter().filter(|case| case.recording.is_some());
+        let mut names: BTreeSet<&str> = ran.filter_map(|case| case.id.split('/').next()).collect();
+        names.retain(|name| !self.header.is_shipped(name));
+        names
     }
 
     /// The relays that could not be confirmed released.

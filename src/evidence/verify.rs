@@ -260,7 +260,11 @@ fn examine(stored: &Stored<'_>, listener: &mut dyn Listener, verification: &mut 
         return Ok(());
     }
     if !stored.listing.contains_key("result.json") && stored.listing.contains_key("dossier.json") {
-        verification.content = Some(Content::Dossier(stored.json("dossier.json")?));
+        let dossier: Box<Dossier> = stored.json("dossier.json")?;
+        if let Some(line) = dossier.hidden_failure() {
+            return Err(format!("dossier.json: {} failed in one of its runs, and is stated otherwise", line.clause));
+        }
+        verification.content = Some(Content::Dossier(dossier));
         return Ok(());
     }
     if !stored.listing.contains_key("result.json") && stored.listing.contains_key("qualification.json") {

@@ -12,6 +12,7 @@ fn status(status: Status) -> Text {
         Status::BeyondABench => ("beyond a bench", Tone::Quiet),
         Status::NotApplicable => ("not applicable", Tone::Quiet),
         Status::Passed => ("passed", Tone::Good),
+        Status::PassedWithDeviations => ("passed with deviations", Tone::Doubtful),
         Status::NotRun => ("not run", Tone::Doubtful),
         Status::Inconclusive => ("inconclusive", Tone::Doubtful),
         Status::Failed => ("failed", Tone::Bad),
@@ -33,6 +34,7 @@ pub fn summary(dossier: &Dossier) -> String {
         Status::Failed,
         Status::Inconclusive,
         Status::NotRun,
+        Status::PassedWithDeviations,
         Status::Passed,
         Status::NotApplicable,
         Status::BeyondABench,
@@ -54,7 +56,9 @@ pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
     let title = format!("Dossier of bench results: {}", latest.ecu_title());
     let mut document =
         Document { title, id: dossier.id.clone(), notices: notices(results.clone(), signer), blocks: Vec::new() };
-    let is_open = dossier.count(Status::NotRun) + dossier.count(Status::Inconclusive) > 0;
+    let is_open = [Status::NotRun, Status::Inconclusive, Status::PassedWithDeviations]
+        .into_iter()
+        .any(|status| dossier.count(status) > 0);
     let tone = if failed_runs(dossier) > 0 {
         Tone::Bad
     } else if is_open {

@@ -212,7 +212,7 @@ pub fn circumstances(result: &RunResult) -> Vec<String> {
         .collect()
 }
 
-/// What a run did otherwise than its sequences say.
+/// What a run did otherwise than the shipped sequences say.
 pub fn deviations(result: &RunResult) -> Vec<String> {
     let header = &result.header;
     let changed =
@@ -225,7 +225,12 @@ pub fn deviations(result: &RunResult) -> Vec<String> {
         .cases
         .iter()
         .flat_map(|case| case.manual_steps.iter().map(|step| format!("Manual step in {}: {step}.", case.id)));
+    let own = result
+        .own_sequences()
+        .into_iter()
+        .map(|name| format!("The sequence {name} is the lab's own, or differs from the one that this release ships."));
     changed
+        .chain(own)
         .chain(manual)
         .chain(omitted)
         .chain(defects)

@@ -2,11 +2,10 @@
 
 mod draft;
 pub mod schema;
-mod shipped;
 
 pub use draft::BusDraft;
-pub use shipped::SEQUENCES;
 
+use crate::plan::sequence::SEQUENCES;
 use crate::sim::{ECU_FILES, RIG_FILE};
 
 const EXAMPLE_RIG: &str = include_str!("../../rigs/example.toml");

@@ -134,4 +134,32 @@ fn a_later_pass_hides_no_failure() {
     lab.rig("verify all").exits(0);
     let html = lab.read("all/report.html");
     assert!(["4.13", "beyond a bench", "not run", "grants nothing"].iter().all(|text| html.contains(text)));
+
+    lab.write("all/dossier.json", lab.read("all/dossier.json").replace("\"failed\"", "\"passed\""));
+    let sums = std::process::Command::new("sha256sum")
+        .args(["dossier.json", "report.html", "report.pdf"])
+        .current_dir(lab.path("all"))
+        .output();
+    lab.write("all/SHA256SUMS", sums.unwrap().stdout).rig("verify all").exits(1).says("failed in one of its runs");
+}
+
+#[test]
+fn a_dossier_marks_a_pass_that_is_not_by_the_shipped_test() {
+    let lab = Lab::new();
+    let status = |runs: &str, clause: &str| {
+        let out = runs.replace(' ', "_") + "_dossier";
+        lab.rig(&format!("report {runs} --out {out}")).exits(0);
+        let dossier: serde_json::Value = serde_json::from_str(&lab.read(&format!("{out}/dossier.json"))).unwrap();
+        let lines = dossier["systems"][1]["clauses"].as_array().unwrap();
+        lines.iter().find(|line| line["clause"] == clause).unwrap()["status"].clone()
+    };
+    lab.run("sequences/lane_departure.toml --set rates=0.5m/s").exits(0);
+    lab.run("sequences/failure_detection.toml").exits(0);
+    lab.edit("sequences/failure_detection.toml", "$ldws_failure_time\"", "15s\"");
+    lab.run("sequences/failure_detection.toml").exits(0);
+    assert_eq!([status("out0", "II 2.5.2"), status("out2", "II 2.6")], ["passed-with-deviations"; 2]);
+    assert_eq!(status("out0 out1 out2", "II 2.6"), "passed");
+    let told =
+        |run: &str| lab.read(&format!("{run}/report.html")).contains("differs from the one that this release ships");
+    assert!(told("out2") && !told("out1"));
 }

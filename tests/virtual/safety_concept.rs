@@ -32,6 +32,8 @@ fn rows(outcome: &Outcome, verdict: &str) -> String {
 #[case("no-backup", "14 15")]
 #[case("undocumented-warning", "14 15 16")]
 #[case("narrow-partial-mode", "17")]
+#[case("inactive-at-low-speed", "17")]
+#[case("lane-inactive-at-low-speed", "18")]
 #[case("wrong-dtc", "09 10")]
 #[case("no-recovery", "01 04 06 07 08 09 11 13 17")]
 #[case("late-lamp=3s", "01 02 03 04 05 06 07 08 09 10 11 12 13 17")]
@@ -100,6 +102,25 @@ fn the_reaction_is_held_against_the_row(#[case] row: &str, #[case] code: i32, #[
     lab.write(FMEA, format!("{HEADER},deceleration,dtc,recovery\n{row}"));
     let outcome = campaign(&lab, "").exits(code);
     assert!(outcome.stdout.split_once("Correspondence").unwrap().1.contains(text), "{}", outcome.stdout);
+}
+
+#[rstest]
+#[case("brakes,speed_stuck,aebs,none,,backup,0.1s,", 3, "only a removal is tested in mid-braking")]
+#[case("radar,radar_power,aebs,aebs_failure_lamp,2s,removal,,200 km/h", 3, "the vehicle cannot exceed")]
+#[case(
+    "radar,radar_power,aebs,aebs_failure_lamp,11s,removal,,",
+    0,
+    "11 s is longer than the 10 s that II 2.6.2 allows"
+)]
+#[case("radar,radar_power,aebs,none,,removal,,", 1, "the driver is not warned")]
+fn a_row_that_claims_what_is_not_tested_or_not_lawful_is_named(
+    #[case] row: &str,
+    #[case] code: i32,
+    #[case] text: &str,
+) {
+    let lab = Lab::new();
+    lab.write(FMEA, format!("{HEADER},disturbance,monitored\nFM-01,{row}"));
+    campaign(&lab, "").exits(code).says(text);
 }
 
 const CLEAN: &str = "id,unit,fault,system,warning,within,provision,deceleration,Größe\n\

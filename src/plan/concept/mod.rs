@@ -187,6 +187,26 @@ impl RowReader<'_> {
             .unwrap_or(written)
     }
 
+    /// An ECU can match such a row, and still break Annex II.
+    fn warn_of_the_law(&self, row: &Row) {
+        if row.provision == "removal" && row.warnings.is_empty() {
+            self.tell(Problem::warning(
+                "the function is removed and the driver is not warned, which III 3.4.3 asks for",
+            ));
+        }
+        let is_open = self.setup.faults.iter().any(|fault| fault.name == row.fault && fault.kind == "open");
+        let rules = self.setup.system(System::Aebs).and_then(|settings| settings.rules.as_ref());
+        let limit = rules.and_then(|rules| rules.limits.get("failure_lamp_time")?.text.parse::<Quantity>().ok());
+        if let Some((within, limit)) = row.within.zip(limit).filter(|(within, limit)| within.value > limit.value)
+            && is_open
+            && row.systems.contains(&System::Aebs)
+        {
+            self.tell(Problem::warning(format!(
+                "{within} is longer than the {limit} that II 2.6.2 allows for a disconnected unit"
+            )));
+        }
+    }
+
     fn row(&self) -> Option<Row> {
         for (index, (heading, text)) in
             self.record.cells.iter().enumerate().filter(|(_, (heading, _))| heading.column.is_some())
@@ -263,7 +283,7 @@ pub fn read(node: &Node, setup: &Setup, files: &mut Files) -> Option<Vec<Row>> {
                 Some(row) if rows.iter().any(|other| other.id == row.id) => {
                     reader.tell(Problem::error("an earlier row has the same id"))
                 }
-                row => rows.extend(row),
+                row => rows.extend(row.inspect(|row| reader.warn_of_the_law(row))),
             },
         }
     }

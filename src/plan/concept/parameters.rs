@@ -22,6 +22,16 @@ impl Row {
         }
     }
 
+    /// The point of Annex III that describes it.
+    fn provision_clause(&self) -> &'static str {
+        match self.provision {
+            "partial" => "3.4.3.1",
+            "backup" => "3.4.3.2",
+            "removal" => "3.4.3.3",
+            _ => "3.4.3",
+        }
+    }
+
     fn dtc_text(&self) -> String {
         self.dtcs.iter().map(ToString::to_string).collect::<Vec<_>>().join("; ")
     }
@@ -61,6 +71,7 @@ impl Row {
             ("warning", warnings.join(" and ")),
             ("within", text(self.within)),
             ("provision", self.provision.to_owned()),
+            ("provision_clause", self.provision_clause().to_owned()),
             ("dtc", self.dtc_text()),
             ("protocol", self.dtcs.first().map_or("", |code| if code.is_uds() { "uds" } else { "j1939" }).to_owned()),
             ("monitored", text(self.monitored)),

@@ -51,7 +51,10 @@ impl Node {
             _ if !errors.is_empty() => return None,
             Some((_, Value::Integer(1))) => {}
             Some((format, _)) => {
-                format.refuse("this version of rig reads `format = 1` only", "a higher format needs a newer rig");
+                format.refuse(
+                    "this version of rig reads `format = 1` only",
+                    "write it without quotes; a higher format needs a newer rig",
+                );
                 return None;
             }
             None => root.refuse("the file does not say its format", "begin it with `format = 1`"),

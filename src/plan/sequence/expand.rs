@@ -35,6 +35,14 @@ struct Test<'a> {
     system: Option<System>,
 }
 
+impl Test<'_> {
+    /// For a case that has no values to fill in.
+    fn plain_title(&self) -> String {
+        let own = self.table.get("title").map(Node::name).filter(|title| !title.contains('$'));
+        own.unwrap_or(&self.sequence.title).to_owned()
+    }
+}
+
 /// The values chosen so far, on the way to a case.
 #[derive(Clone)]
 struct Choice {
@@ -126,7 +134,7 @@ impl<'a> Expander<'a> {
         let mut choice =
             Choice { scope: Scope::of(self.setup, settings), id, parameters: Vec::new(), row: None, untestable: None };
         if let (Some(system), None) = (test.system, settings) {
-            let title = test.table.get("title").map(Node::name).unwrap_or_default().to_owned();
+            let title = test.plain_title();
             let reason = format!("the ECU file has no `[{}]` table", system.name());
             return self.push(test, &choice, title, Err(Skip::NotApplicable(reason)));
         }
@@ -138,9 +146,8 @@ impl<'a> Expander<'a> {
                 None if node.is_list() => Value::List(node.items().iter().filter_map(Item::read).collect()),
                 None => Value::Text(node.scalar().unwrap_or_default()),
             };
-            if let Value::Text(text) = &value {
-                choice.parameters.push((key.name().to_owned(), text.clone()));
-            }
+            let shown = if let Value::Text(text) = &value { Some(text) } else { given };
+            choice.parameters.extend(shown.map(|text| (key.name().to_owned(), text.clone())));
             choice.scope.define(key, value, if given.is_some() { Basis::CommandLine } else { Basis::Sequence });
         }
         self.choose(test, test.table.entries("for_each"), choice);
@@ -160,7 +167,7 @@ impl<'a> Expander<'a> {
             let own = test.table.get("if_none").and_then(|reason| context.text(reason));
             let untestable =
                 Skip::Untestable(own.unwrap_or_else(|| format!("`for_each` has no value for `{}`", key.name())));
-            let title = test.table.get("title").map(Node::name).unwrap_or_default().to_owned();
+            let title = test.plain_title();
             // An `if` that needs the missing value cannot be asked.
             let asked =
                 test.table.get("if").is_some_and(|condition| !condition.name().contains(&format!("${}", key.name())));

@@ -6,6 +6,7 @@ mod expand;
 mod file;
 mod requests;
 mod scene;
+mod shipped;
 mod steps;
 mod values;
 
@@ -15,6 +16,7 @@ pub use attempt::{InLog, Pattern};
 pub use checks::{Check, Hold, HoldEnd, Limit, Measure, Purpose, Rule};
 pub use expand::{Expander, MOST_CASES};
 pub use file::{Sequence, failable_checks};
+pub use shipped::SEQUENCES;
 
 use super::Name;
 use super::expr::Expr;

@@ -9,10 +9,9 @@ use crate::engine::Command;
 use crate::evidence::{Run, RunFolder};
 use crate::judge::{CaseResult, Observer, Verdict, judge};
 use crate::plan::input::Files;
-use crate::plan::sequence::Case;
+use crate::plan::sequence::{Case, SEQUENCES};
 use crate::plan::{Plan, Request, selects};
 use crate::sim::{BUILT_IN_RIG, Defects, RIG_FILE, ReferenceEcu, provide_built_in};
-use crate::starter::SEQUENCES;
 use crate::units::Time;
 use bench::{ChaosBench, LATENCY, Outage};
 

@@ -4,7 +4,7 @@ macro_rules! shipped {
     ($($name:literal),*) => {
         /// By their paths from a lab's folder.
         pub const SEQUENCES: &[(&str, &str)] =
-            &[$((concat!("sequences/", $name, ".toml"), include_str!(concat!("../../sequences/", $name, ".toml")))),*];
+            &[$((concat!("sequences/", $name, ".toml"), include_str!(concat!("../../../sequences/", $name, ".toml")))),*];
     };
 }
 
