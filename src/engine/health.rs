@@ -91,6 +91,11 @@ impl<'a> Health<'a> {
         }
     }
 
+    /// A frame that was dropped is made up for only by the next, however slow its cycle.
+    fn patience(&self, owed: &Owed) -> Time {
+        self.setup.max_stall.max(owed.cycle + HARMLESS_DELAY)
+    }
+
     fn report(&self, owed: &Owed, time: Time, output: &mut Output) {
         if self.is_excused(owed.bus, owed.since) {
             return;
@@ -99,7 +104,7 @@ impl<'a> Health<'a> {
         let spell = self.refusals[owed.bus].as_ref().filter(|spell| owed.since - spell.latest < BETWEEN_SPELLS);
         let why = spell.map_or("the host or the adapter stalled", |spell| &spell.cause);
         let cause = format!("the restbus was starved: frame {} was {late} late; {why}", owed.id);
-        let trouble = if late > self.setup.max_stall { Trouble::lasting } else { Trouble::brief };
+        let trouble = if late > self.patience(owed) { Trouble::lasting } else { Trouble::brief };
         output
             .entries
             .push(trouble(&self.setup.ports[owed.bus].device, TroubleKind::Starved, owed.since, cause).at(time));
@@ -114,7 +119,7 @@ impl<'a> Health<'a> {
         let mut owed = std::mem::take(&mut self.owed);
         owed.retain(|owed| powered && !(now - owed.since > HARMLESS_DELAY && self.is_excused(owed.bus, owed.since)));
         self.owed = owed;
-        if let Some(position) = self.owed.iter().position(|owed| now - owed.since > self.setup.max_stall) {
+        if let Some(position) = self.owed.iter().position(|owed| now - owed.since > self.patience(owed)) {
             let owed = self.owed.swap_remove(position);
             self.report(&owed, now, output);
             self.strict = false;

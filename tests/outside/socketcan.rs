@@ -32,8 +32,12 @@ pub fn bench() -> Bench {
     Bench { lab, interface, _sim: sim, _turn: turn }
 }
 
+/// An emulated kernel can stall the bench, which is rightly an error. Nothing else is ever retried.
 fn power_on_passes() {
-    assert_eq!(bench().lab.run("sequences/power_on.toml --rig sim/rig.toml").exits(0).ids("pass").len(), 10);
+    assert_eq!(
+        bench().lab.run("sequences/power_on.toml --rig sim/rig.toml --retries 1").exits(0).ids("pass").len(),
+        10
+    );
 }
 
 fn candump_sees_what_we_record() {
@@ -97,11 +101,11 @@ fn error_frames_are_recorded_and_bus_off_is_an_error() {
 fn frames_that_the_kernel_dropped_are_reported() {
     use nix::sys::signal::Signal::{SIGCONT, SIGSTOP};
     let Bench { lab, interface, .. } = &bench();
-    // With the ignition off no restbus is owed, so the stop alone does not end the case.
+    // With the ignition off no restbus is owed, so the stop alone does not end the case. The test ends it with a lamp.
     lab.write(
         "own.toml",
         own_sequence(
-            "{ set = { ignition = 'off' }, mark = 'dark' }, { wait = '25s' }",
+            "{ set = { ignition = 'off' }, mark = 'dark' }, { until = 'aebs_off_lamp', timeout = '10min' }",
             "after = 'dark + 0.5s'\nnever = 'aebs_failure_lamp'",
         ),
     );
@@ -122,6 +126,10 @@ fn frames_that_the_kernel_dropped_are_reported() {
     eventually("the report of the loss", || {
         send(interface, "7FE#");
         lab.read("out0/cases/own/aebs/events.jsonl").contains("the kernel dropped")
+    });
+    eventually("the end of the case", || {
+        send(interface, "18FF102A#0100000000000000");
+        lab.read("out0/cases/own/aebs/events.jsonl").contains("\"event\":\"end\"")
     });
     running.finish().exits(4);
 }

@@ -189,17 +189,18 @@ fn no_trouble_gives_a_false_verdict() {
     );
 }
 
+fn with_frames_unsent(plan: &Plan, from: Time, millis: i64) -> CaseResult {
+    let (scratch, ecu) = (tempfile::tempdir().unwrap(), ReferenceEcu::new(Defects::parse(&[]).unwrap()));
+    let (folder, mut bench) = (RunFolder::at(scratch.path()).unwrap(), ChaosBench::new(&plan.setup, ecu, None, from));
+    bench.outages.push((Outage::Unsent, from, from + Time::millis(millis)));
+    Run::new(plan, &folder, stepping_wall_clock, &|| false).all(Ok(&mut bench), &mut ()).cases.remove(0)
+}
+
 #[test]
 fn a_lamp_that_a_starved_restbus_may_have_lit_proves_nothing() {
     let mut plan = plan(LATENCY);
     plan.cases.retain(|case| case.id == "failure_detection/aebs/radar_power");
-    let starved_at = |time: Time, millis| {
-        let (scratch, ecu) = (tempfile::tempdir().unwrap(), ReferenceEcu::new(Defects::parse(&[]).unwrap()));
-        let (folder, mut bench) =
-            (RunFolder::at(scratch.path()).unwrap(), ChaosBench::new(&plan.setup, ecu, None, time));
-        bench.outages.push((Outage::Unsent, time, time + Time::millis(millis)));
-        Run::new(&plan, &folder, stepping_wall_clock, &|| false).all(Ok(&mut bench), &mut ()).cases.remove(0)
-    };
+    let starved_at = |time, millis| with_frames_unsent(&plan, time, millis);
     let sound = starved_at(Time::ZERO, 0);
     let lamp = sound.checks.iter().find(|check| check.title.ends_with("stays lit")).unwrap();
     let lit = lamp.window.as_ref().unwrap().trigger + Time::seconds(lamp.measured.as_ref().unwrap().low.unwrap());
@@ -208,4 +209,14 @@ fn a_lamp_that_a_starved_restbus_may_have_lit_proves_nothing() {
     assert!(before.reason.unwrap().contains("may have lit the failure lamp") && !after.troubles.is_empty());
     // The fault's relay is no excuse while the ECU speaks.
     assert!(starved_at(lit + Time::millis(3000), 2000).reason.unwrap().contains("the restbus was starved"));
+}
+
+/// The outage covers each phase of the message that is sent once a second.
+#[test]
+fn one_dropped_frame_of_a_slow_message_is_no_error() {
+    let mut plan = plan(LATENCY);
+    plan.cases.retain(|case| case.id == "power_on/aebs/lamp_check/off_lamp");
+    for start in (3000..4000).step_by(25).map(Time::millis) {
+        assert_eq!(with_frames_unsent(&plan, start, 25).verdict, Verdict::Pass, "at {start}");
+    }
 }
