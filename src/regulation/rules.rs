@@ -94,6 +94,11 @@ fn choose_row<'a>(
 }
 
 impl Rules {
+    /// The limit of this name, if it is a plain quantity.
+    pub fn quantity(&self, name: &str) -> Option<Quantity> {
+        self.limits.get(name)?.text.parse().ok()
+    }
+
     /// The error says why the edition does not provide for this vehicle.
     pub fn select(edition: &Edition, vehicle: &VehicleType, level: Option<i64>, elects: bool) -> Result<Rules, String> {
         let (Some(system), Some(citation)) = (edition.system, edition.citation.clone()) else {

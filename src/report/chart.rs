@@ -246,9 +246,7 @@ fn draw(case: &Case, observer: &Observer<'_>, result: &CaseResult) -> Drawing {
     let is_seen = |columns: &[Column]| {
         columns.iter().any(|column| column.range.is_some_and(|range| range != Interval::exactly(0.0)))
     };
-    let limit = |system: System, name: &str| {
-        setup.system(system)?.rules.as_ref()?.limits.get(name)?.text.parse::<crate::units::Quantity>().ok()
-    };
+    let limit = |system: System, name: &str| setup.system(system)?.rules.as_ref()?.quantity(name);
     let mark = |system: System, name: &str| Vec::from_iter(limit(system, name).map(|limit| limit.value));
     let unit = |name: &str| Unit::named(name).unwrap_or(Unit::NONE);
 

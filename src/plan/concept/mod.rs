@@ -196,7 +196,7 @@ impl RowReader<'_> {
         }
         let is_open = self.setup.faults.iter().any(|fault| fault.name == row.fault && fault.kind == "open");
         let rules = self.setup.system(System::Aebs).and_then(|settings| settings.rules.as_ref());
-        let limit = rules.and_then(|rules| rules.limits.get("failure_lamp_time")?.text.parse::<Quantity>().ok());
+        let limit = rules.and_then(|rules| rules.quantity("failure_lamp_time"));
         if let Some((within, limit)) = row.within.zip(limit).filter(|(within, limit)| within.value > limit.value)
             && is_open
             && row.systems.contains(&System::Aebs)
