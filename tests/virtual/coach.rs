@@ -13,12 +13,14 @@ pub struct Tuning {
     pub braking: f64,
     /// Seconds of braking at 5 m/s².
     pub braking_for: f64,
+    /// How fast the demand rises from there to 6 m/s², in m/s³.
+    pub creep: f64,
     /// How far the tyre is beyond the marking's inner edge at the lane warning.
     pub lane_line: f64,
 }
 
 pub const LAWFUL: Tuning =
-    Tuning { buzzer: 4.5, shaker: 3.9, flashing: 3.5, braking: 2.9, braking_for: 99.0, lane_line: 0.1 };
+    Tuning { buzzer: 4.5, shaker: 3.9, flashing: 3.5, braking: 2.9, braking_for: 99.0, creep: 0.0, lane_line: 0.1 };
 
 #[derive(Default)]
 struct Trip {
@@ -129,9 +131,10 @@ impl Device for Coach {
             left || right,
             false,
         ];
-        let braking = trip.stages[3].is_some_and(|since| now - since < tuning.braking_for - 1e-6) && !trip.kickdown;
+        let braking = trip.stages[3].filter(|since| now - since < tuning.braking_for - 1e-6 && !trip.kickdown);
+        let demand = braking.map_or(0.0, |since| (5.0 + tuning.creep * (now - since)).min(6.0));
         let cluster = flags.iter().fold(0, |byte, flag| byte << 1 | u8::from(*flag));
-        for (id, data) in [(0x400, [cluster, 0]), (0x401, (5000 * u16::from(braking)).to_be_bytes())] {
+        for (id, data) in [(0x400, [cluster, 0]), (0x401, ((demand * 1e3) as u16).to_be_bytes())] {
             frames.push((0, Frame::new(Id::standard(id), FrameKind::Classic, &data).unwrap()));
         }
     }
@@ -176,4 +179,20 @@ fn without_its_reset_steps_a_latched_failure_spoils_the_next_case() {
     lab.edit("coach/ecu.toml", "reset = ", "# ");
     let outcome = lab.run_on("sequences/failure_detection.toml --rig coach/rig.toml", Coach::new(LAWFUL)).exits(3);
     assert_eq!(outcome.ids("inconclusive"), ["failure_detection/ldws/sensor_supply"]);
+}
+
+#[rstest::rstest]
+#[case::slowly(1.0, "pass")]
+#[case::never(0.0, "fail")]
+fn a_back_up_may_take_its_time_to_reach_the_documented_demand(#[case] creep: f64, #[case] verdict: &str) {
+    let lab = Lab::new();
+    lab.edit("coach/ecu.toml", "[vehicle]", "safety_concept = 'fmea.csv'\n[vehicle]")
+        .append("coach/rig.toml", "[fault.spare]\nunit = 'u'\naffects = 'aebs'\nkind = 'open'\nboard = 'k'\nrelay = 2")
+        .write(
+            "coach/fmea.csv",
+            "id,unit,fault,system,warning,within,provision,min_speed,deceleration\nB,u,spare,aebs,none,,backup,40 km/h,5.8 m/s²",
+        );
+    let outcome =
+        lab.run_on("sequences/safety_concept.toml --rig coach/rig.toml", Coach::new(Tuning { creep, ..LAWFUL }));
+    assert_eq!(outcome.check("backup: works at its lowest speed")["verdict"], verdict, "{}", outcome.stdout);
 }
