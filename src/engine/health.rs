@@ -1,6 +1,7 @@
 //! Notices when the bench does not keep up: a stalled host, a restbus that does not reach the wire.
 
 use super::Output;
+use super::tester::Unsent;
 use crate::can::Id;
 use crate::plan::setup::Setup;
 use crate::recording::{Name, Trouble, TroubleKind};
@@ -36,6 +37,7 @@ pub(super) struct Health<'a> {
     heard: Time,
     /// For each bus.
     refusals: Vec<Option<Refusals>>,
+    last_sent: Vec<Time>,
     /// Whether a late frame is the bench's fault at present, and whether a fault may have cut the ECU's power.
     strict: bool,
     may_unpower: bool,
@@ -49,6 +51,7 @@ impl<'a> Health<'a> {
             owed: Vec::new(),
             heard: Time::ZERO,
             refusals: vec![None; setup.ports.len()],
+            last_sent: vec![Time::ZERO; setup.ports.len()],
             strict: false,
             may_unpower: false,
         }
@@ -77,13 +80,32 @@ impl<'a> Health<'a> {
         !self.strict || self.is_excused(bus, time)
     }
 
+    /// The spell in which a frame that was due at this time was refused.
+    fn spell(&self, bus: usize, due: Time) -> Option<&Refusals> {
+        self.refusals[bus].as_ref().filter(|spell| due - spell.latest < BETWEEN_SPELLS)
+    }
+
+    fn why_unsent(&self, bus: usize, due: Time) -> &str {
+        self.spell(bus, due).map_or("the host or the adapter stalled", |spell| &spell.cause)
+    }
+
     /// An ECU that still speaks could light its lamp for the missing frames, and seem to have noticed the fault.
     fn is_excused(&self, bus: usize, due: Time) -> bool {
-        let explains = |spell: &Refusals| !spell.ecu_spoke && due - spell.latest < BETWEEN_SPELLS;
-        self.may_unpower && self.refusals[bus].as_ref().is_some_and(explains)
+        self.may_unpower && self.spell(bus, due).is_some_and(|spell| !spell.ecu_spoke)
+    }
+
+    /// An ECU cannot answer what it was never asked. A fault explains that only if the bus has taken nothing since.
+    pub fn request_dropped(&self, Unsent { bus, id, since }: Unsent, now: Time, output: &mut Output) {
+        if self.strict && !(self.may_unpower && self.last_sent[bus] < since + HARMLESS_DELAY) {
+            let cause = format!("the diagnostic frame {id} did not go out; {}", self.why_unsent(bus, since));
+            output
+                .entries
+                .push(Trouble::lasting(&self.setup.ports[bus].device, TroubleKind::Unsent, since, cause).at(now));
+        }
     }
 
     pub fn sent(&mut self, bus: usize, id: Id, time: Time, output: &mut Output) {
+        self.last_sent[bus] = time;
         let Some(position) = self.owed.iter().position(|owed| (owed.bus, owed.id) == (bus, id)) else { return };
         let owed = self.owed.swap_remove(position);
         if self.strict && time - owed.since > (owed.cycle * 2).max(HARMLESS_DELAY).min(self.setup.max_stall) {
@@ -101,8 +123,7 @@ impl<'a> Health<'a> {
             return;
         }
         let late = time - owed.since;
-        let spell = self.refusals[owed.bus].as_ref().filter(|spell| owed.since - spell.latest < BETWEEN_SPELLS);
-        let why = spell.map_or("the host or the adapter stalled", |spell| &spell.cause);
+        let why = self.why_unsent(owed.bus, owed.since);
         let cause = format!("the restbus was starved: frame {} was {late} late; {why}", owed.id);
         let trouble = if late > self.patience(owed) { Trouble::lasting } else { Trouble::brief };
         output

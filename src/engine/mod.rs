@@ -127,6 +127,7 @@ impl<'a> Engine<'a> {
                 self.tester.handle(time, *bus, frame, &mut self.output);
             }
             Event::Frame { bus, direction: Direction::Sent, frame } => {
+                self.tester.sent(*bus, frame.id);
                 self.health.sent(*bus, frame.id, time, &mut self.output)
             }
             Event::Trouble(

@@ -146,6 +146,13 @@ impl Engine<'_> {
         let Some(answer) = self.tester.outcome(request, self.step_began, now, &self.observer) else {
             return Progress::Waiting;
         };
+        if let Some(frame) = self.tester.dropped(now).filter(|_| answer == Answer::Pending) {
+            self.health.request_dropped(frame, now, &mut self.output);
+            self.observe();
+            if self.broken {
+                return Progress::Waiting;
+            }
+        }
         if matches!(request, Request::Uds(bytes) if bytes.first() == Some(&UDS_RESET)) {
             self.relays.ecu_restarts(now);
         }

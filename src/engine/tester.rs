@@ -3,7 +3,7 @@
 use super::{Command, Output};
 use crate::can::diagnostics::{Answer, REQUEST, Request};
 use crate::can::j1939::{self, Transport};
-use crate::can::{Frame, FrameKind, isotp};
+use crate::can::{Frame, FrameKind, Id, isotp};
 use crate::judge::Observer;
 use crate::plan::setup::Diagnostics;
 use crate::units::Time;
@@ -21,10 +21,15 @@ pub(super) struct Tester<'a> {
     has_claimed: bool,
     /// When a long UDS message was last under way.
     busy_at: Time,
+    /// The frames of the latest exchange that have not been seen on the bus, oldest first.
+    unsent: Vec<Unsent>,
 }
 
-fn send(bus: usize, frames: Vec<Frame>, output: &mut Output) {
-    output.commands.extend(frames.into_iter().map(|frame| Command::Send { bus, frame }));
+#[derive(Clone, Copy)]
+pub(super) struct Unsent {
+    pub bus: usize,
+    pub id: Id,
+    pub since: Time,
 }
 
 impl<'a> Tester<'a> {
@@ -36,10 +41,28 @@ impl<'a> Tester<'a> {
             link,
             has_claimed: false,
             busy_at: Time::ZERO,
+            unsent: Vec::new(),
         }
     }
 
+    fn send(&mut self, bus: usize, frames: Vec<Frame>, now: Time, output: &mut Output) {
+        self.unsent.extend(frames.iter().map(|frame| Unsent { bus, id: frame.id, since: now }));
+        output.commands.extend(frames.into_iter().map(|frame| Command::Send { bus, frame }));
+    }
+
+    pub fn sent(&mut self, bus: usize, id: Id) {
+        if let Some(position) = self.unsent.iter().position(|unsent| (unsent.bus, unsent.id) == (bus, id)) {
+            self.unsent.remove(position);
+        }
+    }
+
+    /// A frame of the latest exchange that is too old to be still on its way.
+    pub fn dropped(&self, now: Time) -> Option<Unsent> {
+        self.unsent.first().copied().filter(|unsent| now - unsent.since > super::TICK)
+    }
+
     pub fn ask(&mut self, request: &Request, now: Time, output: &mut Output) {
+        self.unsent.clear();
         let mut frames = Vec::new();
         if let (Request::J1939(pgn), Some(access)) = (request, self.access.j1939) {
             if !std::mem::replace(&mut self.has_claimed, true) {
@@ -50,10 +73,10 @@ impl<'a> Tester<'a> {
                 FrameKind::Classic,
                 &pgn.to_le_bytes()[..3],
             ));
-            send(access.bus, frames, output);
+            self.send(access.bus, frames, now, output);
         } else if let (Request::Uds(bytes), Some(access), Some(link)) = (request, self.access.uds, &mut self.link) {
             link.send(now, bytes, &mut frames);
-            send(access.bus, frames, output);
+            self.send(access.bus, frames, now, output);
         }
     }
 
@@ -69,20 +92,20 @@ impl<'a> Tester<'a> {
         {
             self.transport.handle(time, frame, &mut frames);
         }
-        send(bus, frames, output);
+        self.send(bus, frames, time, output);
     }
 
     pub fn poll(&mut self, now: Time, output: &mut Output) {
         if let Some(access) = self.access.j1939 {
             let mut frames = Vec::new();
             self.transport.poll(now, &mut frames);
-            send(access.bus, frames, output);
+            self.send(access.bus, frames, now, output);
         }
         if let (Some(access), Some(link)) = (self.access.uds, &mut self.link) {
             let mut frames = Vec::new();
             link.poll(now, &mut frames);
-            send(access.bus, frames, output);
             self.busy_at = if link.is_busy(now) { now } else { self.busy_at };
+            self.send(access.bus, frames, now, output);
         }
     }
 

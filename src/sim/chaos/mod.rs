@@ -11,6 +11,7 @@ use crate::judge::{CaseResult, Observer, Verdict, judge};
 use crate::plan::input::Files;
 use crate::plan::sequence::{Case, SEQUENCES};
 use crate::plan::{Plan, Request, selects};
+use crate::recording::{Event, replay};
 use crate::sim::{BUILT_IN_RIG, Defects, RIG_FILE, ReferenceEcu, provide_built_in};
 use crate::units::Time;
 use bench::{ChaosBench, LATENCY, Outage};
@@ -219,4 +220,25 @@ fn one_dropped_frame_of_a_slow_message_is_no_error() {
     for start in (3000..4000).step_by(25).map(Time::millis) {
         assert_eq!(with_frames_unsent(&plan, start, 25).verdict, Verdict::Pass, "at {start}");
     }
+}
+
+#[test]
+fn a_diagnostic_request_that_never_went_out_is_not_the_ecus_fault() {
+    let mut plan = plan(LATENCY);
+    plan.cases.retain(|case| case.id == "safety_concept/aebs/FM-05");
+    let ecu = ReferenceEcu::new(Defects::parse(&[]).unwrap());
+    let (scratch, mut bench) = (tempfile::tempdir().unwrap(), ChaosBench::new(&plan.setup, ecu, None, Time::ZERO));
+    let folder = RunFolder::at(scratch.path()).unwrap();
+    let sound = Run::new(&plan, &folder, stepping_wall_clock, &|| false).all(Ok(&mut bench), &mut ()).cases.remove(0);
+    assert_eq!(sound.verdict, Verdict::Pass);
+    let (recording, mut asked) = (scratch.path().join(sound.recording.unwrap()), None);
+    replay(&recording, &plan.setup.buses.names(), |entry| {
+        if matches!(&entry.event, Event::Step { text } if text.contains("clear_dtcs")) {
+            asked = Some(entry.time);
+        }
+    })
+    .unwrap();
+    let result = with_frames_unsent(&plan, asked.unwrap() - Time::millis(1), 2);
+    assert_eq!(result.verdict, Verdict::Error);
+    assert!(result.reason.unwrap().contains("did not go out"));
 }
