@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::Stored;
 use super::dossier::mix;
-use super::result::{Header, Input, Part, RunResult, TOOL};
-use crate::judge::{CaseResult, Identification, Matrix, Verdict};
+use super::result::{Header, Input, Part, RunResult, TOOL, verdict_of};
+use crate::judge::{CaseResult, Identification, Matrix};
 use crate::plan::{Plan, Request};
 use crate::units::Time;
 
@@ -133,10 +133,15 @@ pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, String> {
         pieces.iter().filter_map(|piece| piece.result.identification.clone()).reduce(|mut shared, own| {
             shared.values.retain(|name, value| own.values.get(name) == Some(value));
             shared.unconfirmed.extend(own.unconfirmed);
-            Identification { recording: None, problem: shared.problem.or(own.problem), ..shared }
+            Identification {
+                recording: None,
+                earlier_attempts: Vec::new(),
+                problem: shared.problem.or(own.problem),
+                ..shared
+            }
         });
     Ok(RunResult {
-        verdict: Verdict::of_run(cases.iter().map(|case| case.verdict)),
+        verdict: verdict_of(identification.as_ref(), &cases),
         header,
         finished: pieces.iter().map(|piece| piece.result.finished.clone()).max().unwrap_or_default(),
         bench_seconds: pieces.iter().fold(Time::ZERO, |sum, piece| sum + piece.result.bench_seconds),

@@ -280,11 +280,17 @@ pub struct RunResult {
     pub safety_concept: Option<Matrix>,
 }
 
+/// A resumed run may have no case left that could show a failed identification.
+pub(super) fn verdict_of(identification: Option<&Identification>, cases: &[CaseResult]) -> Verdict {
+    let stopped = identification.and_then(|found| found.problem.as_ref()).map(|_| Verdict::Error);
+    Verdict::of_run(cases.iter().map(|case| case.verdict).chain(stopped))
+}
+
 impl RunResult {
     pub fn new(setup: &Setup, header: Header, finished: Time, findings: Findings) -> RunResult {
         let Findings { identification, cases } = findings;
         RunResult {
-            verdict: Verdict::of_run(cases.iter().map(|case| case.verdict)),
+            verdict: verdict_of(identification.as_ref(), &cases),
             header,
             finished: timestamp(finished),
             bench_seconds: cases.iter().fold(Time::ZERO, |sum, case| sum + case.bench_seconds),

@@ -140,20 +140,38 @@ impl<'a> Run<'a> {
         Findings { identification, cases }
     }
 
+    /// Reads the identification, and again after bench trouble, as often as is allowed.
+    fn read_identification(&self, case: &Case, bench: &mut dyn Bench) -> Identification {
+        let mut earlier_attempts = Vec::new();
+        loop {
+            let (result, observer) = self.record(case, &case.attempt_name(earlier_attempts.len() + 1), bench, &mut ());
+            let mut found = Identification::of(&self.plan.setup, &result, observer.as_ref());
+            let may_have_lost_a_reply = !result.troubles.is_empty() && found.values.values().any(Option::is_none);
+            let is_troubled = result.recording.is_some() && (result.verdict == Verdict::Error || may_have_lost_a_reply);
+            if !is_troubled || earlier_attempts.len() == self.retries || (self.interrupted)() {
+                return Identification { earlier_attempts, ..found };
+            }
+            if let Err(cause) = bench.reopen() {
+                let before = found.problem.map(|problem| format!("{problem}; ")).unwrap_or_default();
+                found.problem = Some(format!("{before}the bench did not come back: {cause}"));
+                return Identification { earlier_attempts, ..found };
+            }
+            earlier_attempts.push(found);
+        }
+    }
+
     fn identify(&self, case: &Case, bench: &mut dyn Bench) -> Identification {
-        let (result, observer) = self.record(case, &case.id, bench, &mut ());
-        let mut found = Identification::of(&self.plan.setup, &result, observer.as_ref());
-        let before = self
-            .same_as
-            .iter()
-            .flat_map(|before| &before.values)
-            .filter_map(|(name, value)| Some((name, value.as_ref()?)));
-        if let Some((name, value)) =
-            before.into_iter().find(|(name, value)| found.values.get(*name).and_then(Option::as_ref) != Some(value))
-        {
+        let mut found = self.read_identification(case, bench);
+        let Some(before) = &self.same_as else { return found };
+        let now = |name: &String| found.values.get(name).and_then(Option::as_ref);
+        let mut known = before.values.iter().filter_map(|(name, value)| Some((name, value.as_ref()?)));
+        if let Some((name, value)) = known.find(|(name, value)| now(name) != Some(value)) {
+            let instead = now(name).map_or("could not be read".to_owned(), |value| format!("is `{value}`"));
             found.problem.get_or_insert(format!(
-                "the ECU's {name} is no longer `{value}`, as it was in the run that is resumed"
+                "the ECU's {name} is no longer `{value}`, as it was in the run that is resumed: it {instead}"
             ));
+            // Every verdict of this run is then a carried one, and must not be credited to the ECU that is here now.
+            found.values.clone_from(&before.values);
         }
         found
     }

@@ -87,10 +87,12 @@ impl<'a> Stored<'a> {
         result
     }
 
-    /// As its recording gives it.
+    /// As the recording of its last attempt gives it.
     pub fn identification(&self, plan: &Plan) -> Option<Identification> {
-        let case = plan.identification.as_ref().filter(|case| self.has_recording(&case.id))?;
-        let (result, observer) = judge_recording(&plan.setup, case, self.folder, &case.id);
+        let case = plan.identification.as_ref()?;
+        let last =
+            (1..).map(|attempt| case.attempt_name(attempt)).take_while(|name| self.has_recording(name)).last()?;
+        let (result, observer) = judge_recording(&plan.setup, case, self.folder, &last);
         Some(Identification::of(&plan.setup, &result, observer.as_ref()))
     }
 

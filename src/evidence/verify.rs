@@ -6,7 +6,7 @@ use std::io;
 use std::path::Path;
 
 use super::dossier::Dossier;
-use super::result::{Header, RunResult};
+use super::result::{Header, RunResult, verdict_of};
 use super::run::{Findings, Listener};
 use super::seal::{self, SIGNATURE, SUMS};
 use super::signature::Signer;
@@ -221,7 +221,7 @@ fn recompute(
     if read(&stated.identification).is_some_and(|values| Some(values) != read(&identification)) {
         verification.differences.push("result.json: the identification is not that of its recording".to_owned());
     }
-    let verdict = Verdict::of_run(stated.cases.iter().map(|case| case.verdict));
+    let verdict = verdict_of(stated.identification.as_ref(), &stated.cases);
     let found = RunResult::new(
         &plan.setup,
         stated.header.clone(),

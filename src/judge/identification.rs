@@ -16,6 +16,9 @@ pub struct Identification {
     pub problem: Option<String>,
     pub recording: Option<String>,
     pub unconfirmed: Vec<String>,
+    /// Those that the bench cut short.
+    #[serde(default)]
+    pub earlier_attempts: Vec<Identification>,
 }
 
 impl Identification {

@@ -186,7 +186,12 @@ impl Document {
 pub fn circumstances(result: &RunResult) -> Vec<String> {
     let header = &result.header;
     let assumed: std::collections::BTreeSet<&String> = result.cases.iter().flat_map(|case| &case.assumed).collect();
-    let retried = result.cases.iter().filter(|case| !case.earlier_attempts.is_empty());
+    let identification = result.identification.iter().filter(|found| !found.earlier_attempts.is_empty());
+    let cases = result.cases.iter().filter(|case| !case.earlier_attempts.is_empty());
+    let retried = identification.map(|_| "The identification").chain(cases.map(|case| case.id.as_str()));
+    let is_told =
+        |problem: &str| result.cases.iter().flat_map(|case| &case.reason).any(|reason| reason.contains(problem));
+    let stopped = result.identification.iter().flat_map(|found| &found.problem).filter(|problem| !is_told(problem));
     let granted = header
         .real_time
         .iter()
@@ -197,13 +202,14 @@ pub fn circumstances(result: &RunResult) -> Vec<String> {
     assumed
         .into_iter()
         .map(|assumed| format!("Assumed: {assumed}."))
-        .chain(retried.map(|case| format!("{} was cut short and begun again; every attempt is kept.", case.id)))
+        .chain(retried.map(|what| format!("{what} was cut short and begun again; every attempt is kept.")))
         .chain(
             header
                 .resumes
                 .iter()
                 .map(|id| format!("Resumed from the run {id}, whose finished cases are carried over.")),
         )
+        .chain(stopped.map(|problem| format!("The identification failed: {problem}.")))
         .chain(parts)
         .chain(
             (!denied.is_empty())

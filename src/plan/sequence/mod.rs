@@ -90,7 +90,11 @@ impl Case {
 
     /// The folder of an attempt's recording, from the run folder. Attempts count from 1.
     pub fn recording(&self, attempt: usize) -> String {
-        if attempt == 1 { format!("cases/{}", self.id) } else { format!("cases/{}/attempt~{attempt}", self.id) }
+        format!("cases/{}", self.attempt_name(attempt))
+    }
+
+    pub fn attempt_name(&self, attempt: usize) -> String {
+        if attempt == 1 { self.id.clone() } else { format!("{}/attempt~{attempt}", self.id) }
     }
 
     fn new(id: String, title: &str, place: Place) -> Case {
