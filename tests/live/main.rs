@@ -9,5 +9,6 @@ mod by_hand;
 mod hostile;
 mod interrupts;
 mod mock;
+mod stalls;
 mod supplies;
 mod unattended;

@@ -7,7 +7,7 @@ use crate::interrupts::CASE;
 use crate::mock::{Answer, Mock, RUN, Shared, bench, board_tables, by_line, modbus};
 
 #[derive(Default)]
-struct Output {
+pub struct Output {
     is_on: bool,
     volts: f64,
     limit: f64,
@@ -18,7 +18,7 @@ struct Output {
 }
 
 /// Goes up to 32 V. Rigol answers in words and decimals, the others in digits and exponents.
-fn instrument(is_rigol: bool, state: Shared<Output>) -> impl Answer {
+pub fn instrument(is_rigol: bool, state: Shared<Output>) -> impl Answer {
     by_line(b'\n', move |command| {
         let output = &mut *state.lock().unwrap();
         let number = |value: f64| if is_rigol { format!("{value:.3}\n") } else { format!("{value:+.8E}\n") };

@@ -13,7 +13,7 @@ use crate::recording::{Event, Trouble, TroubleKind};
 use crate::units::Time;
 
 const ATTEMPTS: usize = 3;
-/// A board that fails for longer is lost.
+/// A board that keeps failing for longer is lost.
 const LASTING: Time = Time::millis(1000);
 /// How often the relays are read, to notice a board that has reset or been switched by someone else.
 const AUDIT_EVERY: Time = Time::millis(200);
@@ -188,8 +188,10 @@ impl<D: Driver> Service<D> {
         board.next_poll = (since + period).max(now);
         if let Err(cause) = result {
             board.next_poll = now + AFTER_A_FAILURE;
+            // One request can take any time, if the host stalls in the middle of it.
+            let is_lost = board.failing_since.is_some_and(|since| now - since > LASTING);
             let since = *board.failing_since.get_or_insert(since);
-            self.fail(at, since, now - since > LASTING, cause);
+            self.fail(at, since, is_lost, cause);
         }
     }
 

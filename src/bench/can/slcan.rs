@@ -187,19 +187,20 @@ impl Reader {
         self.line.clear();
     }
 
-    fn probe(&mut self, now: Time) -> Result<(), String> {
-        if now - self.heard > DEAD_AFTER
+    /// Silence counts up to the last look, and a probe from its write, so that a stalled host is no dead adapter.
+    fn probe(&mut self) -> Result<(), String> {
+        if self.looked - self.heard > DEAD_AFTER
             && self.answers_probes
-            && self.probed.is_some_and(|probed| now - probed > PROBE_AFTER)
+            && self.probed.is_some_and(|probed| self.looked - probed > PROBE_AFTER)
         {
             self.link.fail(self.heard, "the adapter has stopped answering".to_owned());
             return Err(String::new());
         }
-        if now - self.heard > PROBE_AFTER
+        if self.looked - self.heard > PROBE_AFTER
             && self.probed.is_none()
             && let Ok(mut wire) = self.wire.try_lock()
         {
-            self.probed = wire.write(b"V\r")?.then_some(now);
+            self.probed = wire.write(b"V\r")?.then(|| self.link.now());
         }
         Ok(())
     }
@@ -241,7 +242,7 @@ impl Receive for Reader {
             }
         }
         self.looked = emptied;
-        self.probe(now)
+        self.probe()
     }
 }
 

@@ -6,7 +6,7 @@
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicI64, AtomicU64, Ordering};
 
 use nix::errno::Errno;
 use nix::sys::socket::{setsockopt, sockopt};
@@ -135,17 +135,17 @@ fn configure(name: &str) -> io::Result<CanFdSocket> {
 
 pub(super) fn open(name: &str, link: &Link) -> Result<Halves, String> {
     let socket = Arc::new(configure(name).map_err(|error| explain(name, &error))?);
-    let (name, echoed) = (name.to_owned(), Arc::new(AtomicU64::new(0)));
+    let (name, echoes) = (name.to_owned(), Arc::<Echoes>::default());
     let flight = Flight { written: 0, echoed: 0, progress: Time::ZERO };
     let writer =
-        Writer { name: name.clone(), socket: socket.clone(), link: link.clone(), echoed: echoed.clone(), flight };
+        Writer { name: name.clone(), socket: socket.clone(), link: link.clone(), echoes: echoes.clone(), flight };
     Ok((
         Box::new(writer),
         Box::new(Reader {
             name,
             socket,
             link: link.clone(),
-            echoed,
+            echoes,
             dropped: 0,
             latest: link.now(),
             looked: link.now(),
@@ -153,6 +153,14 @@ pub(super) fn open(name: &str, link: &Link) -> Result<Halves, String> {
             stepped: false,
         }),
     ))
+}
+
+/// What the reader tells the writer.
+#[derive(Default)]
+struct Echoes {
+    count: AtomicU64,
+    /// When the socket was last found empty, in microseconds.
+    read_until: AtomicI64,
 }
 
 /// Counts the frames that the kernel has taken and not yet put on the bus.
@@ -173,13 +181,18 @@ impl Flight {
         }
         self.written - echoed < MOST_IN_FLIGHT && now - self.progress < ECHO_TIME
     }
+
+    /// An echo that the reader has not yet looked for is not missing.
+    fn is_stuck(&self, read_until: Time) -> bool {
+        read_until - self.progress >= ECHO_TIME
+    }
 }
 
 struct Writer {
     name: String,
     socket: Arc<CanFdSocket>,
     link: Link,
-    echoed: Arc<AtomicU64>,
+    echoes: Arc<Echoes>,
     flight: Flight,
 }
 
@@ -188,8 +201,11 @@ impl Transmit for Writer {
         const UNACKNOWLEDGED: Refusal = Refusal::Busy(
             "nobody acknowledges frames. Is the ECU powered, and are the bit rate and termination right? A fault that cuts the bus needs `silences`",
         );
-        if !self.flight.has_room(self.echoed.load(Ordering::Relaxed), self.link.now()) {
-            return Err(UNACKNOWLEDGED);
+        const TOO_SLOW: Refusal = Refusal::Busy("the host or the bus is too slow for the restbus");
+        // In this order, so that every echo up to that time has been counted.
+        let read_until = Time::micros(self.echoes.read_until.load(Ordering::Acquire));
+        if !self.flight.has_room(self.echoes.count.load(Ordering::Relaxed), self.link.now()) {
+            return Err(if self.flight.is_stuck(read_until) { UNACKNOWLEDGED } else { TOO_SLOW });
         }
         let (bytes, length) = pack(frame);
         match self.socket.as_raw_socket().send(&bytes[..length]) {
@@ -209,7 +225,7 @@ struct Reader {
     name: String,
     socket: Arc<CanFdSocket>,
     link: Link,
-    echoed: Arc<AtomicU64>,
+    echoes: Arc<Echoes>,
     dropped: u32,
     /// The time of the latest frame, and when the socket was last found empty.
     latest: Time,
@@ -268,6 +284,7 @@ impl Receive for Reader {
                 Err(error) if matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::Interrupted) => {
                     self.follow_wall_clock();
                     (self.looked, self.stepped) = (asked, false);
+                    self.echoes.read_until.store(asked.as_micros(), Ordering::Release);
                     return Ok(());
                 }
                 Err(error) => return Err(explain(&self.name, &error)),
@@ -281,7 +298,7 @@ impl Receive for Reader {
                     .report(Trouble::brief(&self.link.device, TroubleKind::Lost, self.latest, cause).at(time));
             }
             // Echoes may be among the lost frames.
-            self.echoed.fetch_add(u64::from(is_echo) + u64::from(lost), Ordering::Relaxed);
+            self.echoes.count.fetch_add(u64::from(is_echo) + u64::from(lost), Ordering::Relaxed);
             let Some(frame) = frame else { continue };
             if frame.kind == FrameKind::Error {
                 self.error_frame(&frame);
@@ -313,6 +330,7 @@ mod tests {
             flight.written += u64::from(flight.has_room(0, Time::millis(millis)));
         }
         assert_eq!(flight.written, 1);
+        assert!(flight.is_stuck(Time::millis(1490)) && !flight.is_stuck(Time::millis(1)));
         assert!(flight.has_room(1, Time::millis(1500)));
     }
 }

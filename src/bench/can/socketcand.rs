@@ -154,13 +154,14 @@ impl Receive for Reader {
             self.reconnect()?;
         }
         self.looked = asked;
+        // Silence counts up to the last look, and a probe from its write, so that a stalled host is no dead daemon.
         match self.probed {
-            Some(probed) if now - probed > DEAD_AFTER => {
+            Some(probed) if asked - probed > DEAD_AFTER => {
                 self.link.fail(self.heard, "socketcand has stopped answering. Check the network".to_owned());
                 return Err(String::new());
             }
             None if now - self.heard > PROBE_AFTER => {
-                self.probed = write_whole(&self.shared, b"< echo >").then_some(now)
+                self.probed = write_whole(&self.shared, b"< echo >").then(|| self.link.now())
             }
             _ => {}
         }

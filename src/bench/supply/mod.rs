@@ -33,6 +33,8 @@ struct Output {
     /// The set-point as last confirmed, and when; `None` while it is in doubt.
     confirmed: Option<(f64, Time)>,
     last_sound: Time,
+    /// The latest measurement got no answer.
+    is_silent: bool,
 }
 
 struct Instrument {
@@ -83,6 +85,8 @@ impl Instrument {
         if let Ok(Some((volts, amps))) = reading {
             self.reporter.report_now(Event::SupplyReading { supply: output.settings.name.clone(), volts, amps });
         }
+        // One request can take any time, if the host stalls in the middle of it.
+        let is_first_silence = !std::mem::replace(&mut output.is_silent, reading.is_err()) && reading.is_err();
         let has_settled = now - set_at > output.settings.switch_time + LASTING;
         // An ECU with the wrong voltage may react to it, as it may to a starved restbus.
         let (kind, cause) = match reading.map(|reading| complaint(&output.settings, wanted, has_settled, reading)) {
@@ -90,7 +94,8 @@ impl Instrument {
             Ok(Some(cause)) => (TroubleKind::Starved, cause),
             Err(cause) => (TroubleKind::Device, cause),
         };
-        let trouble = if now - output.last_sound > LASTING { Trouble::lasting } else { Trouble::brief };
+        let trouble =
+            if now - output.last_sound > LASTING && !is_first_silence { Trouble::lasting } else { Trouble::brief };
         self.reporter.report_now(trouble(&output.settings.device, kind, output.last_sound, cause));
     }
 
@@ -157,8 +162,13 @@ impl Supplies {
                 continue;
             }
             let own = supplies.iter().cloned().enumerate().filter(|(_, other)| other.connection == supply.connection);
-            let outputs =
-                own.map(|(index, settings)| Output { index, settings, confirmed: None, last_sound: Time::ZERO });
+            let outputs = own.map(|(index, settings)| Output {
+                index,
+                settings,
+                confirmed: None,
+                last_sound: Time::ZERO,
+                is_silent: false,
+            });
             let instrument =
                 Instrument { scpi: Scpi::default(), outputs: outputs.collect(), reporter: reporter.clone() };
             let ((queue, requests), failures) = (unbounded_channel(), failures.clone());
