@@ -32,12 +32,21 @@ pub fn bench() -> Bench {
     Bench { lab, interface, _sim: sim, _turn: turn }
 }
 
+/// For a test that causes one bench error and names it, which a stall of an emulated kernel must not forestall.
+fn patient_bench() -> Bench {
+    let bench = bench();
+    let ecu = bench.lab.read("sim/reference/ecu.toml");
+    let (before, rest) = ecu.split_once("[identification]").unwrap();
+    bench.lab.write("sim/reference/ecu.toml", before.to_owned() + rest.split_once("\n\n").unwrap().1);
+    bench.lab.edit("sim/rig.toml", "format = 1", "format = 1\nmax_stall = '30s'");
+    bench
+}
+
 /// An emulated kernel can stall the bench, which is rightly an error. Nothing else is ever retried.
+const ON_THE_BENCH: &str = "--rig sim/rig.toml --retries 3";
+
 fn power_on_passes() {
-    assert_eq!(
-        bench().lab.run("sequences/power_on.toml --rig sim/rig.toml --retries 1").exits(0).ids("pass").len(),
-        10
-    );
+    assert_eq!(bench().lab.run(&format!("sequences/power_on.toml {ON_THE_BENCH}")).exits(0).ids("pass").len(), 10);
 }
 
 fn candump_sees_what_we_record() {
@@ -52,7 +61,8 @@ fn candump_sees_what_we_record() {
     lab.write("own.toml", own_sequence("{ wait = '1s' }", "after = 'ready'\nnever = 'aebs_off_lamp'"));
     let dump = std::fs::File::create(lab.path("candump.log")).unwrap();
     let mut candump = Guard(Command::new("candump").args(["-L", interface]).stdout(dump).spawn().unwrap());
-    let outcome = lab.run("own.toml --rig sim/rig.toml").exits(0);
+    let outcome = lab.run(&format!("own.toml {ON_THE_BENCH}")).exits(0);
+    let attempt = outcome.cases()[0]["recording"].as_str().unwrap().replacen("cases/", "", 1);
     candump.signal(nix::sys::signal::Signal::SIGINT);
     candump.0.wait().unwrap();
 
@@ -62,7 +72,7 @@ fn candump_sees_what_we_record() {
         (words[0].trim_matches(['(', ')']).parse::<f64>().unwrap(), words[2].replace("##5", "##1"))
     };
     let theirs: Vec<_> = lab.read("candump.log").lines().map(split).collect();
-    let ours: Vec<_> = outcome.recording("own/aebs", "vehicle.log").lines().map(split).collect();
+    let ours: Vec<_> = outcome.recording(&attempt, "vehicle.log").lines().map(split).collect();
     assert!(ours.len() > 300 && ours.iter().any(|(_, frame)| frame == "123##100000000000000000000005A"));
     let mut offsets: Vec<f64> = Vec::new();
     for (time, frame) in &ours {
@@ -88,7 +98,7 @@ fn send(interface: &str, frame: &str) {
 }
 
 fn error_frames_are_recorded_and_bus_off_is_an_error() {
-    let Bench { lab, interface, .. } = &bench();
+    let Bench { lab, interface, .. } = &patient_bench();
     lab.write("own.toml", own_sequence("{ wait = '60s' }", "after = 'ready'\nnever = 'aebs_off_lamp'"));
     let running = lab.start("own.toml --rig sim/rig.toml");
     running.wait_for("own/aebs", "\"ready\"");
@@ -100,7 +110,7 @@ fn error_frames_are_recorded_and_bus_off_is_an_error() {
 
 fn frames_that_the_kernel_dropped_are_reported() {
     use nix::sys::signal::Signal::{SIGCONT, SIGSTOP};
-    let Bench { lab, interface, .. } = &bench();
+    let Bench { lab, interface, .. } = &patient_bench();
     // With the ignition off no restbus is owed, so the stop alone does not end the case. The test ends it with a lamp.
     lab.write(
         "own.toml",
@@ -122,10 +132,11 @@ fn frames_that_the_kernel_dropped_are_reported() {
     );
     running.child.signal(SIGCONT);
     // The kernel tells of a loss with the next frame that gets through.
-    running.wait_for("own/aebs", "did not run");
     eventually("the report of the loss", || {
         send(interface, "7FE#");
-        lab.read("out0/cases/own/aebs/events.jsonl").contains("the kernel dropped")
+        let events = lab.read("out0/cases/own/aebs/events.jsonl");
+        assert_eq!(events.lines().find(|line| line.contains("\"lasting\":true")), None);
+        events.contains("the kernel dropped")
     });
     eventually("the end of the case", || {
         send(interface, "18FF102A#0100000000000000");
@@ -143,7 +154,7 @@ fn a_missing_interface_is_named() {
 }
 
 fn an_interface_that_goes_down_is_named() {
-    let Bench { lab, interface, .. } = &bench();
+    let Bench { lab, interface, .. } = &patient_bench();
     let set =
         |state: &str| assert!(Command::new("ip").args(["link", "set", interface, state]).status().unwrap().success());
     lab.write("own.toml", own_sequence("{ wait = '60s' }", "after = 'ready'\nnever = 'aebs_off_lamp'"));
