@@ -1,5 +1,6 @@
 //! The SocketCAN driver, on the interface named in `RIG_TEST_CAN`. The tests take turns on it.
 
+use std::collections::HashMap;
 use std::process::{Command, Stdio};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -74,23 +75,25 @@ fn candump_sees_what_we_record() {
     let theirs: Vec<_> = lab.read("candump.log").lines().map(split).collect();
     let ours: Vec<_> = outcome.recording(&attempt, "vehicle.log").lines().map(split).collect();
     assert!(ours.len() > 300 && ours.iter().any(|(_, frame)| frame == "123##100000000000000000000005A"));
-    let mut offsets: Vec<f64> = Vec::new();
-    for (time, frame) in &ours {
-        let same = theirs.iter().filter(|(_, other)| other == frame).map(|(other, _)| time - other);
-        offsets.push(
-            same.min_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or_else(|| panic!("candump did not see {frame}")),
-        );
-    }
-    let (first, last) = (ours[0].0, ours[ours.len() - 1].0);
+    let mut seen: HashMap<&str, Vec<f64>> = HashMap::new();
+    theirs.iter().for_each(|(time, frame)| seen.entry(frame).or_default().push(*time));
+    let times = |frame: &str| seen.get(frame).unwrap_or_else(|| panic!("candump did not see {frame}"));
+    // Both have the kernel's stamps, so they differ by one constant. It can exceed a cycle, so a rare frame must find it.
+    let agreeing = |offset: f64| {
+        ours.iter()
+            .filter(|(time, frame)| times(frame).iter().any(|other| (time - offset - other).abs() < 0.0005))
+            .count()
+    };
+    let (time, rarest) = ours.iter().min_by_key(|(_, frame)| times(frame).len()).unwrap();
+    let offset = times(rarest).iter().map(|other| time - other).max_by_key(|offset| agreeing(*offset)).unwrap();
+    assert!(agreeing(offset) > ours.len() * 3 / 4, "{} of {} are {offset} s apart", agreeing(offset), ours.len());
+    let (first, last) = (ours[0].0 - offset, ours[ours.len() - 1].0 - offset);
     assert!(
         theirs
             .iter()
             .filter(|(time, _)| (first..last - 0.1).contains(time))
             .all(|(_, frame)| ours.iter().any(|(_, own)| own == frame))
     );
-    // Both have the kernel's stamps, so they differ by one constant.
-    offsets.sort_by(f64::total_cmp);
-    assert!(offsets[offsets.len() * 3 / 4] - offsets[offsets.len() / 4] < 0.001);
 }
 
 fn send(interface: &str, frame: &str) {
