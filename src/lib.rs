@@ -22,7 +22,7 @@ pub use cli::main;
 /// For this project's own tests, benchmarks and fuzzers. May change in any release.
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::bench::hurry;
+    pub use crate::bench::{hurry, keep_cores_awake};
     pub use crate::can::{Frame, FrameKind, Id};
     pub use crate::cli::run_on_device;
     pub use crate::fuzzing::TARGETS as FUZZ_TARGETS;

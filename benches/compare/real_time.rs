@@ -5,6 +5,7 @@ use std::io::BufRead;
 use std::process::Command;
 use std::time::Instant;
 
+use hil_rig::internals::keep_cores_awake;
 use serde_json::Value;
 
 use crate::common::{Lab, REFERENCE_ECU, json_lines, own_sequence};
@@ -15,7 +16,7 @@ const CYCLE: f64 = 0.02;
 const RECORDING: &str = "out/cases/own/aebs";
 
 /// The rig decodes a signal of each message of the load, as the Python script does.
-fn write_files(lab: &Lab, buses: &[peer::Bus], seconds: u64) {
+fn write_files(lab: &Lab, buses: &[peer::Bus], seconds: u64, keep_awake: bool) {
     let loads = (0..LOAD_MESSAGES).map(|index| {
         format!("BO_ {} Load{index}: 8 Ecu\n SG_ Number : 7|32@0+ (1,0) [0|0] \"\" Rig\n", FIRST_LOAD_ID + index)
     });
@@ -23,7 +24,7 @@ fn write_files(lab: &Lab, buses: &[peer::Bus], seconds: u64) {
     lab.write("bus.dbc", format!("VERSION \"\"\nNS_ :\nBS_:\nBU_: Rig Ecu\n{own}{}", loads.collect::<String>()));
     let mut ecu = lab.read(REFERENCE_ECU).split_once("overrides").unwrap().0.replace("safety_concept", "#");
     let mut rig = format!(
-        "format = 1\nname = 'Benchmark'\necu = 'ecu.toml'\nmax_stall = '1s'\nboard.io = {{ driver = 'modbus-rtu-over-tcp', host = '{}' }}\n",
+        "format = 1\nname = 'Benchmark'\necu = 'ecu.toml'\nmax_stall = '1s'\nkeep_awake = {keep_awake}\nboard.io = {{ driver = 'modbus-rtu-over-tcp', host = '{}' }}\n",
         peer::board()
     );
     rig += "wiring = { ignition = { board = 'io', relay = 1 }, aebs_failure_lamp = { board = 'io', input = 1 } }\n";
@@ -38,9 +39,9 @@ fn write_files(lab: &Lab, buses: &[peer::Bus], seconds: u64) {
 }
 
 /// `rig run` against the peer. `before` is a command to run it through.
-fn run(rates: &[u32], seconds: u64, before: &[&str]) -> (Lab, Finished, Vec<Traffic>) {
+fn run(rates: &[u32], seconds: u64, before: &[&str], keep_awake: bool) -> (Lab, Finished, Vec<Traffic>) {
     let (lab, buses) = (Lab::new(), rates.iter().map(|rate| peer::bus(*rate)).collect::<Vec<_>>());
-    write_files(&lab, &buses, seconds);
+    write_files(&lab, &buses, seconds, keep_awake);
     let words = [before, &[env!("CARGO_BIN_EXE_rig"), "run", "own.toml", "--rig", "rig.toml", "--out", "out"]].concat();
     let finished = watch(Command::new(words[0]).args(&words[1..]).current_dir(lab.path("")));
     (lab, finished, buses.into_iter().map(|bus| bus.traffic.join().unwrap()).collect())
@@ -70,25 +71,40 @@ fn drift(traffic: &Traffic) -> f64 {
     phase(&stamps[stamps.len() * 9 / 10..]) - phase(&stamps[..stamps.len() / 10])
 }
 
+fn rigs_turn(seconds: u64, is_privileged: bool) -> (String, Traffic) {
+    // Root would be exempt from a limit, and may always write to the device that keeps the cores awake.
+    let without: &[&str] = if nix::unistd::geteuid().is_root() {
+        &["setpriv", "--bounding-set=-sys_nice,-ipc_lock"]
+    } else {
+        &["prlimit", "--rtprio=0", "--memlock=0"]
+    };
+    let (lab, _, mut traffic) = run(&[4000], seconds, if is_privileged { &[] } else { without }, is_privileged);
+    (format!("rig, {}", result(&lab)["real_time"]), traffic.remove(0))
+}
+
+/// A script could keep the cores awake as well, though python-can does not.
+fn pythons_turn(seconds: u64, keep_awake: bool) -> (String, Traffic) {
+    let (lab, bus, board) = (Lab::new(), peer::bus(4000), peer::board());
+    write_files(&lab, &[], seconds, keep_awake);
+    let awake = keep_awake.then(keep_cores_awake).flatten();
+    watch(python("cyclic.py").args([&bus.address, &board, &(seconds + 2).to_string()]).current_dir(lab.path("")));
+    (format!("python-can{}", if awake.is_some() { ", cores kept awake" } else { "" }), bus.traffic.join().unwrap())
+}
+
 /// The host's own noise comes and goes, so the contenders take turns.
 pub fn period(seconds: Option<u64>) {
     const ROUNDS: usize = 9;
     let seconds = seconds.unwrap_or(20);
     let mut rounds: BTreeMap<String, Vec<Vec<f64>>> = BTreeMap::new();
-    let unprivileged: &[&str] = &["setpriv", "--bounding-set=-sys_nice,-ipc_lock"];
     for _ in 0..ROUNDS {
-        for before in [&[], unprivileged].into_iter().take(if nix::unistd::geteuid().is_root() { 2 } else { 1 }) {
-            let (lab, _, traffic) = run(&[4000], seconds, before);
-            rounds.entry(format!("rig, {}", result(&lab)["real_time"])).or_default().push(period_errors(&traffic[0]));
-            if before.is_empty() {
-                let (bus, board) = (peer::bus(4000), peer::board());
-                watch(
-                    python("cyclic.py")
-                        .args([&bus.address, &board, &(seconds + 2).to_string()])
-                        .current_dir(lab.path("")),
-                );
-                rounds.entry("python-can".to_owned()).or_default().push(period_errors(&bus.traffic.join().unwrap()));
-            }
+        let turns = [
+            rigs_turn(seconds, true),
+            pythons_turn(seconds, false),
+            rigs_turn(seconds, false),
+            pythons_turn(seconds, true),
+        ];
+        for (who, traffic) in turns {
+            rounds.entry(who).or_default().push(period_errors(&traffic));
         }
     }
     for (who, errors) in rounds {
@@ -109,7 +125,7 @@ fn recorded(lab: &Lab, bus: usize) -> impl Iterator<Item = (f64, u32, u32)> {
 }
 
 pub fn brake(seconds: Option<u64>) {
-    let (lab, _, traffic) = run(&[4000], seconds.unwrap_or(60), &[]);
+    let (lab, _, traffic) = run(&[4000], seconds.unwrap_or(60), &[], true);
     let events = json_lines(&lab.read(&format!("{RECORDING}/events.jsonl")));
     let (epoch, number) =
         (events[0]["epoch"].as_f64().unwrap(), |event: &Value, key: &str| event[key].as_f64().unwrap());
@@ -133,7 +149,7 @@ pub fn brake(seconds: Option<u64>) {
 }
 
 pub fn load(seconds: Option<u64>) {
-    let (lab, finished, traffic) = run(&[8000, 8000], seconds.unwrap_or(600), &[]);
+    let (lab, finished, traffic) = run(&[8000, 8000], seconds.unwrap_or(600), &[], true);
     for (bus, traffic) in traffic.iter().enumerate() {
         println!(
             "  bus {bus}: period error: {}; drift {:.0} µs",

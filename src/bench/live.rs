@@ -4,6 +4,7 @@
 //! thread that reads, one thread serves the boards, and the caller's thread writes the recording.
 
 use std::collections::VecDeque;
+use std::fs::File;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -14,7 +15,7 @@ use std::time::{Duration, Instant};
 use super::can::Port;
 use super::lock::Lock;
 use super::operator::ask_at_terminal;
-use super::real_time::{Mailbox, PACING_PRIORITY, hurry};
+use super::real_time::{Mailbox, PACING_PRIORITY, hurry, keep_cores_awake};
 use super::switched::Switched;
 use super::{Clock, Interrupt};
 use crate::engine::{Bench, Command, Engine, Record, answer, disk_trouble};
@@ -66,6 +67,7 @@ pub struct LiveBench<'a> {
     /// Actions of somebody who operates the bench by hand.
     pub by_hand: Option<Receiver<Action>>,
     switched: Switched,
+    _awake: Option<File>,
     _lock: Lock,
 }
 
@@ -78,8 +80,9 @@ impl<'a> LiveBench<'a> {
     pub fn open_locked(setup: &'a Setup, interrupt: Interrupt, lock: Lock) -> Result<LiveBench<'a>, String> {
         let reporter = Reporter::start();
         let switched = Switched::none(&reporter);
+        let _awake = setup.keep_awake.then(keep_cores_awake).flatten();
         let mut bench =
-            LiveBench { setup, interrupt, reporter, ports: Vec::new(), by_hand: None, switched, _lock: lock };
+            LiveBench { setup, interrupt, reporter, ports: Vec::new(), by_hand: None, switched, _awake, _lock: lock };
         bench.open_devices().map(|()| bench)
     }
 

@@ -22,6 +22,6 @@ pub use interrupt::Interrupt;
 pub use live::LiveBench;
 pub use lock::Lock;
 pub use operator::ask_at_terminal;
-pub use real_time::{hurry, lock_memory, may_hurry};
+pub use real_time::{hurry, keep_cores_awake, lock_memory, may_hurry};
 pub use survey::{Survey, attached_devices};
 pub use switched::force_safe_state;

@@ -1,6 +1,9 @@
-//! What keeps a thread on time: priority, memory that is never paged out, and a queue that is safe between priorities.
+//! What keeps a thread on time: priority, cores that stay awake, memory that is never paged out, and a queue that is
+//! safe between priorities.
 
 use std::collections::VecDeque;
+use std::fs::File;
+use std::io::Write;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use nix::sys::mman::{MlockAllFlags, mlockall};
@@ -25,6 +28,12 @@ pub fn hurry(priority: i32) -> bool {
 
 pub fn may_hurry() -> bool {
     std::thread::spawn(|| hurry(PACING_PRIORITY)).join().unwrap_or(false)
+}
+
+/// Keeps every core out of its sleep states until the file is closed, because waking one can take milliseconds.
+pub fn keep_cores_awake() -> Option<File> {
+    let mut request = File::options().write(true).open("/dev/cpu_dma_latency").ok()?;
+    request.write_all(&0_i32.to_ne_bytes()).ok().map(|()| request)
 }
 
 /// Locks only where no limit applies, because allocations beyond a limit would fail in mid-run.

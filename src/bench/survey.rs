@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::can::Port;
 use super::live::Reporter;
 use super::lock::Lock;
-use super::real_time::{PACING_PRIORITY, hurry};
+use super::real_time::{PACING_PRIORITY, hurry, keep_cores_awake};
 use super::{board, supply};
 use crate::plan::setup::Setup;
 use crate::recording::Entry;
@@ -22,6 +22,8 @@ pub struct Survey {
     /// What the buses' drivers reported.
     pub heard: Vec<Entry>,
     pub has_priority: bool,
+    /// The rig file asks to keep the cores awake, and the host refuses.
+    pub cores_may_sleep: bool,
     /// How late a thread woke: at the 99th percentile, and at worst.
     pub lateness: (Time, Time),
 }
@@ -50,9 +52,19 @@ impl Survey {
         let reporter = Reporter::start();
         let ports: Vec<_> =
             setup.ports.iter().enumerate().map(|(bus, port)| Port::open(bus, port, &reporter)).collect();
+        let awake = setup.keep_awake.then(keep_cores_awake);
+        let cores_may_sleep = matches!(awake, Some(None));
         let (has_priority, lateness) = std::thread::spawn(move || lateness(time)).join().unwrap_or_default();
         let ports = ports.into_iter().map(|port| port.map(drop)).collect();
-        Ok(Survey { boards, supplies, ports, heard: reporter.collect().into(), has_priority, lateness })
+        Ok(Survey {
+            boards,
+            supplies,
+            ports,
+            heard: reporter.collect().into(),
+            has_priority,
+            cores_may_sleep,
+            lateness,
+        })
     }
 }
 

@@ -123,7 +123,7 @@ pub fn doctor(arguments: &DoctorArguments) -> Result<Exit, Stop> {
         diagnosis.bus(&setup, bus, &entries, is_switched_on);
     }
     diagnosis.troubles(&entries);
-    diagnosis.host(survey.has_priority, survey.lateness);
+    diagnosis.host(survey.has_priority, survey.cores_may_sleep, survey.lateness);
     say(&format!("{}{}", if setup.simulated { "SIMULATED bench\n" } else { "" }, diagnosis.render()));
     Ok(interrupt.signal().map_or(if diagnosis.fixes == 0 { Exit::Success } else { Exit::BenchError }, Exit::Signal))
 }

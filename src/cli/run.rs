@@ -184,7 +184,11 @@ pub fn run_on(arguments: &Arguments, device: Option<Box<dyn Device>>, say: &mut 
     }
     if !setup.is_virtual() {
         header.time_base = "The host's monotonic clock".to_owned();
-        header.real_time = Some(RealTime { priority: bench::may_hurry(), locked_memory: bench::lock_memory() });
+        header.real_time = Some(RealTime {
+            priority: bench::may_hurry(),
+            locked_memory: bench::lock_memory(),
+            cores_awake: setup.keep_awake.then(|| bench::keep_cores_awake().is_some()),
+        });
     }
     folder
         .write_json("run.json", &header)

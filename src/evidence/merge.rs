@@ -118,7 +118,8 @@ pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, String> {
         header.started = header.started.min(own.started.clone());
         header.firmware.iter_mut().zip(&own.firmware).for_each(|(all, own)| all.flashed &= own.flashed);
         header.real_time.iter_mut().zip(own.real_time).for_each(|(all, own)| {
-            (all.priority, all.locked_memory) = (all.priority && own.priority, all.locked_memory && own.locked_memory)
+            (all.priority, all.locked_memory) = (all.priority && own.priority, all.locked_memory && own.locked_memory);
+            all.cores_awake = all.cores_awake.into_iter().chain(own.cores_awake).min();
         });
         header.parts.push(Part { id: own.id.clone(), folder });
         benches.push(own.bench.clone());

@@ -179,6 +179,8 @@ pub struct Header {
 pub struct RealTime {
     pub priority: bool,
     pub locked_memory: bool,
+    /// `None` if the rig file does not ask for it.
+    pub cores_awake: Option<bool>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

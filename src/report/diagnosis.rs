@@ -84,7 +84,7 @@ impl Diagnosis {
         }
     }
 
-    pub fn host(&mut self, has_priority: bool, (usual, worst): (Time, Time)) {
+    pub fn host(&mut self, has_priority: bool, cores_may_sleep: bool, (usual, worst): (Time, Time)) {
         let text = format!("wakes {} late at the 99th percentile, and {} at worst", millis(usual), millis(worst));
         if usual > HARMLESS_DELAY {
             self.fix("host", &format!("{text}, which starves the restbus. Stop other work on it"));
@@ -95,6 +95,9 @@ impl Diagnosis {
         }
         if !has_priority {
             self.note("host", "no real-time priority. Allow `rtprio 50` in /etc/security/limits.conf");
+        }
+        if cores_may_sleep {
+            self.note("host", "its cores may sleep, and wake late. Allow writing to /dev/cpu_dma_latency");
         }
     }
 

@@ -192,10 +192,13 @@ pub fn circumstances(result: &RunResult) -> Vec<String> {
     let is_told =
         |problem: &str| result.cases.iter().flat_map(|case| &case.reason).any(|reason| reason.contains(problem));
     let stopped = result.identification.iter().flat_map(|found| &found.problem).filter(|problem| !is_told(problem));
-    let granted = header
-        .real_time
-        .iter()
-        .flat_map(|host| [(host.priority, "real-time priority"), (host.locked_memory, "locked memory")]);
+    let granted = header.real_time.iter().flat_map(|host| {
+        [
+            (host.priority, "real-time priority"),
+            (host.locked_memory, "locked memory"),
+            (host.cores_awake != Some(false), "cores that stay awake"),
+        ]
+    });
     let denied: Vec<&str> = granted.filter(|(is_granted, _)| !is_granted).map(|(_, what)| what).collect();
     let parts = (!header.parts.is_empty())
         .then(|| format!("Merged from {} runs, whose own reports are in parts/.", header.parts.len()));

@@ -101,3 +101,19 @@ fn a_run_works_without_priority_and_locked_memory_and_says_so() {
         result["real_time"]["priority"] == false && result["cases"][0]["timing"]["periods"].as_u64().unwrap() > 100
     );
 }
+
+#[rstest]
+fn the_cores_are_kept_awake_where_that_is_wanted_and_permitted(#[values(true, false)] is_wanted: bool) {
+    const REQUESTS: &str = "/dev/cpu_dma_latency";
+    let is_permitted = std::fs::File::options().write(true).open(REQUESTS).is_ok();
+    let lab = lab_with_a_long_fault();
+    let _sim = lab.serve("sim", "");
+    lab.edit("sim/rig.toml", "format = 1", &format!("format = 1\nkeep_awake = {is_wanted}"));
+    let running = lab.start(RUN);
+    running.wait_for(CASE, "start");
+    let mut open = std::fs::read_dir(format!("/proc/{}/fd", running.child.0.id())).unwrap().flatten();
+    let is_held = open.any(|file| file.path().read_link().is_ok_and(|target| target.as_os_str() == REQUESTS));
+    running.child.signal(Signal::SIGTERM);
+    let stated = running.finish().exits(143).result()["real_time"]["cores_awake"].as_bool();
+    assert_eq!((is_held, stated), (is_wanted && is_permitted, is_wanted.then_some(is_permitted)));
+}

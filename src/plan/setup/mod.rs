@@ -45,6 +45,7 @@ const RIG_KEYS: &[&str] = &[
     "simulated",
     "allow_shorts",
     "max_stall",
+    "keep_awake",
     "can",
     "board",
     "supply",
@@ -81,6 +82,8 @@ pub struct Setup {
     pub simulated: bool,
     /// A cyclic frame later than this ends the case as an error.
     pub max_stall: Time,
+    /// The host's cores are kept from sleeping while the bench is open.
+    pub keep_awake: bool,
     /// One for each bus, in the same order.
     pub ports: Vec<CanPort>,
     pub boards: Vec<Board>,
@@ -153,6 +156,7 @@ impl Setup {
             ecu_name: name(&ecu),
             simulated: rig.flag("simulated").unwrap_or(false),
             max_stall: rig.get("max_stall").and_then(Node::period).unwrap_or(Time::millis(200)),
+            keep_awake: rig.flag("keep_awake").unwrap_or(true),
             ports: if from_logs {
                 buses.names().into_iter().map(CanPort::of_log).collect()
             } else {
