@@ -122,7 +122,7 @@ fn bearing(topic: &Topic, law: &Regulation, case: &CaseResult) -> Option<Status>
     let own = checks
         .filter(|check| !is_requirement || check.purpose == Purpose::Requirement)
         .map(|check| check.verdict)
-        .max();
+        .max_by_key(Verdict::gravity);
     // Conditions alone speak only for the clauses that state test conditions.
     let own = own.filter(|_| is_requirement || topic.title.ends_with("test conditions"));
     Some(match own.or((case.checks.is_empty() && is_of(topic, &case.id)).then_some(case.verdict))? {
@@ -251,7 +251,7 @@ fn joined_matrix(runs: &[Member]) -> Option<Matrix> {
         }
         later
     })?;
-    joined.verdict = Verdict::of_run(joined.rows.iter().map(|row| row.verdict));
+    joined.verdict = Matrix::verdict_of(&joined.rows);
     Some(joined)
 }
 

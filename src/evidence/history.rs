@@ -77,13 +77,13 @@ pub fn read(folder: &Path) -> std::io::Result<(Vec<History>, Vec<String>)> {
 
 /// The worst verdict on the ECU or, failing one, what the bench made of it.
 pub fn worst(cases: &[&CaseResult]) -> Option<Verdict> {
-    let verdicts = || cases.iter().map(|case| case.verdict);
+    let verdicts = || cases.iter().map(|case| case.proven());
     verdicts().filter(|verdict| !matches!(verdict, Verdict::Error | Verdict::Aborted)).max().or(verdicts().max())
 }
 
 /// Whether one build gave different verdicts. The bench's errors are none.
 pub fn flips(cases: &[&CaseResult]) -> bool {
-    let seen = |verdict: &Verdict| cases.iter().any(|case| case.verdict == *verdict && case.recording.is_some());
+    let seen = |verdict: &Verdict| cases.iter().any(|case| case.proven() == *verdict && case.recording.is_some());
     [Verdict::Pass, Verdict::Inconclusive, Verdict::Fail].into_iter().filter(seen).count() > 1
 }
 

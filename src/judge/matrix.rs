@@ -53,12 +53,12 @@ fn matrix_row(setup: &Setup, row: &Row, all: &[&CaseResult]) -> MatrixRow {
     let cases: Vec<&CaseResult> = all.iter().copied().filter(|case| case.row.as_ref() == Some(&row.id)).collect();
     let tested = |system: &System| cases.iter().any(|case| case.system.is_none_or(|own| own == *system));
     let is_missing = row.systems.iter().any(|system| setup.system(*system).is_some() && !tested(system));
-    let worst = cases.iter().max_by_key(|case| case.verdict);
+    let worst = cases.iter().max_by_key(|case| case.proven().gravity());
     let verdict = worst
-        .map(|case| case.verdict)
+        .map(|case| case.proven())
         .max(is_missing.then_some(Verdict::Inconclusive))
         .unwrap_or(Verdict::NotApplicable);
-    let own_reason = worst.filter(|case| case.verdict == verdict).and_then(|case| case.reason.clone());
+    let own_reason = worst.filter(|case| case.proven() == verdict).and_then(|case| case.reason.clone());
     let checks = cases.iter().flat_map(|case| &case.checks).filter(|check| check.purpose != Purpose::Condition);
     // An ECU with both protocols reports one failure in each.
     let is_undocumented = |seen: &Dtc| {
@@ -89,6 +89,10 @@ fn matrix_row(setup: &Setup, row: &Row, all: &[&CaseResult]) -> MatrixRow {
 }
 
 impl Matrix {
+    pub fn verdict_of(rows: &[MatrixRow]) -> Verdict {
+        Verdict::of_run(rows.iter().map(|row| row.verdict).max_by_key(Verdict::gravity))
+    }
+
     /// `None` if no case belongs to a row.
     pub fn of<'a>(setup: &Setup, cases: impl IntoIterator<Item = &'a CaseResult>) -> Option<Matrix> {
         let cases: Vec<&CaseResult> = cases.into_iter().filter(|case| case.row.is_some()).collect();
@@ -98,7 +102,7 @@ impl Matrix {
         let unlisted: std::collections::BTreeSet<String> =
             concept.iter().map(|row| row.unit.clone()).filter(|unit| !listed(unit)).collect();
         (!cases.is_empty()).then(|| Matrix {
-            verdict: Verdict::of_run(rows.iter().map(|row| row.verdict)),
+            verdict: Matrix::verdict_of(&rows),
             rows,
             inventory: inventory.clone(),
             units_without_row: inventory

@@ -37,6 +37,11 @@ impl Verdict {
         }
     }
 
+    /// An order for what speaks of the ECU, in which an interrupt does not hide a fail.
+    pub fn gravity(&self) -> (bool, Verdict) {
+        (*self == Verdict::Fail, *self)
+    }
+
     /// The verdict on a whole run. One in which nothing passed is no pass.
     pub fn of_run(cases: impl IntoIterator<Item = Verdict>) -> Verdict {
         cases.into_iter().max().filter(|worst| *worst >= Verdict::Pass).unwrap_or(Verdict::Inconclusive)
@@ -177,12 +182,13 @@ impl CaseResult {
             && self.checks.iter().all(|check| check.verdict != Verdict::Fail)
     }
 
-    /// In a later run, a fail that was proven before an interrupt is just a fail.
+    /// Its verdict, except that a fail which was proven before an interrupt is just a fail.
+    pub fn proven(&self) -> Verdict {
+        if self.verdict == Verdict::Aborted && !self.was_cut_short() { Verdict::Fail } else { self.verdict }
+    }
+
+    /// As a later run takes it over.
     pub fn carried_on(self) -> CaseResult {
-        if self.verdict == Verdict::Aborted && !self.was_cut_short() {
-            CaseResult { verdict: Verdict::Fail, ..self }
-        } else {
-            self
-        }
+        CaseResult { verdict: self.proven(), ..self }
     }
 }

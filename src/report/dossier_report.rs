@@ -25,7 +25,7 @@ fn row(line: &Line) -> Vec<Text> {
 }
 
 fn failed_runs(dossier: &Dossier) -> usize {
-    dossier.runs.iter().filter(|run| run.result.cases.iter().any(|case| case.verdict == Verdict::Fail)).count()
+    dossier.runs.iter().filter(|run| run.result.cases.iter().any(|case| case.proven() == Verdict::Fail)).count()
 }
 
 /// Such as `Clauses: 1 failed, 20 passed, 9 beyond a bench. 1 of 3 runs had a failure`.

@@ -76,8 +76,9 @@ pub fn findings(case: &CaseResult) -> Vec<Finding<'_>> {
     if let Some(reason) = case.reason.clone().filter(|_| case.verdict > Verdict::Pass) {
         let unmet =
             case.checks.iter().find(|check| check.purpose == Purpose::Condition && check.verdict == case.verdict);
+        let bench_failed_too = case.verdict == Verdict::Fail && case.troubles.iter().any(|seen| seen.trouble.lasting);
         findings.push(Finding {
-            verdict: case.verdict,
+            verdict: if bench_failed_too { Verdict::Error } else { case.verdict },
             text: reason,
             source: unmet.map_or(&case.source, |check| &check.source),
         });
