@@ -143,8 +143,12 @@ pub fn judge(arguments: &JudgeArguments) -> Result<Exit, Stop> {
     };
     header.devices = plan.request.logs.iter().map(device).collect();
     folder.write_json("run.json", &header).map_err(Stop::bench)?;
-    let result =
-        RunResult::new(&plan.setup, header, wall_time(), Findings { identification: None, cases: judged.cases });
+    let result = RunResult::new(
+        &plan.setup,
+        header,
+        wall_time(),
+        Findings { stopped: None, identification: None, cases: judged.cases },
+    );
     Ok(publish(&folder, &result, &charts, baseline.as_ref(), &mut say))
 }
 

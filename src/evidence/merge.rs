@@ -141,8 +141,10 @@ pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, String> {
                 ..shared
             }
         });
+    let stopped = pieces.iter().find_map(|piece| piece.result.stopped.clone());
     Ok(RunResult {
-        verdict: verdict_of(identification.as_ref(), &cases),
+        verdict: verdict_of(stopped.is_some(), &cases),
+        stopped,
         header,
         finished: pieces.iter().map(|piece| piece.result.finished.clone()).max().unwrap_or_default(),
         bench_seconds: pieces.iter().fold(Time::ZERO, |sum, piece| sum + piece.result.bench_seconds),

@@ -277,25 +277,27 @@ pub struct RunResult {
     pub header: Header,
     pub finished: String,
     pub bench_seconds: Time,
+    /// Why no case could be run: no bench, a failed flash or a failed identification.
+    pub stopped: Option<String>,
     pub identification: Option<Identification>,
     pub cases: Vec<CaseResult>,
     pub safety_concept: Option<Matrix>,
 }
 
-/// A resumed run may have no case left that could show a failed identification.
-pub(super) fn verdict_of(identification: Option<&Identification>, cases: &[CaseResult]) -> Verdict {
-    let stopped = identification.and_then(|found| found.problem.as_ref()).map(|_| Verdict::Error);
-    Verdict::of_run(cases.iter().map(|case| case.verdict).chain(stopped))
+/// A resumed run may have no case left that could show that it was stopped.
+pub(super) fn verdict_of(is_stopped: bool, cases: &[CaseResult]) -> Verdict {
+    Verdict::of_run(cases.iter().map(|case| case.verdict).chain(is_stopped.then_some(Verdict::Error)))
 }
 
 impl RunResult {
     pub fn new(setup: &Setup, header: Header, finished: Time, findings: Findings) -> RunResult {
-        let Findings { identification, cases } = findings;
+        let Findings { stopped, identification, cases } = findings;
         RunResult {
-            verdict: verdict_of(identification.as_ref(), &cases),
+            verdict: verdict_of(stopped.is_some(), &cases),
             header,
             finished: timestamp(finished),
             bench_seconds: cases.iter().fold(Time::ZERO, |sum, case| sum + case.bench_seconds),
+            stopped,
             identification,
             safety_concept: Matrix::of(setup, &cases),
             cases,
@@ -308,6 +310,13 @@ impl RunResult {
         let mut names: BTreeSet<&str> = ran.filter_map(|case| case.id.split('/').next()).collect();
         names.retain(|name| !self.header.is_shipped(name));
         names
+    }
+
+    /// Why it was stopped, if none of its cases says so.
+    pub fn untold_stop(&self) -> Option<String> {
+        let is_told = |cause: &&String| self.cases.iter().any(|case| case.reason.as_ref() == Some(cause));
+        let cause = self.stopped.as_ref().filter(|cause| !is_told(cause))?;
+        Some(cause.trim_start_matches("not run, because ").to_owned())
     }
 
     /// The relays that could not be confirmed released.

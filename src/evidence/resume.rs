@@ -62,6 +62,10 @@ impl<'a> Resumed<'a> {
             name.starts_with("cases/")
                 && name.rsplit_once('/').is_some_and(|(recording, _)| self.stored.has_recording(recording))
         };
+        // With nothing to carry, it does not matter which ECU the run met.
+        if !self.stored.listing.keys().any(|name| is_recorded(name)) {
+            return Ok(None);
+        }
         self.stored.copy_to(folder, "", is_recorded)?;
         // A run that was itself resumed may not have got as far as reading it, or may have met another ECU.
         let (own, inherited) = ("identification/", "resumed/identification/");

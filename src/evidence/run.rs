@@ -104,6 +104,8 @@ pub(super) fn judge_recording<'a>(setup: &'a Setup, case: &Case, folder: &Path, 
 
 /// What was found out about the ECU.
 pub struct Findings {
+    /// Why no case could be run.
+    pub stopped: Option<String>,
     pub identification: Option<Identification>,
     pub cases: Vec<CaseResult>,
 }
@@ -129,6 +131,14 @@ impl<'a> Run<'a> {
         if let Some(problem) = identification.as_ref().and_then(|identification| identification.problem.clone()) {
             bench = Err(format!("not run, because the identification failed: {problem}"));
         }
+        let stopped = bench.as_ref().err().cloned();
+        // The carried verdicts keep their ECU, though there is no bench to read it on.
+        let carried = |before: &Identification| Identification {
+            values: before.values.clone(),
+            problem: stopped.clone(),
+            ..Identification::default()
+        };
+        let identification = identification.or_else(|| self.same_as.as_ref().map(carried));
         let (mut cases, mut has_failed) = (Vec::new(), false);
         for case in &self.plan.cases {
             listener.case_begins(case);
@@ -137,7 +147,7 @@ impl<'a> Run<'a> {
             has_failed |= result.verdict == Verdict::Fail;
             cases.push(result);
         }
-        Findings { identification, cases }
+        Findings { stopped, identification, cases }
     }
 
     /// Reads the identification, and again after bench trouble, as often as is allowed.
@@ -163,12 +173,11 @@ impl<'a> Run<'a> {
     fn identify(&self, case: &Case, bench: &mut dyn Bench) -> Identification {
         let mut found = self.read_identification(case, bench);
         let Some(before) = &self.same_as else { return found };
-        let now = |name: &String| found.values.get(name).and_then(Option::as_ref);
-        let mut known = before.values.iter().filter_map(|(name, value)| Some((name, value.as_ref()?)));
-        if let Some((name, value)) = known.find(|(name, value)| now(name) != Some(value)) {
-            let instead = now(name).map_or("could not be read".to_owned(), |value| format!("is `{value}`"));
+        if let Some((name, then)) = before.values.iter().find(|(name, then)| found.values.get(*name) != Some(then)) {
+            let shown = |value: Option<&String>| value.map_or("unreadable".to_owned(), |value| format!("`{value}`"));
+            let (then, now) = (shown(then.as_ref()), shown(found.values.get(name).and_then(Option::as_ref)));
             found.problem.get_or_insert(format!(
-                "the ECU's {name} is no longer `{value}`, as it was in the run that is resumed: it {instead}"
+                "the ECU's {name} is no longer {then}, as it was in the run that is resumed: it is {now}"
             ));
             // Every verdict of this run is then a carried one, and must not be credited to the ECU that is here now.
             found.values.clone_from(&before.values);

@@ -221,12 +221,13 @@ fn recompute(
     if read(&stated.identification).is_some_and(|values| Some(values) != read(&identification)) {
         verification.differences.push("result.json: the identification is not that of its recording".to_owned());
     }
-    let verdict = verdict_of(stated.identification.as_ref(), &stated.cases);
+    let is_unidentified = stated.identification.as_ref().is_some_and(|found| found.problem.is_some());
+    let verdict = verdict_of(stated.stopped.is_some() || is_unidentified, &stated.cases);
     let found = RunResult::new(
         &plan.setup,
         stated.header.clone(),
         Default::default(),
-        Findings { identification, cases: stated.cases.clone() },
+        Findings { stopped: None, identification, cases: stated.cases.clone() },
     );
     if stated.verdict != verdict || rows(stated) != rows(&found) {
         verification

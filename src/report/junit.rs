@@ -46,9 +46,12 @@ pub fn render(result: &RunResult) -> String {
         suite.add_test_cases(cases.iter().map(|case| test_case(case, &name)));
         report.add_test_suite(suite);
     }
-    if result.cases.iter().all(|case| case.verdict < Verdict::Pass) {
+    let nothing_passed = result.cases.iter().all(|case| case.verdict < Verdict::Pass);
+    if let Some(cause) =
+        result.untold_stop().or(nothing_passed.then(|| "nothing passed, so the run is no pass".to_owned()))
+    {
         let mut status = TestCaseStatus::non_success(NonSuccessKind::Error);
-        status.set_type("inconclusive").set_message("nothing passed, so the run is no pass");
+        status.set_type(result.verdict.name()).set_message(cause);
         let mut suite = TestSuite::new("run");
         suite.add_test_case(TestCase::new("run", status));
         report.add_test_suite(suite);

@@ -189,9 +189,6 @@ pub fn circumstances(result: &RunResult) -> Vec<String> {
     let identification = result.identification.iter().filter(|found| !found.earlier_attempts.is_empty());
     let cases = result.cases.iter().filter(|case| !case.earlier_attempts.is_empty());
     let retried = identification.map(|_| "The identification").chain(cases.map(|case| case.id.as_str()));
-    let is_told =
-        |problem: &str| result.cases.iter().flat_map(|case| &case.reason).any(|reason| reason.contains(problem));
-    let stopped = result.identification.iter().flat_map(|found| &found.problem).filter(|problem| !is_told(problem));
     let granted = header.real_time.iter().flat_map(|host| {
         [
             (host.priority, "real-time priority"),
@@ -212,7 +209,6 @@ pub fn circumstances(result: &RunResult) -> Vec<String> {
                 .iter()
                 .map(|id| format!("Resumed from the run {id}, whose finished cases are carried over.")),
         )
-        .chain(stopped.map(|problem| format!("The identification failed: {problem}.")))
         .chain(parts)
         .chain(
             (!denied.is_empty())

@@ -67,6 +67,9 @@ impl Document {
             .into_iter()
             .map(|(index, case, finding)| vec![verdict(finding.verdict), case_link(index, case), finding.text.into()]);
         self.table(&[("Verdict", 0.13), ("Case", 0.3), ("What happened", 0.57)], rows);
+        if let Some(cause) = result.untold_stop() {
+            self.paragraph(Text::toned(format!("The run was stopped: {cause}"), Verdict::Error.into()));
+        }
         for relays in result.unconfirmed() {
             self.paragraph(Text::toned(format!("Not confirmed released: {relays}"), Tone::Bad));
         }

@@ -129,6 +129,9 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
     {
         text += &format!("Set aside {}: {}\n", plain(&case.id), plain(case.reason.as_deref().unwrap_or_default()));
     }
+    if let Some(cause) = result.untold_stop() {
+        text += &format!("{} the run: {}\n", coloured(Verdict::Error, colour), plain(&cause));
+    }
     for relays in result.unconfirmed() {
         text += &format!("NOT CONFIRMED RELEASED, check by hand: {}\n", plain(relays));
     }

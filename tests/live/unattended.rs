@@ -72,3 +72,34 @@ fn a_case_is_tried_again_once_the_board_is_back() {
     );
     lab.rig("verify out0").exits(0);
 }
+
+#[test]
+fn an_identification_that_no_case_followed_binds_no_later_run() {
+    let lab = Lab::new();
+    let _sim = lab.serve("sim", "");
+    let running = lab.start(SHORT);
+    eventually("the identification", || running.out.join("identification").exists());
+    running.child.signal(Signal::SIGTERM);
+    running.finish().exits(143);
+    lab.run("--resume out0").exits(0);
+    lab.write("sim/flashed.fw", lab.read("rigs/reference/firmware/4.3.0.fw"))
+        .rig("doctor --rig sim/rig.toml --ignition --listen 1ms");
+    lab.run("--resume out1").exits(4).says("the ECU's software is no longer `4.2.1`");
+    assert!(lab.read("out2/junit.xml").contains("errors=\"1\""));
+}
+
+#[test]
+fn a_fail_before_an_interrupt_stays_in_the_dossier_and_the_history() {
+    let lab = Lab::new();
+    let board = Mock::serial(&lab, "io.tty", modbus().0);
+    bench(&lab, &board_tables("modbus-rtu", &board, "", 4));
+    let checks = "clause = 'II 2.7.1'\nafter = 'ready'\nnever = 'ignition'\n\
+                  [[test.check]]\ntitle = 'unfinished'\nclause = 'II 2.7.1'\nafter = 'ready'\nexpect = 'ignition'";
+    lab.write("own.toml", own_sequence("{ wait = '300ms' }, { wait = '60s' }", checks));
+    let running = lab.start(RUN);
+    running.wait_for(CASE, "wait 60s");
+    running.child.signal(Signal::SIGTERM);
+    running.finish().exits(143).says("FAIL");
+    lab.rig("report out0 --out dossier").says("Clauses: 2 failed").says("Runs with a failure: 1 of 1");
+    lab.rig("history .").says("First bad build");
+}

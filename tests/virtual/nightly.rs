@@ -248,3 +248,20 @@ fn the_flashing_command_gets_the_name_as_one_word() {
         .says("no shell is used");
     lab.run(&format!("{RADAR} --firmware rigs/copy")).exits(0).says("copy was not flashed by this run");
 }
+
+#[test]
+fn a_finished_run_is_not_resumed_past_a_failed_flash() {
+    let lab = Lab::new();
+    lab.write("app.hex", ":00000001FF").write("target", "");
+    lab.append(SIMULATED, &format!("[flash]\ncommand = ['ls', '{}', '{{firmware}}']", lab.path("target").display()));
+    let line = format!("{RADAR} --rig {SIMULATED} --firmware app.hex");
+    lab.run(&line).exits(0);
+    std::fs::remove_file(lab.path("target")).unwrap();
+    let result = lab.run(&format!("{line} --resume out0")).exits(4).says("ERROR the run: flashing failed").result();
+    assert_eq!(result["identification"]["values"]["software"], "4.2.1");
+    assert!(
+        lab.read("out1/junit.xml").contains("errors=\"1\"") && lab.read("out1/report.html").contains("flashing failed")
+    );
+    lab.rig("verify out1").exits(0);
+    lab.write("target", "").run(&format!("{line} --resume out1")).exits(0);
+}
