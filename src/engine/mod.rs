@@ -241,7 +241,10 @@ impl<'a> Engine<'a> {
         let cycle = self.setup.buses.message(binding.address.message).cycle.unwrap_or(binding.timeout);
         let lapsed = self.demand.has_lapsed(now, self.setup.vehicle.brake_timeout, cycle);
         let demand = if lapsed { 0.0 } else { self.observer.latest(SignalId::BRAKE_DEMAND, now).unwrap_or(0.0) };
-        self.stage.world.vehicle.demand(now, demand)
+        // A pre-fill only lays the pads on the discs.
+        let prefill =
+            self.setup.declared.brake_prefill + binding.resolution(self.setup.buses.signal(binding.address)) * 0.499;
+        self.stage.world.vehicle.demand(now, if demand > prefill { demand } else { 0.0 })
     }
 
     fn observe(&mut self) {

@@ -208,10 +208,24 @@ const TIMES: [(&str, Time); 7] = [
     ("override_time", Time::millis(500)),
 ];
 
+/// In m/s².
+const USUAL_PREFILL: f64 = 0.2;
+const HIGHEST_PREFILL: f64 = 0.5;
+
+fn read_prefill(node: &Node) -> Option<f64> {
+    let prefill = node.quantity(Dimension::ACCELERATION)?;
+    if !(0.0..=HIGHEST_PREFILL).contains(&prefill) {
+        return node.fail(format!("a pre-fill is 0 to {HIGHEST_PREFILL} m/s²"), "a higher demand is braking");
+    }
+    Some(prefill)
+}
+
 /// What the regulation leaves open.
 #[derive(Clone, Debug)]
 pub struct Declared {
     pub times: Vec<(&'static str, Time)>,
+    /// The highest brake demand that is not braking.
+    pub brake_prefill: f64,
     pub latching_switch: bool,
     /// The control that stands for a check position of the ignition switch.
     pub check_position: Option<String>,
@@ -220,14 +234,18 @@ pub struct Declared {
 
 impl Declared {
     pub fn read(node: Option<&Node>, signals: &Signals) -> Declared {
-        let keys = [&TIMES.map(|(name, _)| name)[..], &["second_warning", "switch", "check_position", "common_space"]]
-            .concat();
+        let others =
+            ["second_warning", "lamp_check_pause", "brake_prefill", "switch", "check_position", "common_space"];
+        let keys = [&TIMES.map(|(name, _)| name)[..], &others].concat();
         let table = node.and_then(|node| node.table(&keys));
         let get = |key: &str| table.as_ref()?.get(key);
         let mut times = TIMES.map(|(name, usual)| (name, get(name).and_then(Node::period).unwrap_or(usual))).to_vec();
         times.extend(get("second_warning").and_then(Node::period).map(|time| ("second_warning", time)));
+        let pause = get("lamp_check_pause").and_then(Node::time).filter(|pause| *pause >= Time::millis(1));
+        times.extend(pause.map(|pause| ("lamp_check_pause", pause)));
         let declared = Declared {
             times,
+            brake_prefill: get("brake_prefill").and_then(read_prefill).unwrap_or(USUAL_PREFILL),
             latching_switch: get("switch")
                 .and_then(|node| node.choice("switch", &[("momentary", false), ("latching", true)]))
                 == Some(true),
@@ -242,6 +260,13 @@ impl Declared {
             (get("lamp_check").or(get("startup")), declared.time("lamp_check") < declared.startup())
         {
             node.refuse("`lamp_check` ends before `startup`", "both count from ignition on");
+        }
+        let is_too_long = declared.time("lamp_check_pause") >= declared.time("lamp_check");
+        if let Some(node) = get("lamp_check_pause").filter(|_| is_too_long) {
+            node.refuse(
+                "`lamp_check_pause` is not shorter than `lamp_check`",
+                "it is one dark pause within the lamp check",
+            );
         }
         declared
     }
