@@ -106,7 +106,7 @@ impl Checksum {
 
 impl Protection {
     /// How many values the counter takes.
-    fn modulus(&self) -> u64 {
+    pub fn modulus(&self) -> u64 {
         match self.checksum {
             Some((Checksum::Profile1 { .. }, _)) => 15,
             _ => self.counter.map_or(1, |field| field.all_ones().saturating_add(1)),

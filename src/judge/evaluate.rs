@@ -1,8 +1,8 @@
 //! Evaluates expressions on what has been observed.
 
 use super::trace::{Doubt, Trace, Value, Why};
-use super::{Observer, pulses};
-use crate::plan::expr::Expr;
+use super::{Observer, pulses, spells};
+use crate::plan::expr::{Expr, MAYBE};
 use crate::units::{Interval, Time};
 
 #[derive(Clone, Copy)]
@@ -110,6 +110,25 @@ impl<'a> Evaluator<'a> {
                 self.with_margin(a, from, to, *phase * 3, |trace| pulses::flashing(trace, *phase))
             }
             Expr::Pulsed(a, pause) => self.with_margin(a, from, to, *pause * 2, |trace| pulses::pulsed(trace, *pause)),
+            Expr::Emitted(id) => self.observer.histories[id.0].as_emitted().trace(from, to),
+            Expr::Seen(a) => self.trace(a, from, to).map(|a| Value::from_both(Interval::exactly(a.range.low), a, a)),
+            Expr::Lately(a, time) => spells::widened(&self.trace(a, from - *time, to), Time::ZERO, *time, from, to),
+            Expr::Soon(a, time) => {
+                let ahead = self.trace(a, from, (to + *time).min(self.end).max(to));
+                spells::widened(&ahead, *time, Time::ZERO, from, to)
+            }
+            Expr::Ago(a, time) => spells::delayed(self.trace(a, from - *time, to - *time), *time),
+            Expr::Between(start, stop) => {
+                let origin = self.begin.min(from);
+                spells::between(&self.trace(start, origin, to), &self.trace(stop, origin, to)).since(from)
+            }
+            Expr::Past(instant) => {
+                let instant = self.instant(instant);
+                // What was not seen to happen up to the end did not happen in the recording.
+                let is_absent = instant.doubt == Some(NEVER_HAPPENED) && !instant.happened();
+                let low = if is_absent { Time::NEVER } else { instant.low };
+                spells::step(low, instant.high, Value { doubt: instant.doubt, ..Value::within(MAYBE) }, from, to)
+            }
             _ => Trace::constant(self.fixed(expr), from, to),
         }
     }

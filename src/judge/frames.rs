@@ -16,6 +16,8 @@ pub struct Watch<'a> {
     id_mask: u32,
     protection: Option<&'a Protection>,
     counter: Option<u64>,
+    /// The counter of the latest frame shows that one before it is missing.
+    pub has_skipped: bool,
     last_seen: Time,
     /// The addresses of the first frame, and whether another had different ones.
     addresses: Option<u32>,
@@ -55,6 +57,7 @@ impl<'a> Watch<'a> {
             id_mask: if sent { Id::EXTENDED_MASK } else { usage.id_mask },
             protection: usage.protection.as_ref().filter(|_| !sent),
             counter: None,
+            has_skipped: false,
             last_seen: Time::ZERO,
             addresses: None,
             several_senders: false,
@@ -85,12 +88,15 @@ impl<'a> Watch<'a> {
         if self.several_senders {
             return Err(Why::SeveralSenders);
         }
-        self.protection.map_or(Ok(()), |protection| protection.verify(frame, &mut self.counter)).map_err(|violation| {
-            match violation {
-                Violation::Length => Why::Length,
-                Violation::Checksum => Why::Checksum,
-                Violation::Counter => Why::Counter,
-            }
+        let Some(protection) = self.protection else { return Ok(()) };
+        let before = self.counter;
+        let verified = protection.verify(frame, &mut self.counter);
+        self.has_skipped =
+            before.zip(self.counter).is_some_and(|(before, now)| now != (before + 1) % protection.modulus());
+        verified.map_err(|violation| match violation {
+            Violation::Length => Why::Length,
+            Violation::Checksum => Why::Checksum,
+            Violation::Counter => Why::Counter,
         })
     }
 

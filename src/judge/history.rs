@@ -19,6 +19,16 @@ pub struct Sampling {
     pub silence: Option<(f64, Time)>,
 }
 
+/// What tells a long wait for the next frame from a lost frame.
+#[derive(Clone, Copy)]
+struct Pace {
+    cycle: Time,
+    /// The time between the last two frames.
+    last_gap: Time,
+    /// The message's counter shows that a frame is missing before the next sample.
+    has_skipped: bool,
+}
+
 #[derive(Clone)]
 pub struct History {
     id: Option<SignalId>,
@@ -33,6 +43,10 @@ pub struct History {
     /// Until when the bench could not observe.
     blind_until: Option<Time>,
     pub longest_gap: Time,
+    /// For a request: the same samples, with each change at the frame that carries it.
+    emitted: Option<Box<History>>,
+    /// `Some` in such a twin.
+    pace: Option<Pace>,
     /// The samples are the changes themselves, as only a simulator knows them.
     #[cfg(test)]
     pub is_exact: bool,
@@ -59,11 +73,38 @@ impl History {
             quiet_since: None,
             blind_until: None,
             longest_gap: Time::ZERO,
+            emitted: None,
+            pace: None,
             #[cfg(test)]
             is_exact: false,
         };
         history.pieces.push(Piece::new(DAWN, history.value(initial)));
         history
+    }
+
+    /// Also keeps the signal as a request, which a message with this cycle carries.
+    pub fn with_emissions(self, cycle: Time) -> History {
+        let pace = Some(Pace { cycle, last_gap: Time::ZERO, has_skipped: false });
+        History { emitted: Some(Box::new(History { pace, ..self.clone() })), ..self }
+    }
+
+    pub fn as_emitted(&self) -> &History {
+        self.emitted.as_deref().unwrap_or(self)
+    }
+
+    /// A frame is missing before the next sample.
+    pub fn skip(&mut self) {
+        if let Some(pace) = self.emitted.as_mut().and_then(|twin| twin.pace.as_mut()) {
+            pace.has_skipped = true;
+        }
+    }
+
+    /// Whether this is a request, and no frame can have been lost between the last sample and one at `now`.
+    fn is_emitted_at(&mut self, last: Time, now: Time) -> bool {
+        let Some(pace) = &mut self.pace else { return false };
+        let usual = std::mem::replace(&mut pace.last_gap, now - last).max(pace.cycle);
+        let is_overdue = (now - last) * 2 > usual * 3;
+        !std::mem::take(&mut pace.has_skipped) && !is_overdue && self.blind_until.is_none_or(|until| until < last)
     }
 
     fn value(&self, reading: Result<f64, Why>) -> Value {
@@ -142,6 +183,9 @@ impl History {
 
     #[inline]
     pub fn sample(&mut self, mut sample: Sample) {
+        if let Some(twin) = &mut self.emitted {
+            twin.sample(sample);
+        }
         let starting = self.current().doubt.is_some_and(|doubt| doubt.why == Why::Starting);
         // An ECU that is still starting sends "not available".
         if starting && sample.reading == Err(Why::NoValue) {
@@ -166,15 +210,17 @@ impl History {
         match self.last {
             Some(last) if sample.latest - last.earliest <= sampling.timeout => {
                 self.longest_gap = self.longest_gap.max(sample.latest - last.latest);
-                let earliest = last.earliest;
+                let is_emitted = self.is_emitted_at(last.latest, sample.latest) && sample.reading.is_ok();
+                let earliest = if is_emitted { sample.earliest.max(last.earliest) } else { last.earliest };
                 #[cfg(test)]
                 let earliest = if self.is_exact { sample.latest - Time::TICK } else { earliest };
                 History::edge(&mut self.pieces, earliest, sample.latest, value);
             }
             _ => {
                 self.settle(sample.latest);
-                let resumed =
-                    sampling.silence.filter(|_| self.current().inferred).map(|(_, cycle)| sample.earliest - cycle);
+                let unseen = |cycle: Time| if self.pace.is_some() { Time::ZERO } else { cycle };
+                let silence = sampling.silence.filter(|_| self.current().inferred);
+                let resumed = silence.map(|(_, cycle)| sample.earliest - unseen(cycle));
                 History::edge(&mut self.pieces, resumed.unwrap_or(sample.latest), sample.latest, value);
             }
         }
@@ -183,6 +229,7 @@ impl History {
 
     /// From `now`, the signal is unknown until its next sample.
     pub fn forget(&mut self, now: Time, why: Why) {
+        self.emitted.iter_mut().for_each(|twin| twin.forget(now, why));
         self.settle(now);
         let unknown = self.value(Err(why));
         append(&mut self.pieces, now, unknown);
@@ -191,6 +238,7 @@ impl History {
 
     /// Samples up to `until` may be missing through the bench's fault, so their absence proves nothing.
     pub fn blind(&mut self, since: Time, until: Time) {
+        self.emitted.iter_mut().for_each(|twin| twin.blind(since, until));
         if self.last.is_none_or(|last| self.sampling.is_some_and(|sampling| last.latest + sampling.timeout <= since)) {
             self.settle(since);
             let unknown = self.value(Err(Why::Bench));
@@ -209,11 +257,13 @@ impl History {
 
     /// From now on, silence means something.
     pub fn listen(&mut self, now: Time) {
+        self.emitted.iter_mut().for_each(|twin| twin.listen(now));
         self.quiet_since = Some(now);
     }
 
     /// Frees what came before a time that will not be asked about again.
     pub fn prune(&mut self, before: Time) {
+        self.emitted.iter_mut().for_each(|twin| twin.prune(before));
         self.pieces.drain(..self.pieces.partition_point(|piece| piece.start <= before).saturating_sub(3));
         self.pieces[0] = Piece::new(DAWN, self.pieces[0].value);
     }

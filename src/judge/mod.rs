@@ -15,6 +15,7 @@ mod properties;
 mod pulses;
 mod replies;
 mod result;
+mod spells;
 mod timing;
 mod trace;
 

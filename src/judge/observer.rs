@@ -71,7 +71,13 @@ pub(super) fn history(setup: &Setup, id: SignalId) -> History {
         _ if signal.role == Role::World && id != SignalId::VEHICLE_SPEED => (None, Err(Why::Absent)),
         _ => (None, Ok(0.0)),
     };
-    History::new(Some(id), any, sampling, initial)
+    let history = History::new(Some(id), any, sampling, initial);
+    match (&signal.link, signal.role, signal.kind) {
+        (Link::Received(binding), Role::Output, Kind::Number(_)) => {
+            history.with_emissions(setup.buses.message(binding.address.message).cycle.unwrap_or_default())
+        }
+        _ => history,
+    }
 }
 
 impl<'a> Observer<'a> {
@@ -211,6 +217,9 @@ impl<'a> Observer<'a> {
                 continue;
             }
             let accepted = watch.accept(frame, time);
+            if watch.has_skipped {
+                watch.signals.iter().for_each(|(id, _)| self.histories[id.0].skip());
+            }
             for position in 0..self.watches[index].signals.len() {
                 let (id, binding) = self.watches[index].signals[position];
                 let Some(reading) = self.watches[index].read(binding, frame.data()) else { continue };

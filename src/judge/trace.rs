@@ -156,7 +156,7 @@ impl Trace {
     }
 
     /// Both traces must span the same time.
-    pub fn zip(&self, other: &Trace, combine: impl Fn(Value, Value) -> Value) -> Trace {
+    pub fn zip(&self, other: &Trace, mut combine: impl FnMut(Value, Value) -> Value) -> Trace {
         let mut trace = Trace { pieces: Vec::new(), end: self.end };
         let (mut a, mut b) = (&self.pieces[..], &other.pieces[..]);
         loop {

@@ -10,6 +10,8 @@ use crate::regulation::Basis;
 use crate::units::trimmed;
 
 const DEEPEST: usize = 16;
+/// Sequences of release 0.1.0 were free to use these names for parameters of their own.
+const MAY_BE_HIDDEN: [&str; 2] = ["brake_prefill", "lamp_check_pause"];
 const LONGEST_TEXT: usize = 1 << 16;
 
 /// One value of a list. A table's keys are its fields, and its `id` is its text.
@@ -51,13 +53,25 @@ pub struct Scope {
     reserved: Arc<Vec<String>>,
     /// Names that are not defined may be those of an edition that was refused.
     incomplete: bool,
+    /// Of a standing check that watches one system while the other is tested.
+    pub is_of_another_system: bool,
 }
 
 impl Scope {
     /// What the ECU file and the regulation give every test of a system.
     pub fn of(setup: &Setup, system: Option<&SystemSettings>) -> Scope {
         let scope = Scope::given(setup, system);
-        Scope { reserved: Arc::new(scope.values.keys().cloned().collect()), ..scope }
+        let reserved = scope.values.keys().filter(|name| !MAY_BE_HIDDEN.contains(&name.as_str()));
+        Scope { reserved: Arc::new(reserved.cloned().collect()), ..scope }
+    }
+
+    /// The sequence's own parameters, with the limits and declarations of another system.
+    pub fn for_another_system(&self, setup: &Setup, system: &SystemSettings) -> Scope {
+        let mut scope = Scope { is_of_another_system: true, ..Scope::of(setup, Some(system)) };
+        for (name, value) in self.values.iter().filter(|(name, _)| !self.reserved.contains(name)) {
+            scope.values.entry(name.clone()).or_insert_with(|| value.clone());
+        }
+        scope
     }
 
     fn given(setup: &Setup, system: Option<&SystemSettings>) -> Scope {
@@ -66,6 +80,7 @@ impl Scope {
         for (name, time) in &setup.declared.times {
             declare(name, format!("{} s", trimmed(time.as_seconds(), 6)));
         }
+        declare("brake_prefill", format!("{} m/s²", trimmed(setup.declared.brake_prefill, 6)));
         declare("latching_switch", setup.declared.latching_switch.to_string());
         declare("check_position", setup.declared.check_position.clone().unwrap_or_default());
         declare("has_j1939", setup.diagnostics.j1939.is_some().to_string());
@@ -79,6 +94,7 @@ impl Scope {
         scope.set("overrides", list(&settings.overrides), Basis::Declared);
         scope.set("warning_overrides", list(&settings.warning_overrides), Basis::Declared);
         scope.set("system", Value::Text(settings.system.name().to_owned()), Basis::Sequence);
+        scope.set("system.name", Value::Text(settings.system.name().to_uppercase()), Basis::Sequence);
         let rows = setup.safety_concept.iter().filter(|row| row.systems.contains(&settings.system));
         let removals = rows.clone().filter(|row| row.provision == "removal" && row.untestable.is_none());
         for (name, rows) in
@@ -123,6 +139,10 @@ impl Scope {
 
     pub fn text_of(&self, name: &str) -> Option<&str> {
         if let (Value::Text(text), _) = self.values.get(name)? { Some(text) } else { None }
+    }
+
+    pub fn list_of(&self, name: &str) -> Option<&[Item]> {
+        if let (Value::List(items), _) = self.values.get(name)? { Some(items) } else { None }
     }
 
     pub fn suggest(&self, wrong: &str) -> String {

@@ -7,11 +7,11 @@ use super::parser::{LONGEST_FLASH, Parsed, Parser, arithmetic, complain, conditi
 use super::{Binary, Expr, Question, Type, Typed, Unary};
 use crate::can::diagnostics::{Dtc, Request};
 use crate::plan::input::suggest;
-use crate::plan::setup::{Link, SignalId};
+use crate::plan::setup::{Kind, Link, Role, SignalId};
 use crate::units::{Dimension, Time};
 
 /// Each function as the manual shows it.
-const FORMS: [(&str, &str); 24] = [
+const FORMS: [(&str, &str); 39] = [
     ("abs", "abs(VALUE)"),
     ("min", "min(VALUE, VALUE, ...)"),
     ("max", "max(VALUE, VALUE, ...)"),
@@ -19,6 +19,21 @@ const FORMS: [(&str, &str); 24] = [
     ("known", "known(VALUE)"),
     ("flashing", "flashing(CONDITION) or flashing(CONDITION, LONGEST_PHASE)"),
     ("pulsed", "pulsed(CONDITION, LONGEST_PAUSE)"),
+    ("seen", "seen(CONDITION)"),
+    ("lately", "lately(CONDITION, TIME)"),
+    ("throughout", "throughout(CONDITION, TIME)"),
+    ("soon", "soon(CONDITION, TIME)"),
+    ("ago", "ago(VALUE, TIME)"),
+    ("between", "between(START_CONDITION, STOP_CONDITION)"),
+    ("past", "past(INSTANT)"),
+    ("emitted", "emitted(SIGNAL)"),
+    ("if_bound", "if_bound(SIGNAL)"),
+    ("same_line", "same_line(SIGNAL, SIGNAL)"),
+    ("overriding", "overriding()"),
+    ("tested", "tested()"),
+    ("in_log", "in_log()"),
+    ("lists", "lists('PARAMETER', 'TEXT')"),
+    ("ever", "ever(CONDITION)"),
     ("first", "first(CONDITION) or first(CONDITION, FROM_INSTANT)"),
     ("last", "last(CONDITION) or last(CONDITION, UP_TO_INSTANT)"),
     ("at", "at(VALUE, INSTANT)"),
@@ -26,7 +41,7 @@ const FORMS: [(&str, &str); 24] = [
     ("lowest", "lowest(VALUE) or lowest(VALUE, INSTANT, INSTANT)"),
     ("highest", "highest(VALUE) or highest(VALUE, INSTANT, INSTANT)"),
     ("ttc", "ttc(target1)"),
-    ("fault", "fault(NAME)"),
+    ("fault", "fault(NAME) or fault()"),
     ("dtc", "dtc('CODE') or dtc('CODE', MARK)"),
     ("dtc_count", "dtc_count() or dtc_count(MARK)"),
     ("accepted", "accepted(MARK)"),
@@ -122,13 +137,30 @@ impl<'a> Parser<'a> {
         Ok(Typed::new(expr, Type::Truth))
     }
 
+    /// True while any of these signals is on.
+    fn any_on(&self, signals: impl Iterator<Item = SignalId>) -> Parsed {
+        let mut any: Option<Arc<Expr>> = None;
+        for id in signals {
+            let is_on = Expr::unary(Unary::Truth, self.signal(id)?.expr);
+            any = Some(match any {
+                Some(others) => Expr::binary(Binary::Max, others, is_on),
+                None => is_on,
+            });
+        }
+        Ok(any.map_or(Typed::truth(false), |any| Typed::new(any, Type::Truth)))
+    }
+
+    fn named_signal(&mut self) -> Result<SignalId, Option<Complaint>> {
+        let name = self.word()?;
+        self.signal_named(name)
+    }
+
     /// The functions that take a name, not a value.
     fn call_on_name(&mut self, function: &str) -> Result<Option<Typed>, Option<Complaint>> {
         let (setup, scope) = (self.context.setup, self.context.scope);
         Ok(Some(match function {
             "bound" | "common_space" | "telltale" => {
-                let name = self.word()?;
-                let id = self.signal_named(name)?;
+                let id = self.named_signal()?;
                 let (signal, common) = (&setup.signals[id], setup.declared.common_space.contains(&id));
                 Typed::truth(match function {
                     "bound" => signal.is_bound(),
@@ -136,6 +168,43 @@ impl<'a> Parser<'a> {
                     _ => signal.is_bound() && !common && !matches!(signal.link, Link::Flashing(_)),
                 })
             }
+            "if_bound" => {
+                let id = self.named_signal()?;
+                match setup.signals[id].kind {
+                    _ if setup.signals[id].is_bound() => self.signal(id)?,
+                    Kind::Switch => Typed::truth(false),
+                    other => Typed::new(Arc::new(Expr::Constant(0.0)), Type::Number(other.dimension())),
+                }
+            }
+            "emitted" => {
+                let id = self.named_signal()?;
+                let plain = self.signal(id)?;
+                if !matches!((setup.signals[id].role, setup.signals[id].kind), (Role::Output, Kind::Number(_))) {
+                    return complain("`emitted` is for quantities that the ECU sends", "such as `aebs_brake_demand`");
+                }
+                Typed { expr: Arc::new(Expr::Emitted(id)), ..plain }
+            }
+            "same_line" => {
+                let first = self.named_signal()?;
+                self.expect(",")?;
+                Typed::truth(setup.signals.share_a_line(first, self.named_signal()?))
+            }
+            "overriding" => {
+                let declared = setup.systems.iter().flat_map(|own| own.overrides.iter().chain(&own.warning_overrides));
+                self.any_on(declared.filter_map(|name| setup.signals.find(name)))?
+            }
+            "tested" => Typed::truth(!scope.is_of_another_system),
+            "in_log" => Typed::truth(setup.buses.from_logs),
+            "lists" => {
+                let parameter = self.word()?;
+                self.expect(",")?;
+                let Some(items) = scope.list_of(parameter) else {
+                    return complain(format!("unknown list `{parameter}`"), scope.suggest(parameter));
+                };
+                let text = self.word()?;
+                Typed::truth(items.iter().any(|item| item.text == text))
+            }
+            "fault" if self.is_at(")") => self.any_on(setup.faults.iter().map(|fault| fault.signal))?,
             "given" => Typed::truth(scope.is_given(self.word()?)),
             "is" => {
                 let parameter = self.word()?;
@@ -198,6 +267,21 @@ fn call_on_values(function: &str, arguments: &[Typed]) -> Option<Parsed> {
         ("flashing", []) => of_kind(Expr::Flashing(truth()?, LONGEST_FLASH), Type::Truth),
         ("flashing", [phase]) => of_kind(Expr::Flashing(truth()?, span(phase)?), Type::Truth),
         ("pulsed", [pause]) => of_kind(Expr::Pulsed(truth()?, span(pause)?), Type::Truth),
+        // What never changes has no past or future of its own.
+        ("seen" | "ever", []) | ("lately" | "throughout" | "soon", [_]) if truth()?.constant().is_some() => {
+            Typed::new(truth()?, Type::Truth)
+        }
+        ("seen", []) => of_kind(Expr::Seen(truth()?), Type::Truth),
+        ("lately", [time]) => of_kind(Expr::Lately(truth()?, span(time)?), Type::Truth),
+        ("throughout", [time]) => {
+            let lapsed = Arc::new(Expr::Lately(Expr::unary(Unary::Not, truth()?), span(time)?));
+            of_kind(Expr::Unary(Unary::Not, lapsed), Type::Truth)
+        }
+        ("soon", [time]) => of_kind(Expr::Soon(truth()?, span(time)?), Type::Truth),
+        ("ago", [time]) => like_subject(Arc::new(Expr::Ago(subject.expr.clone(), span(time)?))),
+        ("between", [stop]) => of_kind(Expr::Between(truth()?, condition(stop.clone()).ok()?), Type::Truth),
+        ("ever", []) => of_kind(Expr::Between(truth()?, Typed::truth(false).expr), Type::Truth),
+        ("past", []) => of_kind(Expr::Past(instant(subject)?), Type::Truth),
         ("first", []) => of_kind(Expr::First(truth()?, Arc::new(Expr::Begin)), Type::Instant),
         ("first", [from]) => of_kind(Expr::First(truth()?, instant(from)?), Type::Instant),
         ("last", []) => of_kind(Expr::Last(truth()?, Arc::new(Expr::End)), Type::Instant),

@@ -35,6 +35,20 @@ pub enum Expr {
     Flashing(Arc<Expr>, Time),
     /// With the longest pause that still counts as on.
     Pulsed(Arc<Expr>, Time),
+    /// True where the condition is proven true, and false elsewhere.
+    Seen(Arc<Expr>),
+    /// True if the condition was true at some time in this much of the past.
+    Lately(Arc<Expr>, Time),
+    /// True if the condition becomes true within this time.
+    Soon(Arc<Expr>, Time),
+    /// The value as it was this long ago.
+    Ago(Arc<Expr>, Time),
+    /// True from when the first condition is true until the second is.
+    Between(Arc<Expr>, Arc<Expr>),
+    /// True from an instant on.
+    Past(Arc<Expr>),
+    /// A request on CAN, which changes with the frame that carries it.
+    Emitted(SignalId),
     /// When a condition is first true, from an instant on.
     First(Arc<Expr>, Arc<Expr>),
     /// When a condition is last true, up to an instant.
@@ -145,6 +159,11 @@ impl Expr {
         })
     }
 
+    /// Whether it reads a signal in a way that only the rest of the recording can settle.
+    pub fn looks_ahead(&self) -> bool {
+        self.has(&|part| matches!(part, Expr::Soon(..)))
+    }
+
     pub fn constant(&self) -> Option<f64> {
         if let Expr::Constant(value) = self { Some(*value) } else { None }
     }
@@ -153,12 +172,15 @@ impl Expr {
         match self {
             Expr::Constant(_)
             | Expr::Signal(_)
+            | Expr::Emitted(_)
             | Expr::Mark(_)
             | Expr::Begin
             | Expr::End
             | Expr::Answered(..)
             | Expr::Broadcast(_) => vec![],
             Expr::Unary(_, a) | Expr::Known(a) | Expr::Flashing(a, _) | Expr::Pulsed(a, _) => vec![a],
+            Expr::Seen(a) | Expr::Lately(a, _) | Expr::Soon(a, _) | Expr::Ago(a, _) | Expr::Past(a) => vec![a],
+            Expr::Between(a, b) => vec![a, b],
             Expr::Binary(_, a, b) | Expr::First(a, b) | Expr::Last(a, b) | Expr::At(a, b) => vec![a, b],
             Expr::Highest(a, b, c) => vec![a, b, c],
         }
@@ -167,7 +189,7 @@ impl Expr {
     /// Whether the value changes with time, or is one value for the whole case.
     pub fn varies(&self) -> bool {
         match self {
-            Expr::Signal(_) | Expr::Broadcast(_) => true,
+            Expr::Signal(_) | Expr::Emitted(_) | Expr::Broadcast(_) | Expr::Past(_) => true,
             Expr::First(..) | Expr::Last(..) | Expr::At(..) | Expr::Highest(..) => false,
             _ => self.operands().into_iter().any(Expr::varies),
         }
@@ -176,7 +198,8 @@ impl Expr {
     /// How far back its present value looks; `NEVER` if there is no limit.
     pub fn reach(&self) -> Time {
         let own = match self {
-            Expr::First(..) | Expr::Last(..) | Expr::At(..) | Expr::Highest(..) => Time::NEVER,
+            Expr::First(..) | Expr::Last(..) | Expr::At(..) | Expr::Highest(..) | Expr::Between(..) => Time::NEVER,
+            Expr::Lately(_, time) | Expr::Ago(_, time) => *time,
             Expr::Flashing(_, time) | Expr::Pulsed(_, time) => *time * 3,
             _ => Time::ZERO,
         };
@@ -191,7 +214,7 @@ impl Expr {
     /// Adds the signals that the expression reads.
     pub fn collect_signals(&self, signals: &mut Vec<SignalId>) {
         match self {
-            Expr::Signal(id) if !signals.contains(id) => signals.push(*id),
+            Expr::Signal(id) | Expr::Emitted(id) if !signals.contains(id) => signals.push(*id),
             _ => self.operands().into_iter().for_each(|operand| operand.collect_signals(signals)),
         }
     }
