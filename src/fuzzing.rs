@@ -9,7 +9,7 @@ use crate::can::{Database, Frame, FrameKind, Id, slcan, socketcand};
 use crate::engine::Engine;
 use crate::judge::{Observer, Search, judge};
 use crate::plan::input::{Files, Node, Problems};
-use crate::plan::sequence::{Expander, SEQUENCES, Sequence};
+use crate::plan::sequence::{Expander, Sequence, provide_shipped};
 use crate::plan::{Plan, Request};
 use crate::recording::log::Log;
 use crate::recording::{Direction, Entry, Event};
@@ -41,7 +41,7 @@ pub const TARGETS: [Target; 11] = [
 static FILES: LazyLock<HashMap<PathBuf, Vec<u8>>> = LazyLock::new(|| {
     let mut files = Files::default();
     provide_built_in(&mut files);
-    SEQUENCES.iter().for_each(|(path, text)| files.provide(path.into(), text));
+    provide_shipped(&mut files);
     let request =
         Request { rig: BUILT_IN_RIG.into(), sequences: vec![SMALL.into(), DRIVING.into()], ..Request::default() };
     Plan::load(request, files)

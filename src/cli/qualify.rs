@@ -8,7 +8,7 @@ use super::output::{Destination, report_path, write_document};
 use crate::bench::wall_time;
 use crate::evidence::{Qualification, Run, RunFolder, Trial, report_id};
 use crate::plan::input::Files;
-use crate::plan::sequence::{SEQUENCES, failable_checks};
+use crate::plan::sequence::{SEQUENCES, failable_checks, provide_shipped};
 use crate::plan::{Lab, Plan, Request};
 use crate::report::qualification;
 use crate::sim::{BUILT_IN_RIG, Defects, ECU_FILES, ReferenceEcu, VirtualBench, provide_built_in};
@@ -19,7 +19,7 @@ fn plans() -> Result<[Plan; 2], Stop> {
         let mut files = Files::default();
         provide_built_in(&mut files);
         files.provide(Path::new(BUILT_IN_RIG).with_file_name(ECU_FILES[0].0), &change(ECU_FILES[0].1));
-        SEQUENCES.iter().for_each(|(path, text)| files.provide(path.into(), text));
+        provide_shipped(&mut files);
         let sequences =
             SEQUENCES.iter().map(|(path, _)| *path).filter(|path| names.iter().any(|name| path.contains(name)));
         Plan::load(

@@ -1,6 +1,7 @@
 //! From the checks of a case, and what happened to the bench, to its verdict.
 
 use super::result::{CaseResult, CheckResult, TroubleResult, Verdict};
+use super::standing::Rejection;
 use super::{Evaluator, Observer};
 use crate::plan::sequence::{Action, Case, Check, Purpose, Rule, Skip};
 use crate::plan::setup::{Link, SignalId};
@@ -26,6 +27,8 @@ fn blank(check: &Check) -> CheckResult {
         longest_gap: None,
         inferred: false,
         source: check.place.to_string(),
+        standing: check.is_standing,
+        broken_at: None,
         is_unfinished: false,
     }
 }
@@ -33,6 +36,8 @@ fn blank(check: &Check) -> CheckResult {
 /// As if the check were a requirement.
 pub(super) fn evaluate(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult {
     let mut result = blank(check);
+    // A standing check is about whatever was recorded, however the case ended.
+    let evaluator = &Evaluator { complete: evaluator.complete || check.is_standing, ..*evaluator };
     match &check.rule {
         Rule::Hold(hold) => evaluator.hold(hold, &mut result),
         Rule::Measure(measure) => evaluator.measure(measure, &mut result),
@@ -49,6 +54,10 @@ pub(super) fn evaluate(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult 
         }
         Rule::Assumed => (result.verdict, result.observed) = (Verdict::Info, "assumed".to_owned()),
         Rule::Note(note) | Rule::Untested(note) => result.reason = Some(note.clone()),
+    }
+    if let (Some(breach), Verdict::Fail) = (&check.breach, result.verdict) {
+        let when = result.broken_at.map(|time| format!(", at {} of the recording", super::hold::seconds(time)));
+        result.reason = Some(format!("{breach}{}", when.unwrap_or_default()));
     }
     result
 }
@@ -150,21 +159,24 @@ fn may_have_lit_a_lamp(observer: &Observer<'_>, trouble: &Trouble, until: Time) 
     trouble.kind == TroubleKind::Starved && lamps.any(came_on)
 }
 
-fn setback(case: &Case, observer: &Observer<'_>, checks: &[CheckResult], begin: Time, end: Time) -> Option<Setback> {
+fn setback(case: &Case, evaluator: &Evaluator<'_>, checks: &[CheckResult]) -> Option<Setback> {
+    let Evaluator { observer, begin, end, .. } = *evaluator;
     let troubles = || observer.troubles.iter().map(|(time, trouble)| (*time, trouble));
     let during = || troubles().filter(|(time, trouble)| *time >= begin && trouble.since <= end && !trouble.lasting);
     let has_a_target = case.steps.iter().any(|step| matches!(step.action, Action::Target(_)));
-    let unmet =
-        checks.iter().find(|check| check.purpose == Purpose::Condition && check.verdict == Verdict::Inconclusive);
+    // A standing condition that is proven broken is a `Rejection`, which leaves earlier fails standing.
+    let is_unmet = |check: &&CheckResult| {
+        let is_rejection = check.standing && check.broken_at.is_some();
+        check.purpose == Purpose::Condition && check.verdict == Verdict::Inconclusive && !is_rejection
+    };
+    let unmet = checks.iter().find(is_unmet);
     let starved = during()
         .find(|(time, trouble)| {
             trouble.kind == TroubleKind::Starved || (has_a_target && held_up_the_brakes(observer, trouble, *time))
         })
         .map(|(_, trouble)| trouble);
     // What was proven wrong under valid conditions, before the bench failed or the run was stopped, stays wrong.
-    let is_valid_so_far = checks.iter().all(|check| {
-        check.purpose != Purpose::Condition || check.verdict != Verdict::Inconclusive || check.is_unfinished
-    });
+    let is_valid_so_far = checks.iter().filter(is_unmet).all(|check| check.is_unfinished);
     let proven: &[Verdict] = if is_valid_so_far && starved.is_none() { &[Verdict::Fail] } else { &[] };
     let broken = |verdict, reason| Some(Setback { verdict, reason, stands: proven });
     let worst = |verdict: Verdict| checks.iter().any(|check| check.verdict == verdict);
@@ -236,15 +248,30 @@ pub fn evaluator<'a>(observer: &'a Observer<'a>) -> Evaluator<'a> {
 pub fn judge(case: &Case, observer: &Observer<'_>) -> CaseResult {
     let evaluator = evaluator(observer);
     let mut checks: Vec<CheckResult> = case.checks.iter().map(|check| judge_check(check, &evaluator)).collect();
-    let setback = setback(case, observer, &checks, evaluator.begin, evaluator.end);
+    let mut setback = setback(case, &evaluator, &checks);
+    let is_bench_sound = setback.as_ref().is_none_or(|setback| setback.verdict == Verdict::Inconclusive);
+    let rejection = Rejection::find(case, &checks, &evaluator);
+    if let (Some(rejection), true) = (&rejection, is_bench_sound) {
+        setback = Some(Setback { verdict: Verdict::Inconclusive, reason: rejection.reason.clone(), stands: &[] });
+    }
     if let Some(setback) = &setback {
-        let judged =
-            checks.iter_mut().filter(|check| check.purpose == Purpose::Requirement && check.verdict >= Verdict::Pass);
-        for check in judged.filter(|check| !setback.stands.contains(&check.verdict)) {
-            (check.verdict, check.reason) = (setback.verdict, None);
+        for (index, check) in checks.iter_mut().enumerate() {
+            let stands_by_the_bench = setback.stands.contains(&check.verdict);
+            let stands = match &rejection {
+                Some(rejection) => rejection.failed_before[index] && (is_bench_sound || stands_by_the_bench),
+                // No test condition excuses what an ECU may never do.
+                None => stands_by_the_bench || (check.standing && is_bench_sound),
+            };
+            if check.purpose == Purpose::Requirement && check.verdict >= Verdict::Pass && !stands {
+                (check.verdict, check.reason) = (setback.verdict, None);
+            }
         }
     }
-    let requirements = checks.iter().filter(|check| check.purpose != Purpose::Condition).map(|check| check.verdict);
+    // To do nothing forbidden is not to pass a test.
+    let counts = |check: &&CheckResult| {
+        check.purpose != Purpose::Condition && !(check.standing && check.verdict <= Verdict::Pass)
+    };
+    let requirements = checks.iter().filter(counts).map(|check| check.verdict);
     let verdict =
         requirements.chain(setback.as_ref().map(|setback| setback.verdict)).max().unwrap_or(Verdict::NotApplicable);
     let reason = match setback {
@@ -257,7 +284,7 @@ pub fn judge(case: &Case, observer: &Observer<'_>) -> CaseResult {
     CaseResult {
         reason,
         dtcs: observer
-            .dtcs_since(observer.first_fault.unwrap_or(evaluator.begin))
+            .dtcs_between(observer.first_fault.unwrap_or(evaluator.begin), Time::NEVER)
             .iter()
             .map(ToString::to_string)
             .collect(),

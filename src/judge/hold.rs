@@ -6,7 +6,7 @@ use super::trace::{Doubt, Stretch, Trace, Why};
 use crate::plan::sequence::{Hold, HoldEnd};
 use crate::units::{Dimension, Interval, Time, trimmed};
 
-fn seconds(time: Time) -> String {
+pub(super) fn seconds(time: Time) -> String {
     format!("{} s", trimmed(time.as_seconds(), 2))
 }
 
@@ -113,7 +113,7 @@ impl Evaluator<'_> {
         } else {
             // An edge is the trigger's own; a wider doubt about the trigger must be covered too.
             let from = if trigger.doubt.is_some() { trigger.low } else { trigger.high };
-            self.stay(hold, &trace, trigger, (trigger.high, from), &end)
+            self.stay(hold, &trace, trigger, (trigger.high, from), &end, result)
         };
         result.inferred =
             hold.end.is_some() && trace.pieces.iter().any(|piece| piece.value.inferred) || result.inferred;
@@ -159,7 +159,7 @@ impl Evaluator<'_> {
             // Unknown at first, it may still be seen absent when it is due.
             let due = trigger.high + allowed;
             if let (Some(_), broken @ (Verdict::Fail, ..)) =
-                (&hold.end, self.stay(hold, trace, trigger, (due, due), end))
+                (&hold.end, self.stay(hold, trace, trigger, (due, due), end, result))
             {
                 return broken;
             }
@@ -168,7 +168,8 @@ impl Evaluator<'_> {
                 doubt.map_or("the watch ended before the deadline".to_owned(), |doubt| self.describe(Some(doubt)));
             return (Verdict::Inconclusive, "unknown".to_owned(), Some(reason));
         }
-        let stayed = hold.end.as_ref().map(|_| self.stay(hold, trace, trigger, (reached.high, reached.high), end));
+        let stayed =
+            hold.end.as_ref().map(|_| self.stay(hold, trace, trigger, (reached.high, reached.high), end, result));
         let hidden = reached.doubt.filter(|doubt| hold.end.is_some() && doubt.why != Why::Starting);
         match stayed {
             Some(broken @ (Verdict::Fail, ..)) => broken,
@@ -190,7 +191,15 @@ impl Evaluator<'_> {
     }
 
     /// A breach is certain from the first of `from`, and the hold must be proven from the second.
-    fn stay(&self, hold: &Hold, trace: &Trace, trigger: Instant, from: (Time, Time), end: &End) -> Finding {
+    fn stay(
+        &self,
+        hold: &Hold,
+        trace: &Trace,
+        trigger: Instant,
+        from: (Time, Time),
+        end: &End,
+        result: &mut CheckResult,
+    ) -> Finding {
         let (breach_from, proof_from) = from;
         let since_trigger = |stretch: &Stretch| seconds(stretch.start.max(proof_from).max(trigger.high) - trigger.high);
         let is_breach = |stretch: &Stretch| {
@@ -212,6 +221,7 @@ impl Evaluator<'_> {
                 times => format!(", and {times} times in all, as if flashing"),
             };
             let when = since_trigger(first);
+            result.broken_at = Some(first.start.max(breach_from));
             return (
                 Verdict::Fail,
                 format!("broken at {when}"),

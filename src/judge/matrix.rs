@@ -60,6 +60,7 @@ fn matrix_row(setup: &Setup, row: &Row, all: &[&CaseResult]) -> MatrixRow {
         .unwrap_or(Verdict::NotApplicable);
     let own_reason = worst.filter(|case| case.proven() == verdict).and_then(|case| case.reason.clone());
     let checks = cases.iter().flat_map(|case| &case.checks).filter(|check| check.purpose != Purpose::Condition);
+    let checks = checks.filter(|check| !check.standing || (check.verdict > Verdict::Pass && check.reason.is_some()));
     // An ECU with both protocols reports one failure in each.
     let is_undocumented = |seen: &Dtc| {
         row.dtcs.first().is_none_or(|own| own.is_uds() == seen.is_uds())

@@ -16,6 +16,7 @@ mod pulses;
 mod replies;
 mod result;
 mod spells;
+mod standing;
 mod timing;
 mod trace;
 

@@ -71,13 +71,12 @@ impl Observer<'_> {
         self.replies.answer(request, *from, *to).map(|(answer, heard)| (answer, &heard.reply))
     }
 
-    /// Every code that the ECU reported from a time on.
-    pub(super) fn dtcs_since(&self, from: Time) -> Vec<Dtc> {
-        let current = self
-            .replies
-            .heard
-            .iter()
-            .filter(|heard| heard.began >= from && !matches!(heard.reply, Reply::J1939 { pgn: DM2, .. }));
+    /// Every code that the ECU reported in a span of time.
+    pub(super) fn dtcs_between(&self, from: Time, to: Time) -> Vec<Dtc> {
+        let current =
+            self.replies.heard.iter().filter(|heard| {
+                (from..to).contains(&heard.began) && !matches!(heard.reply, Reply::J1939 { pgn: DM2, .. })
+            });
         let codes: std::collections::BTreeSet<Dtc> = current.filter_map(|heard| heard.reply.dtcs()).flatten().collect();
         codes.into_iter().collect()
     }

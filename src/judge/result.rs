@@ -121,6 +121,12 @@ pub struct CheckResult {
     pub inferred: bool,
     /// `FILE:LINE` of the check.
     pub source: String,
+    /// It holds over the whole of every case, and is no part of this test alone.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub standing: bool,
+    /// When something that had to hold was first seen not to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub broken_at: Option<Time>,
     /// Nothing spoke against it while the recording lasted, which was not to its end.
     #[serde(skip)]
     pub(super) is_unfinished: bool,

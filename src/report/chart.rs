@@ -205,7 +205,7 @@ fn deadlines(canvas: &mut Canvas, result: &CaseResult) {
 }
 
 /// The controls and faults that the case operates, its system's outputs, and whatever else its checks read.
-fn shown_signals(setup: &Setup, case: &Case) -> Vec<SignalId> {
+fn shown_signals(setup: &Setup, case: &Case, result: &CaseResult) -> Vec<SignalId> {
     let mut shown = vec![SignalId::IGNITION];
     for step in case.own_steps() {
         match &step.action {
@@ -220,9 +220,13 @@ fn shown_signals(setup: &Setup, case: &Case) -> Vec<SignalId> {
         .iter()
         .filter(|(_, signal)| signal.role == Role::Output && signal.kind == Kind::Switch && of_system(&signal.name));
     shown.extend(outputs.map(|(id, _)| id));
-    shown.extend(
-        case.checks.iter().flat_map(|check| check.signals()).filter(|id| setup.signals[*id].role == Role::Output),
-    );
+    // A standing check reads every output, so its signals are drawn only if it has something to show.
+    let telling = case
+        .checks
+        .iter()
+        .zip(&result.checks)
+        .filter(|(check, judged)| !check.is_standing || judged.broken_at.is_some());
+    shown.extend(telling.flat_map(|(check, _)| check.signals()).filter(|id| setup.signals[*id].role == Role::Output));
     let mut seen = Vec::new();
     shown.retain(|id| {
         let is_new = !seen.contains(id);
@@ -250,8 +254,9 @@ fn draw(case: &Case, observer: &Observer<'_>, result: &CaseResult) -> Drawing {
     let mark = |system: System, name: &str| Vec::from_iter(limit(system, name).map(|limit| limit.value));
     let unit = |name: &str| Unit::named(name).unwrap_or(Unit::NONE);
 
-    let (numbers, switches): (Vec<_>, Vec<_>) =
-        shown_signals(setup, case).into_iter().partition(|id| matches!(setup.signals[*id].kind, Kind::Number(_)));
+    let (numbers, switches): (Vec<_>, Vec<_>) = shown_signals(setup, case, result)
+        .into_iter()
+        .partition(|id| matches!(setup.signals[*id].kind, Kind::Number(_)));
     switches.iter().for_each(|id| canvas.lane(&setup.signals[*id].name, &columns(&Expr::Signal(*id))));
     let speed = columns(&named("true_speed"));
     if is_seen(&speed) {

@@ -75,7 +75,8 @@ pub fn findings(case: &CaseResult) -> Vec<Finding<'_>> {
         checks.map(|check| Finding { verdict: check.verdict, text: of_check(check), source: &check.source }).collect();
     if let Some(reason) = case.reason.clone().filter(|_| case.verdict > Verdict::Pass) {
         let unmet =
-            case.checks.iter().find(|check| check.purpose == Purpose::Condition && check.verdict == case.verdict);
+            case.checks.iter().filter(|check| check.purpose == Purpose::Condition && check.verdict == case.verdict);
+        let unmet = unmet.min_by_key(|check| !(check.standing && check.broken_at.is_some()));
         let bench_failed_too = case.verdict == Verdict::Fail && case.troubles.iter().any(|seen| seen.trouble.lasting);
         findings.push(Finding {
             verdict: if bench_failed_too { Verdict::Error } else { case.verdict },

@@ -5,7 +5,7 @@ pub mod schema;
 
 pub use draft::BusDraft;
 
-use crate::plan::sequence::SEQUENCES;
+use crate::plan::sequence::{SEQUENCES, SHARED};
 use crate::sim::{ECU_FILES, RIG_FILE};
 
 const EXAMPLE_RIG: &str = include_str!("../../rigs/example.toml");
@@ -20,7 +20,7 @@ pub fn files(ecu: Option<(&str, &[BusDraft])>) -> Vec<(String, Vec<u8>)> {
         ("lab.toml", include_str!("templates/lab.toml")),
         (".taplo.toml", include_str!("templates/taplo.toml")),
     ];
-    let fixed = SEQUENCES.iter().chain(ECU_FILES).chain(&fixed);
+    let fixed = SEQUENCES.iter().chain(SHARED).chain(ECU_FILES).chain(&fixed);
     let mut texts: Vec<(String, String)> = fixed.map(|(path, text)| (path.to_string(), text.to_string())).collect();
     texts.extend(schema::FORMATS.iter().map(|format| (format!("schemas/{format}.schema.json"), schema::of(format))));
     match ecu {

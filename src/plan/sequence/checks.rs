@@ -10,7 +10,7 @@ use crate::plan::setup::SignalId;
 use crate::regulation::Basis;
 use crate::units::{Dimension, Time, Unit};
 
-const COMMON_KEYS: [&str; 7] = ["clause", "title", "if", "otherwise", "info", "unit", "entry"];
+const COMMON_KEYS: [&str; 9] = ["clause", "title", "if", "otherwise", "info", "unit", "entry", "breach", "system"];
 const HOLD_KEYS: [&str; 6] = ["after", "within", "expect", "never", "until", "for"];
 const MEASURE_KEYS: [&str; 5] = ["measure", "at_least", "at_most", "above", "below"];
 
@@ -32,6 +32,10 @@ pub struct Check {
     pub purpose: Purpose,
     /// A condition that is settled before the ECU can fail, so that an attempt which breaks it says nothing.
     pub is_entry: bool,
+    /// It holds over the whole of every case of its sequence.
+    pub is_standing: bool,
+    /// What to say if it is proven broken.
+    pub breach: Option<String>,
     pub place: Place,
     pub rule: Rule,
 }
@@ -229,9 +233,17 @@ impl Check {
             title: context.text(table.get("title")?)?,
             purpose,
             is_entry: table.flag("entry").unwrap_or(false),
+            is_standing: false,
+            breach: table.get("breach").and_then(|breach| context.text(breach)),
             place: node.place.clone(),
             rule,
         })
+    }
+
+    /// The check that a step brings with it.
+    pub(super) fn of_step(node: &Node, title: String, clause: String, purpose: Purpose, rule: Rule) -> Check {
+        let place = node.place.clone();
+        Check { clause, title, purpose, is_entry: false, is_standing: false, breach: None, place, rule }
     }
 
     pub(super) fn precondition(
@@ -247,14 +259,7 @@ impl Check {
         let end = Some(HoldEnd::At(end, "the end of this step".to_owned()));
         let hold =
             Hold { after: start, after_text: "this step".to_owned(), within: None, expect, expect_text: text, end };
-        Check {
-            clause,
-            title,
-            purpose: Purpose::Condition,
-            is_entry: false,
-            place: node.place.clone(),
-            rule: Rule::Hold(hold),
-        }
+        Check::of_step(node, title, clause, Purpose::Condition, Rule::Hold(hold))
     }
 
     /// What it is about comes first.

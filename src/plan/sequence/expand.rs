@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::file::{TEST_KEYS, check_steps};
 use super::steps::{Script, StepReader};
-use super::{Action, Case, Check, InLog, Purpose, Sequence, Skip};
+use super::{Action, Case, Check, InLog, Purpose, Sequence, Skip, standing};
 use crate::plan::expr::Context;
 use crate::plan::input::{Node, Table};
 use crate::plan::scope::{Item, Scope, Value};
@@ -200,7 +200,20 @@ impl<'a> Expander<'a> {
         let most = table.and_then(|table| table.integer("first", 1..=MOST_CASES as i128)).unwrap_or(MOST_CASES);
         let faults = self.setup.faults.iter().filter(|fault| kind.name() == "any" || fault.kind == kind.name());
         let affecting = faults.filter(|fault| test.system.is_none_or(|system| fault.affects.contains(&system)));
-        Some((affecting.take(most).map(|fault| Item::plain(&fault.name)).collect(), Basis::Sequence))
+        Some((affecting.take(most).map(|fault| self.fault_item(&fault.name, test.system)).collect(), Basis::Sequence))
+    }
+
+    /// With what the failure analysis says of the warning that it gives.
+    fn fault_item(&self, name: &str, system: Option<System>) -> Item {
+        let mut rows = self.setup.safety_concept.iter().filter(|row| row.fault == name);
+        let row = rows.find(|row| {
+            let lamp = |system: System| format!("{}_failure_lamp", system.name());
+            system.is_some_and(|system| row.systems.contains(&system) && row.warnings.contains(&lamp(system)))
+        });
+        let fields = [("within", row.and_then(|row| row.within)), ("monitored", row.and_then(|row| row.monitored))];
+        let fields =
+            fields.map(|(key, value)| (key.to_owned(), value.map(|value| value.to_string()).unwrap_or_default()));
+        Item { fields: fields.to_vec(), ..Item::plain(name) }
     }
 
     fn is_over_its_limits(&self) -> bool {
@@ -217,6 +230,13 @@ impl<'a> Expander<'a> {
         Some(Skip::NotApplicable(reason.or_else(unexplained).unwrap_or_default()))
     }
 
+    /// Why the test can prove nothing of this ECU, if the test says so.
+    fn obstacle(&self, test: &Test<'_>, context: Context<'_>) -> Option<Skip> {
+        let table = test.table.get("untestable")?.table(&["if", "because"])?;
+        context.applies(&table)?.then_some(())?;
+        Some(Skip::Untestable(context.text(table.get("because")?)?))
+    }
+
     fn build(&mut self, test: &Test<'_>, choice: &Choice) {
         if self.is_over_its_limits() {
             return;
@@ -225,7 +245,8 @@ impl<'a> Expander<'a> {
         let definitions = [test.table.entries("define"), &test.sequence.definitions].concat();
         let context = Context { setup, scope, definitions: &definitions, marks: &[], requests: &[] };
         let title = test.table.get("title").and_then(|title| context.text(title)).unwrap_or_default();
-        if let Some(skip) = self.exclusion(test, context).or(choice.untestable.clone().map(Skip::Untestable)) {
+        let skip = self.obstacle(test, context).or_else(|| self.exclusion(test, context));
+        if let Some(skip) = skip.or(choice.untestable.clone().map(Skip::Untestable)) {
             return self.push(test, choice, title, Err(skip));
         }
         let rules = test.system.and_then(|system| setup.system(system)?.rules.as_ref());
@@ -240,7 +261,10 @@ impl<'a> Expander<'a> {
         (reader.fragments, reader.definitions) = (&test.sequence.fragments, &definitions);
         reader.read(test.table.items("steps"), scope, 0);
         let mut script = reader.script;
-        self.size += script.visited + test.table.items("check").len() + test.table.items("condition").len();
+        self.size += test.sequence.standing.len()
+            + script.visited
+            + test.table.items("check").len()
+            + test.table.items("condition").len();
         if self.size > MOST_STEPS_AND_CHECKS {
             return test
                 .table
@@ -253,6 +277,7 @@ impl<'a> Expander<'a> {
         for (key, purpose) in [("condition", Purpose::Condition), ("check", Purpose::Requirement)] {
             checks.extend(test.table.items(key).iter().filter_map(|node| Check::read(node, purpose, &cite, context)));
         }
+        checks.extend(standing::read(&test.sequence.standing, test.system, context));
         if let Some(node) = test.table.get("keep_connected") {
             self.check_connections(node, &script.injected, &cite, context);
         }

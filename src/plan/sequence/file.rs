@@ -1,8 +1,9 @@
 //! The layout of a sequence file. Its values are read later, once for each case.
 
+use std::path::{Component, PathBuf};
 use std::sync::Arc;
 
-use super::{checks, steps};
+use super::{Purpose, checks, shipped, steps};
 use crate::plan::input::{Files, Node, Problems, Source, Table};
 
 const DEEPEST_INCLUDE: usize = 8;
@@ -12,6 +13,7 @@ pub(super) const TEST_KEYS: &[&str] = &[
     "system",
     "if",
     "otherwise",
+    "untestable",
     "for_each",
     "if_none",
     "keep_connected",
@@ -30,6 +32,8 @@ pub struct Sequence {
     pub(super) definitions: Vec<(Node, Node)>,
     pub(super) fragments: Vec<(Node, Node)>,
     pub(super) tests: Vec<Node>,
+    /// The conditions and checks that every case gets.
+    pub(super) standing: Vec<(Purpose, Node)>,
 }
 
 /// Checks the keys of a list of steps, so that a slip shows even in a step that this ECU skips.
@@ -48,8 +52,12 @@ fn check_test(node: &Node) -> Option<()> {
         node.refuse("this test has no check, so it could prove nothing", "add a `[[test.check]]`");
     }
     for check in test.items("check").iter().chain(test.items("condition")) {
-        checks::layout(check);
+        checks::layout(check).inspect(|check| check.forbid(&["system"], "is for standing checks"));
     }
+    test.get("untestable").and_then(|node| node.table(&["if", "because"])).inspect(|table| {
+        table.need("if");
+        table.need("because");
+    });
     Some(())
 }
 
@@ -60,11 +68,20 @@ pub fn failable_checks(source: &Arc<Source>) -> Vec<(String, String)> {
         .field("test")
         .map_or(&[][..], Node::items)
         .iter()
+        .chain(root.field("standing"))
         .flat_map(|test| test.field("check").map_or(&[][..], Node::items));
     let failable = checks.filter(|check| ["info", "note", "untested"].iter().all(|key| check.field(key).is_none()));
     failable
         .map(|check| (check.place.to_string(), check.field("title").map(Node::name).unwrap_or_default().to_owned()))
         .collect()
+}
+
+/// A copy of a shipped sequence works in any folder: where `common/` is not beside it, this release's own files stand in.
+fn provide_if_missing(include: &Node, files: &mut Files) -> Option<()> {
+    let path: PathBuf = include.path()?.components().filter(|part| *part != Component::CurDir).collect();
+    let is_named = |shipped: &str| shipped.strip_prefix("sequences/").is_some_and(|name| path.ends_with(name));
+    let (_, text) = shipped::SHARED.iter().find(|(shipped, _)| is_named(shipped))?;
+    (!path.parent()?.exists()).then(|| files.provide(path.clone(), text))
 }
 
 impl Sequence {
@@ -73,13 +90,15 @@ impl Sequence {
         if root.field("test").is_none() && ["ecu", "vehicle"].iter().any(|key| root.field(key).is_some()) {
             return root.fail("this is a rig or ECU file, not a sequence", "give the rig file with `--rig`");
         }
-        let table = root.table(&["format", "title", "include", "parameters", "define", "fragment", "test"])?;
+        let table =
+            root.table(&["format", "title", "include", "parameters", "define", "fragment", "standing", "test"])?;
         let mut sequence = Sequence {
             name: source.path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
             title: table.need("title").and_then(Node::text).unwrap_or_default().to_owned(),
             parameters: Vec::new(),
             definitions: Vec::new(),
             fragments: Vec::new(),
+            standing: Vec::new(),
             tests: table
                 .need("test")
                 .map_or(&[][..], Node::items)
@@ -108,6 +127,12 @@ impl Sequence {
                 }
             }
         }
+        if let Some(standing) = table.get("standing").and_then(|node| node.table(&["condition", "check"])) {
+            for (key, purpose) in [("condition", Purpose::Condition), ("check", Purpose::Requirement)] {
+                let well_formed = standing.items(key).iter().filter(|node| checks::layout(node).is_some());
+                self.standing.extend(well_formed.map(|node| (purpose, node.clone())));
+            }
+        }
         for path in table.items("include") {
             if depth >= DEEPEST_INCLUDE {
                 return path.refuse(
@@ -115,14 +140,16 @@ impl Sequence {
                     "do they include each other?",
                 );
             }
+            provide_if_missing(path, files);
             let Some(source) = path.open(files).filter(|source| !seen.iter().any(|other| Arc::ptr_eq(other, source)))
             else {
                 continue;
             };
             seen.push(source.clone());
             let root = Node::document(&source, path.problems());
-            if let Some(shared) =
-                root.as_ref().and_then(|root| root.table(&["format", "include", "parameters", "define", "fragment"]))
+            if let Some(shared) = root
+                .as_ref()
+                .and_then(|root| root.table(&["format", "include", "parameters", "define", "fragment", "standing"]))
             {
                 self.gather(&shared, files, seen, depth + 1);
             }

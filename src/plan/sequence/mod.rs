@@ -7,6 +7,7 @@ mod file;
 mod requests;
 mod scene;
 mod shipped;
+mod standing;
 mod steps;
 mod values;
 
@@ -16,7 +17,7 @@ pub use attempt::{InLog, Pattern};
 pub use checks::{Check, Hold, HoldEnd, Limit, Measure, Purpose, Rule};
 pub use expand::{Expander, MOST_CASES};
 pub use file::{Sequence, failable_checks};
-pub use shipped::SEQUENCES;
+pub use shipped::{SEQUENCES, SHARED, provide_shipped};
 
 use super::Name;
 use super::expr::Expr;

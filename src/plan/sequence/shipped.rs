@@ -1,14 +1,16 @@
-//! The sequences of `sequences/`, which the binary carries.
+//! The files of `sequences/`, which the binary carries.
 
-macro_rules! shipped {
+use crate::plan::input::Files;
+
+macro_rules! carried {
     ($($name:literal),*) => {
-        /// By their paths from a lab's folder.
-        pub const SEQUENCES: &[(&str, &str)] =
-            &[$((concat!("sequences/", $name, ".toml"), include_str!(concat!("../../../sequences/", $name, ".toml")))),*];
+        &[$((concat!("sequences/", $name, ".toml"), include_str!(concat!("../../../sequences/", $name, ".toml")))),*]
     };
 }
 
-shipped!(
+/// By their paths from a lab's folder.
+pub const SEQUENCES: &[(&str, &str)] = carried!(
+    "adjacent_lane",
     "deactivation",
     "driver_override",
     "failure_detection",
@@ -17,17 +19,31 @@ shipped!(
     "moving_target",
     "power_on",
     "safety_concept",
+    "self_check",
     "speed_range",
     "stationary_target"
 );
 
+/// The files that the sequences include.
+pub const SHARED: &[(&str, &str)] =
+    carried!("common/drives", "common/provocations", "common/standing", "common/target_test", "common/terms");
+
+/// Makes all of them readable, whatever is on the disk.
+pub fn provide_shipped(files: &mut Files) {
+    SEQUENCES.iter().chain(SHARED).for_each(|(path, text)| files.provide(path.into(), text));
+}
+
 #[cfg(test)]
 mod tests {
     #[test]
-    fn every_sequence_of_the_folder_is_carried() {
+    fn every_file_of_the_folder_is_carried() {
+        let files_in = |folder: &str| {
+            let entries = std::fs::read_dir(std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
+            entries.filter(|entry| entry.as_ref().unwrap().path().is_file()).count()
+        };
         assert_eq!(
-            std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/sequences")).unwrap().count(),
-            super::SEQUENCES.len()
+            (files_in("sequences"), files_in("sequences/common")),
+            (super::SEQUENCES.len(), super::SHARED.len())
         );
     }
 }

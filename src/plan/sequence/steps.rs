@@ -221,7 +221,11 @@ impl StepReader<'_> {
                     .get("timeout")
                     .or_else(|| subject.fail("every wait must be bounded", "add `timeout = \"10s\"`"));
                 let optional = table.flag("optional").unwrap_or(false);
-                Action::Until { condition: context.condition(subject)?, timeout: context.time(timeout?)?, optional }
+                Action::Until {
+                    condition: present_condition(subject, context)?,
+                    timeout: context.time(timeout?)?,
+                    optional,
+                }
             }
             "require" => self.require(subject, table, context)?,
             "inject" | "clear" => self.faults(subject, name == "inject", context)?,
@@ -260,7 +264,7 @@ impl StepReader<'_> {
     /// The engine only uses a precondition to stop early. Whether it held is for the judge to say.
     fn require(&mut self, subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
         let time = table.get("for").map_or(Some(GLANCE), |time| context.time(time))?.max(Time::millis(1));
-        let (condition, text) = (context.condition(subject)?, context.text(subject)?);
+        let (condition, text) = (present_condition(subject, context)?, context.text(subject)?);
         let start: Name = format!("precondition {}", self.script.own_checks.len() + 1).into();
         self.script.push(Action::Pass, "", Some(start.clone()));
         let title = table.get("title").and_then(|title| context.text(title)).unwrap_or_else(|| text.clone());
@@ -281,14 +285,8 @@ impl StepReader<'_> {
     fn manual(&mut self, is_question: bool, subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {
         let text = context.text(subject)?;
         if is_question {
-            self.script.own_checks.push(Check {
-                clause: self.clause(table, context),
-                title: text.clone(),
-                purpose: Purpose::Requirement,
-                is_entry: false,
-                place: subject.place.clone(),
-                rule: Rule::Manual(self.script.steps.len()),
-            });
+            let (clause, rule) = (self.clause(table, context), Rule::Manual(self.script.steps.len()));
+            self.script.own_checks.push(Check::of_step(subject, text.clone(), clause, Purpose::Requirement, rule));
         }
         let timeout = table.get("timeout").map_or(Some(OPERATOR_TIME), |timeout| context.time(timeout))?;
         Some(Action::Manual { text, is_question, timeout })
@@ -330,6 +328,15 @@ impl StepReader<'_> {
         }
         Some(Action::Fault { faults, present })
     }
+}
+
+/// A condition that a step can decide while the case runs.
+fn present_condition(node: &Node, context: Context<'_>) -> Option<Arc<Expr>> {
+    let condition = context.condition(node)?;
+    if condition.looks_ahead() {
+        return node.fail("a step cannot know what happens `soon`", "use `soon` in checks only");
+    }
+    Some(condition)
 }
 
 fn setting(key: &Node, node: &Node, context: Context<'_>) -> Option<(SignalId, f64)> {

@@ -9,7 +9,7 @@ use crate::engine::Command;
 use crate::evidence::{Run, RunFolder};
 use crate::judge::{CaseResult, Observer, Verdict, judge};
 use crate::plan::input::Files;
-use crate::plan::sequence::{Case, SEQUENCES};
+use crate::plan::sequence::{Case, SEQUENCES, provide_shipped};
 use crate::plan::{Plan, Request, selects};
 use crate::recording::{Event, replay};
 use crate::sim::{BUILT_IN_RIG, Defects, RIG_FILE, ReferenceEcu, provide_built_in};
@@ -58,7 +58,7 @@ fn plan(latency: Time) -> Plan {
         text.replace(&format!("[can.{bus}]"), &format!("[can.{bus}]\nlatency = '{latency}'"))
     });
     files.provide(BUILT_IN_RIG.into(), &rig);
-    SEQUENCES.iter().for_each(|(path, text)| files.provide(path.into(), text));
+    provide_shipped(&mut files);
     let sequences = SEQUENCES.iter().map(|(path, _)| PathBuf::from(path)).collect();
     Plan {
         identification: None,
