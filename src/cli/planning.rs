@@ -10,7 +10,7 @@ use super::outcome::{Exit, Stop, say, warn};
 use crate::plan::input::Files;
 use crate::plan::{Plan, Request, Shard};
 use crate::report::{listing, problems};
-use crate::sim::{BUILT_IN_RIG, provide_built_in};
+use crate::sim::{BUILT_IN_RIG, Build, provide_build};
 
 /// What is asked of the sequences, on a bench or of a log.
 #[derive(Args)]
@@ -119,9 +119,14 @@ impl Arguments {
 }
 
 pub fn load(request: Request) -> Result<Plan, Stop> {
+    load_for(request, &Build::default())
+}
+
+/// On the built-in bench, the ECU's files are those of this build.
+pub fn load_for(request: Request, build: &Build) -> Result<Plan, Stop> {
     let mut files = Files::default();
     if request.rig == Path::new(BUILT_IN_RIG) {
-        provide_built_in(&mut files);
+        provide_build(&mut files, build);
     }
     let named = request.sequences.iter().chain([&request.rig]).chain(&request.lab).chain(&request.ecu);
     if let Some(path) = named.chain(request.logs.iter().map(|log| &log.path)).find(|path| path.to_str().is_none()) {

@@ -7,7 +7,8 @@ use clap::Args;
 
 use super::outcome::{Exit, Stop, is_fancy, say, warn};
 use super::output::{Baseline, Destination, publish};
-use super::{planning, sim};
+use super::planning;
+use super::sim::BuildArguments;
 use crate::bench::{self, Interrupt, LiveBench, Lock, ask_at_terminal, wall_time};
 use crate::engine::Bench;
 use crate::evidence::resume::Resumed;
@@ -18,7 +19,7 @@ use crate::plan::{Plan, Request};
 use crate::report::chart::Charts;
 use crate::report::plain;
 use crate::report::progress::Progress;
-use crate::sim::{Device, VirtualBench, firmware};
+use crate::sim::{Build, Device, ReferenceEcu, VirtualBench, firmware};
 use crate::units::Time;
 
 #[derive(Args)]
@@ -49,7 +50,7 @@ pub struct Arguments {
     #[arg(long)]
     require_hardware: bool,
     #[command(flatten)]
-    defects: sim::DefectArguments,
+    build: BuildArguments,
 }
 
 /// What it takes to use a bench.
@@ -78,18 +79,18 @@ impl Arguments {
         Resumed::open(stored).map(Some).map_err(|cause| cannot_resume(folder, &cause))
     }
 
-    /// The request, and the defects of the built-in ECU.
-    fn request(&self, resumed: Option<&Resumed<'_>>) -> Result<(Request, Vec<String>), Stop> {
+    /// The request, and the build of the built-in ECU.
+    fn request(&self, resumed: Option<&Resumed<'_>>) -> Result<(Request, BuildArguments), Stop> {
         match resumed.map(|resumed| &resumed.header).filter(|_| self.plan.choice.sequences.is_empty()) {
-            Some(_) if self.plan.has_options() || !self.defects.names.is_empty() => Err(Stop::refused(
+            Some(_) if self.plan.has_options() || !self.build.is_empty() => Err(Stop::refused(
                 "`--resume` with no sequence takes the cases from that run",
                 "leave out the flags that choose or change them",
             )),
             Some(old) => Ok((
                 Request { rig: self.plan.rig().unwrap_or(old.request.rig.clone()), ..old.request.clone() },
-                old.defects.clone(),
+                BuildArguments { defects: old.defects.clone(), variants: old.variants.clone() },
             )),
-            None => Ok((self.plan.request()?, self.defects.names.clone())),
+            None => Ok((self.plan.request()?, self.build.clone())),
         }
     }
 
@@ -100,8 +101,9 @@ impl Arguments {
                 "`--require-hardware` is set, but the bench is simulated".to_owned(),
                 "give a real bench with `--rig` or RIG_FILE",
             )
-        } else if !self.defects.names.is_empty() && !plan.setup.is_virtual() {
-            ("`--defect` works only on the built-in bench".to_owned(), "for a bench in real time, give it to `rig sim`")
+        } else if !self.build.is_empty() && !plan.setup.is_virtual() {
+            let flag = if self.build.defects.is_empty() { "--variant" } else { "--defect" };
+            (format!("`{flag}` works only on the built-in bench"), "for a bench in real time, give it to `rig sim`")
         } else if let Some(case) = plan.cases.iter().find(|case| is_unattended && case.needs_operator()) {
             (format!("{} needs an operator, and nobody is at the terminal", case.id), "run it by hand, or leave it out")
         } else {
@@ -111,13 +113,16 @@ impl Arguments {
     }
 
     /// The ECU of a bench in virtual time: a reference build, if the firmware is one.
-    fn reference_ecu(&self, header: &mut Header) -> Result<Box<dyn Device>, Stop> {
+    fn reference_ecu(&self, named: Build, header: &mut Header) -> Result<Box<dyn Device>, Stop> {
         let Some((path, build)) = self.firmware.as_ref().and_then(|path| Some((path, firmware::build_in(path)?)))
         else {
-            return Ok(Box::new(sim::DefectArguments { names: header.defects.clone() }.ecu()?));
+            return Ok(Box::new(ReferenceEcu::of(named)));
         };
-        if !header.defects.is_empty() {
-            return Err(Stop::refused("a build of the reference ECU has its own defects", "leave out `--defect`"));
+        if !header.defects.is_empty() || !header.variants.is_empty() {
+            return Err(Stop::refused(
+                "a build of the reference ECU has its own defects",
+                "leave out `--defect` and `--variant`",
+            ));
         }
         header.firmware.iter_mut().for_each(|firmware| firmware.flashed = true);
         Ok(Box::new(firmware::ecu_of(&build).map_err(|cause| Stop::unreadable(path, &cause))?))
@@ -147,13 +152,15 @@ pub fn run(arguments: &Arguments) -> Result<Exit, Stop> {
 /// `device` takes the place of the reference ECU in virtual time.
 pub fn run_on(arguments: &Arguments, device: Option<Box<dyn Device>>, say: &mut dyn FnMut(&str)) -> Result<Exit, Stop> {
     let (resumed, baseline) = (arguments.resumed()?, arguments.baseline.read()?);
-    let (request, defects) = arguments.request(resumed.as_ref())?;
-    let plan = planning::load(request)?;
+    let (request, names) = arguments.request(resumed.as_ref())?;
+    let build = names.build()?;
+    let plan = planning::load_for(request, &build)?;
     arguments.refuse_what_cannot_work(&plan)?;
     let (setup, firmware) = (&plan.setup, arguments.firmware.as_deref().map(describe_firmware).transpose()?);
     let mut header = Header {
         firmware,
-        defects,
+        defects: names.defects,
+        variants: names.variants,
         resumes: resumed.as_ref().map(|old| old.header.id.clone()),
         ..Header::new(&plan, wall_time())
     };
@@ -162,8 +169,10 @@ pub fn run_on(arguments: &Arguments, device: Option<Box<dyn Device>>, say: &mut 
     {
         return Err(cannot_resume(folder, &cause));
     }
-    let device =
-        setup.is_virtual().then(|| device.map_or_else(|| arguments.reference_ecu(&mut header), Ok)).transpose()?;
+    let device = setup
+        .is_virtual()
+        .then(|| device.map_or_else(|| arguments.reference_ecu(build, &mut header), Ok))
+        .transpose()?;
     let interrupt = Interrupt::install().map_err(Stop::bench)?;
     let interrupted = || interrupt.signal().is_some();
     let mut folder = arguments.destination.create(&planning::run_name(&arguments.plan.choice.sequences))?;

@@ -152,6 +152,9 @@ pub struct Header {
     pub simulated: bool,
     /// The defects that the built-in bench was asked for.
     pub defects: Vec<String>,
+    /// And its lawful variants.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub variants: Vec<String>,
     pub bench: String,
     /// Each with its connection.
     pub devices: BTreeMap<String, String>,
@@ -213,6 +216,7 @@ impl Header {
             started: timestamp(started),
             simulated: plan.setup.simulated,
             defects: Vec::new(),
+            variants: Vec::new(),
             bench: plan.setup.bench_name.clone(),
             devices: plan
                 .setup
@@ -337,8 +341,11 @@ impl RunResult {
         let unflashed =
             self.header.firmware.iter().filter(|firmware| !firmware.flashed).map(|_| "not flashed".to_owned());
         let name = self.software().or(self.header.firmware.as_ref().map(|firmware| firmware.name.as_str()))?;
-        let details: Vec<String> =
-            hash.into_iter().chain(unflashed).chain(self.header.defects.iter().cloned()).collect();
+        let details: Vec<String> = hash
+            .into_iter()
+            .chain(unflashed)
+            .chain(self.header.defects.iter().chain(&self.header.variants).cloned())
+            .collect();
         Some(if details.is_empty() { name.to_owned() } else { format!("{name} ({})", details.join(", ")) })
     }
 

@@ -47,6 +47,7 @@ impl<'a> Resumed<'a> {
                 Some(format!("the firmware differs; {then}"))
             }
             _ if old.defects != new.defects => Some("the simulated defects differ".to_owned()),
+            _ if old.variants != new.variants => Some("the variants of the simulated ECU differ".to_owned()),
             Ok(then)
                 if choice(old) != choice(new) || ids(&then) != ids(plan) || old.inputs.len() != plan.inputs.len() =>
             {

@@ -63,12 +63,20 @@ fn short_id(case: &CaseResult) -> &str {
     case.id.split_once('/').map_or(&case.id, |(_, rest)| rest)
 }
 
+/// Conditions and standing checks are shown only where they have something of their own to say.
+fn is_worth_a_row(check: &CheckResult) -> bool {
+    match (check.standing, check.purpose) {
+        (true, _) => check.verdict > Verdict::Pass && check.reason.is_some(),
+        (false, Purpose::Condition) => check.verdict > Verdict::Pass,
+        (false, _) => true,
+    }
+}
+
 fn sequence_table(cases: &[CaseResult], colour: bool) -> String {
     let mut rows =
         vec![(["Case", "Clause", "Check", "Measured", "Limit"].map(str::to_owned).to_vec(), "Verdict".to_owned())];
     for case in cases {
-        let shown =
-            case.checks.iter().filter(|check| check.purpose != Purpose::Condition || check.verdict > Verdict::Pass);
+        let shown = case.checks.iter().filter(|check| is_worth_a_row(check));
         let is_set_aside = case.span.is_some_and(|span| !span.valid);
         let (before, was_cut_short) = (rows.len(), case.troubles.iter().any(|trouble| trouble.trouble.lasting));
         for check in shown.filter(|_| {
@@ -91,12 +99,11 @@ fn sequence_table(cases: &[CaseResult], colour: bool) -> String {
 }
 
 pub fn simulation_notice(header: &Header) -> Option<String> {
-    let defects = if header.defects.is_empty() {
-        String::new()
-    } else {
-        format!(", with the defect {}", header.defects.join(", "))
+    let with = |kind: &str, names: &[String]| {
+        if names.is_empty() { String::new() } else { format!(", with the {kind} {}", names.join(", ")) }
     };
-    header.simulated.then(|| format!("SIMULATED bench{defects}: this says nothing about a real ECU."))
+    let (defects, variants) = (with("defect", &header.defects), with("variant", &header.variants));
+    header.simulated.then(|| format!("SIMULATED bench{defects}{variants}: this says nothing about a real ECU."))
 }
 
 /// `report` is the file or folder to point the reader to.

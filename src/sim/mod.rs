@@ -11,8 +11,8 @@ mod runner;
 mod serve;
 
 pub use board::ModbusBoard;
-pub use ecu::{Defects, ReferenceEcu};
-pub use files::{BUILT_IN_RIG, ECU_FILES, RIG_FILE, provide_built_in};
+pub use ecu::{Build, Defects, ReferenceEcu, Variants, mutation};
+pub use files::{BUILT_IN_RIG, ECU_FILES, RIG_FILE, provide_build, provide_built_in};
 pub use runner::VirtualBench;
 pub use serve::serve;
 
@@ -55,7 +55,7 @@ impl Device for ReferenceEcu {
     }
 
     fn acknowledges(&self, now: Time) -> bool {
-        self.is_running(now)
+        self.is_on_the_bus(now)
     }
 
     fn receive(&mut self, now: Time, bus: usize, frame: &Frame) {

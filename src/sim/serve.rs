@@ -13,8 +13,8 @@ use socketcan::{CanAnyFrame, CanDataFrame, CanFdSocket, EmbeddedFrame, ExtendedI
 
 use super::adapter::SlcanAdapter;
 use super::board::ModbusBoard;
-use super::files::{ECU_FILES, RIG_FILE};
-use super::{Device, ReferenceEcu, firmware};
+use super::files::{RIG_FILE, ecu_files};
+use super::{Build, Device, ReferenceEcu, firmware};
 use crate::can::{Frame, FrameKind, Id};
 use crate::units::Time;
 
@@ -120,7 +120,7 @@ fn rig_file(drivers: Vec<String>) -> String {
     drivers.iter().fold(format!("{HEADER}{body}\n{flash}"), |text, driver| text.replacen("driver = \"sim\"", driver, 1))
 }
 
-fn prepare(folder: &Path) -> io::Result<()> {
+fn prepare(folder: &Path, build: &Build) -> io::Result<()> {
     let rig = folder.join("rig.toml");
     match fs::read_to_string(&rig) {
         Ok(text) if text.starts_with(HEADER) => fs::remove_file(&rig)?,
@@ -129,7 +129,7 @@ fn prepare(folder: &Path) -> io::Result<()> {
     }
     // Files that are there may have been edited, and are kept.
     for (path, text) in
-        ECU_FILES.iter().map(|(path, text)| (folder.join(path), text)).filter(|(path, _)| !path.exists())
+        ecu_files(build).into_iter().map(|(path, text)| (folder.join(path), text)).filter(|(path, _)| !path.exists())
     {
         fs::create_dir_all(path.parent().unwrap_or(folder))?;
         fs::write(path, text)?;
@@ -141,14 +141,15 @@ fn prepare(folder: &Path) -> io::Result<()> {
 pub fn serve(
     folder: &Path,
     interfaces: &[String],
-    mut ecu: ReferenceEcu,
+    build: Build,
     ready: &dyn Fn(&Path),
     stop: &dyn Fn() -> bool,
 ) -> io::Result<()> {
     fs::create_dir_all(folder)?;
     let lock = File::open(folder)?;
     lock.try_lock().map_err(|_| io::Error::new(ErrorKind::ResourceBusy, "another `rig sim` is serving it"))?;
-    prepare(folder)?;
+    prepare(folder, &build)?;
+    let mut ecu = ReferenceEcu::of(build);
     let (mut buses, mut drivers) = (Vec::new(), Vec::new());
     for (index, name) in ecu.buses().iter().enumerate() {
         if let Some(interface) = interfaces.get(index) {

@@ -57,9 +57,25 @@ defects! {
     LampOutlastsFault "lamp-outlasts-fault" "the failure lamps stay lit for 14 s after the failure has ended or been cleared",
     DeadAfterRecovery "dead-after-recovery" "after a failure has healed, the lamp is dark and the function stays off",
     StuckWarning "stuck-warning" "the acoustic warning stays on if the radar fails during braking",
+    RejectsRestbus "rejects-restbus" "once the vehicle moves, the ECU reports bad sensor data with no fault",
+    LampAtTarget "lamp-at-target" "AEBS lights its failure lamp and gives up when a target appears",
+    BrakesOnRadarLoss "brakes-on-radar-loss" "on losing the radar, AEBS brakes with 6 m/s² for 1.8 s",
+    SlowRemoval "slow-removal" "braking and warnings go on for 3.3 s after their sensor fails",
+    PhantomWarning "phantom-warning" "both systems warn for 300 ms on an empty road, on passing 58 km/h",
+    OffLampDarkWhenDriving "off-lamp-dark-when-driving" "the deactivation lamps go dark when driving, and the function stays off",
+    ResumesWarningBraking "resumes-warning-braking" "under a held control, warning braking pauses for 0.5 s and comes back",
+    MissesAbsentUnit "misses-absent-unit" "a sensor is missed only if it has been heard in this ignition cycle",
+    BrakingStaysOff "braking-stays-off" "after deactivation and an ignition cycle, AEBS warns and does not brake",
+    ActiveAfterRestart "active-after-restart" "after an ignition cycle, AEBS uses the corrupt radar data that it reports",
+    DeadAfterRestart "dead-after-restart" "after an ignition cycle with a stored failure, neither system reacts",
+    OneModeAwayFromTest "one-mode-away-from-80" "away from 80 km/h, braking starts 0.2 s before impact, and then one optical mode",
+    SlowSelfCheck "slow-self-check" "after its first check of a drive, the ECU checks itself only every 15 s",
+    ReactsToNextLane "reacts-to-next-lane" "AEBS reacts to a moving vehicle in the next lane",
+    UndeclaredWarningBraking "undeclared-warning-braking" "AEBS brakes as a warning, and its ECU file lists no `warning_overrides`",
+    UndeclaredSwitch "undeclared-switch" "the ECU file says `deactivation = false`, and the switches are wired",
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Defects {
     present: Vec<Defect>,
     /// How late `LateLamp` is.

@@ -4,26 +4,33 @@ mod aebs;
 mod defects;
 mod ldws;
 mod monitors;
+pub mod mutation;
+mod reactions;
 mod senses;
 mod service;
 mod telltales;
+mod transmitter;
+mod variants;
 
-pub use defects::Defects;
+pub use defects::{Defect, Defects};
+pub use variants::{Build, Variant, Variants};
 
-use crate::can::{Field, Frame, Id};
+use crate::can::Frame;
 use crate::units::Time;
 use aebs::{Aebs, Reaction};
-use defects::Defect;
 use ldws::LaneWarning;
 use monitors::{Failure, Monitors};
+use mutation::{Output, Outputs, Probe};
+use reactions::Past;
 use senses::Senses;
 use service::{Memory, Service};
 use telltales::Telltales;
+use transmitter::{Condition, Transmitter};
+use variants::Timing;
 
 pub const BUSES: [&str; 2] = ["vehicle", "sensor"];
 const VEHICLE_BUS: usize = 0;
 
-const BOOT: Time = Time::millis(150);
 const CYCLE: Time = Time::millis(10);
 
 const IGNITION_PIN: u64 = 1 << 0;
@@ -33,17 +40,18 @@ const SENSOR_SUPPLY_PINS: u64 = 1 << 3 | 1 << 4;
 
 /// The driver is told of the first three. A failed wheel speed has a back-up, and is left to the workshop.
 const AEBS_FAILURES: [Failure; 4] = [Failure::RadarSupply, Failure::RadarData, Failure::YawRate, Failure::WheelSpeed];
-/// Without a yaw rate the path is a guess, so AEBS works only up to this, in km/h.
-const TOP_SPEED_WITHOUT_YAW: f64 = 60.0;
 
 pub struct ReferenceEcu {
     defects: Defects,
+    timing: Timing,
     /// The relays, and what the ECU makes of them at this voltage.
     contacts: u64,
     volts: f64,
     pins: u64,
     /// When the boot ends, while the ignition is on.
     running_from: Option<Time>,
+    /// With the ignition off, it goes on sending up to here.
+    after_run_until: Time,
     next_cycle: Time,
     cycles: u64,
     senses: Senses,
@@ -55,39 +63,38 @@ pub struct ReferenceEcu {
     pub software: String,
     /// Answers to a tester that go out with the next cycle.
     answers: Vec<Frame>,
-    braked_at: Option<Time>,
-    /// The last XBR: when it was sent, and its demand.
-    last_demand: (Time, f64),
-    demands_sent: u64,
-}
-
-fn frame(id: u32, fields: &[(usize, usize, u64)]) -> Frame {
-    let mut frame = Frame::classic(Id::extended(id), [0xFF; 8]);
-    fields.iter().for_each(|(start, length, bits)| Field::little(*start, *length).write(frame.data_mut(), *bits));
-    frame
+    past: Past,
+    transmitter: Transmitter,
+    pub probe: Option<Probe>,
 }
 
 impl ReferenceEcu {
     pub fn new(defects: Defects) -> ReferenceEcu {
+        ReferenceEcu::of(Build { defects, variants: Variants::default() })
+    }
+
+    pub fn of(Build { defects, variants }: Build) -> ReferenceEcu {
         ReferenceEcu {
-            aebs: Aebs::new(&defects),
+            timing: variants.timing(),
+            aebs: Aebs::new(&defects, &variants),
             service: Service::new(),
             software: "4.2.1".to_owned(),
             answers: Vec::new(),
-            braked_at: None,
+            past: Past::default(),
             defects,
             contacts: 0,
             volts: 24.0,
             pins: 0,
             running_from: None,
+            after_run_until: Time::ZERO,
             next_cycle: Time::NEVER,
             cycles: 0,
             senses: Senses::default(),
-            monitors: Monitors::default(),
-            aebs_telltales: Telltales::default(),
-            ldws_telltales: Telltales::default(),
-            last_demand: (Time::ZERO, 0.0),
-            demands_sent: 0,
+            monitors: Monitors::new(variants.has(Variant::Production)),
+            aebs_telltales: Telltales::new(&variants),
+            ldws_telltales: Telltales::new(&variants),
+            transmitter: Transmitter::default(),
+            probe: None,
         }
     }
 
@@ -110,13 +117,23 @@ impl ReferenceEcu {
     }
 
     fn restart(&mut self, now: Time) {
-        self.running_from = (self.pins & IGNITION_PIN != 0).then_some(now + BOOT);
-        self.next_cycle = self.running_from.unwrap_or(Time::NEVER);
+        let has_an_after_run = self.is_running(now) && self.timing.after_run > Time::ZERO && self.volts >= 9.0;
+        self.running_from = (self.pins & IGNITION_PIN != 0).then_some(now + self.timing.boot);
+        self.after_run_until =
+            if has_an_after_run && self.running_from.is_none() { now + self.timing.after_run } else { now };
+        if self.after_run_until == now {
+            self.next_cycle = self.running_from.unwrap_or(Time::NEVER);
+        }
+        self.probe.iter().for_each(|probe| probe.course.borrow_mut().note(now, Outputs::default()));
         if let Some(start) = self.running_from {
             (self.senses, self.service, self.cycles) = (Senses::default(), Service::new(), 0);
             self.senses.has_no_backup = self.defects.has(Defect::NoBackup);
             self.answers.clear();
-            self.braked_at = None;
+            self.past = Past::default();
+            self.past.began_with_a_failure = self.monitors.confirms(&Failure::ALL);
+            self.senses.takes_bad_data = self.defects.has(Defect::ActsOnBadData)
+                || (self.defects.has(Defect::ActiveAfterRestart) && self.past.began_with_a_failure);
+            self.transmitter.restart();
             self.aebs.stand_down();
             self.monitors.restart(start);
             self.aebs_telltales.restart(start, &self.defects);
@@ -128,15 +145,21 @@ impl ReferenceEcu {
         self.running_from.is_some_and(|start| start <= now)
     }
 
+    pub(super) fn is_on_the_bus(&self, now: Time) -> bool {
+        self.is_running(now) || now < self.after_run_until
+    }
+
     pub(super) fn next_cycle(&self) -> Time {
         self.next_cycle
     }
 
     /// The AEBS failure lamp is switched on its low side, so its input is low while it is lit.
     pub(super) fn lamp_pins(&self, now: Time) -> u64 {
-        let failure = self.is_running(now) && self.aebs_telltales.failure_lamp(now, &self.defects);
-        let off = self.is_running(now) && self.ldws_telltales.off_lamp(now, &self.defects);
-        u64::from(!failure) | u64::from(off) << 1
+        let is_lit = |output: Output| {
+            let sound = f64::from(self.is_running(now) && self.lamp(now, output));
+            self.probe.as_ref().map_or(sound, |probe| probe.mutated(now, output, sound)) > 0.0
+        };
+        u64::from(!is_lit(Output::AebsFailureLamp)) | u64::from(is_lit(Output::LdwsOffLamp)) << 1
     }
 
     pub(super) fn take_frame(&mut self, now: Time, bus: usize, frame: &Frame) {
@@ -162,6 +185,9 @@ impl ReferenceEcu {
             return;
         }
         self.next_cycle = (self.next_cycle + CYCLE).max(now + Time::TICK);
+        if self.running_from.is_none() {
+            return self.run_on(now, frames);
+        }
         self.monitors.check(now, self.pins, &self.senses, &self.defects);
         let (monitors, defects) = (&self.monitors, &self.defects);
         let systems = [
@@ -180,7 +206,7 @@ impl ReferenceEcu {
                 defects,
             );
         }
-        let (reaction, lane) = (self.react_to_objects(now), self.react_to_lane(now));
+        let (reaction, lane) = self.react(now);
         let mut memory = Memory { monitors: &mut self.monitors, defects: &self.defects, software: &self.software };
         self.service.poll(now, &mut memory, &mut self.answers);
         let answers = std::mem::take(&mut self.answers);
@@ -188,7 +214,7 @@ impl ReferenceEcu {
         if !(self.defects.has(Defect::Silent)
             && reports.into_iter().flatten().any(|since| now - since > Time::millis(2000)))
         {
-            self.send(now, reaction, lane, &mut |frame| frames.push((VEHICLE_BUS, frame)));
+            self.send(now, reaction, self.outputs(now, reaction, lane), frames);
             frames.extend(answers.into_iter().map(|frame| (VEHICLE_BUS, frame)));
         }
         self.cycles += 1;
@@ -197,85 +223,66 @@ impl ReferenceEcu {
         }
     }
 
-    fn react_to_objects(&mut self, now: Time) -> Reaction {
-        let (monitors, defects) = (&self.monitors, &self.defects);
-        let carries_on = defects.has(Defect::ActsOnBadData)
-            && self.senses.radar_heard.fresh(now).is_some()
-            && !monitors.suspects(&[Failure::RadarSupply]);
-        if monitors.suspects(&Failure::RADAR) && !carries_on {
-            let brakes_on =
-                defects.has(Defect::BrakesOn) && self.braked_at.is_some_and(|time| now - time < Time::millis(1000));
-            let acoustic = defects.has(Defect::StuckWarning) && self.braked_at.is_some();
-            return Reaction { acoustic, demand: if brakes_on { 9.0 } else { 0.0 }, ..self.aebs.stand_down() };
-        } else if self.aebs_telltales.is_switched_off() || self.senses.radar_blocked {
-            return self.aebs.stand_down();
-        }
-        let partial_speed = if defects.has(Defect::NarrowPartialMode) { 40.0 } else { TOP_SPEED_WITHOUT_YAW };
-        let top_speed = if monitors.suspects(&[Failure::YawRate]) { partial_speed } else { f64::INFINITY };
-        let reaction = self.aebs.react(now, &self.senses, top_speed, defects);
-        self.braked_at = reaction.emergency.then_some(now);
-        reaction
-    }
-
-    fn react_to_lane(&self, now: Time) -> LaneWarning {
-        if self.ldws_telltales.is_switched_off()
-            || self.monitors.suspects(&Failure::CAMERA)
-            || self.senses.camera_blocked
-            || self.defects.has(Defect::NoLaneWarning)
-        {
-            let confused =
-                self.defects.has(Defect::WarnsWithoutCamera) && self.monitors.confirms(&[Failure::CameraSupply]);
-            return LaneWarning { acoustic: confused, ..LaneWarning::default() };
-        }
-        ldws::warn(now, &self.senses, &self.defects)
-    }
-
-    fn state(&self, reaction: Reaction) -> u64 {
-        match reaction {
-            _ if self.monitors.confirms(&Failure::RADAR) => 14,
-            _ if self.aebs_telltales.is_switched_off() => 2,
-            _ if self.senses.radar_blocked => 1,
-            Reaction { overridden: true, .. } => 4,
-            Reaction { emergency: true, .. } => 7,
-            Reaction { warning_braking: true, .. } => 6,
-            _ if reaction.acoustic || reaction.optical => 5,
-            _ => 3,
-        }
-    }
-
-    fn send(&mut self, now: Time, reaction: Reaction, lane: LaneWarning, send: &mut dyn FnMut(Frame)) {
-        let (sent_at, sent_demand) = self.last_demand;
-        let period = Time::millis(if reaction.demand > 0.0 { 15 } else { 195 });
-        if now - sent_at >= period || reaction.demand != sent_demand || self.cycles == 0 {
-            let (raw, active) = (((15.687 - reaction.demand) * 2048.0).round() as u64, reaction.demand > 0.0);
-            let mut xbr = frame(
-                0x0C04_0B2A,
-                &[(0, 16, raw), (16, 2, 0), (18, 2, if active { 0 } else { 3 }), (20, 2, if active { 2 } else { 0 })],
-            );
-            senses::j1939_protection().seal(&mut xbr, self.demands_sent);
-            (self.last_demand, self.demands_sent) = ((now, reaction.demand), self.demands_sent + 1);
-            send(xbr);
-        }
-        if !self.cycles.is_multiple_of(5) {
+    /// The after-run: all outputs are off, and nothing is monitored.
+    fn run_on(&mut self, now: Time, frames: &mut Vec<(usize, Frame)>) {
+        if now >= self.after_run_until {
+            self.next_cycle = Time::NEVER;
             return;
         }
-        let (state, ttc) = (self.state(reaction), reaction.time_to_collision);
-        let level = if (5..=7).contains(&state) { state - 4 } else { 0 };
-        let ttc_bits = ttc.map_or(0xFF, |ttc| (ttc.min(12.5) / 0.05) as u64);
-        send(frame(0x0CF0_2F2A, &[(0, 4, state), (4, 4, level), (8, 3, ttc.is_some().into()), (16, 8, ttc_bits)]));
-        let flags = [
-            (0, self.aebs_telltales.off_lamp(now, &self.defects)),
-            (2, reaction.acoustic),
-            (4, reaction.optical),
-            (6, self.aebs_telltales.unavailable_lamp(now, self.senses.radar_blocked, &self.defects)),
-            (8, self.ldws_telltales.failure_lamp(now, &self.defects)),
-            (10, lane.acoustic),
-            (12, lane.optical),
-            (14, self.ldws_telltales.unavailable_lamp(now, self.senses.camera_blocked, &self.defects)),
-        ];
-        send(frame(0x18FF_102A, &flags.map(|(start, on)| (start, 2, u64::from(on)))));
-        if lane.left || lane.right {
-            send(frame(0x10F0_072A, &[(4, 2, lane.right.into()), (6, 2, lane.left.into())]));
+        self.send(now, Reaction::default(), Outputs::default(), frames);
+        self.cycles += 1;
+    }
+
+    /// What the lamps show, with the ignition on.
+    fn lamp(&self, now: Time, output: Output) -> bool {
+        let defects = &self.defects;
+        match output {
+            Output::AebsFailureLamp => self.aebs_telltales.failure_lamp(now, defects),
+            Output::AebsOffLamp => self.aebs_telltales.off_lamp(now, defects),
+            Output::AebsUnavailableLamp => {
+                self.aebs_telltales.unavailable_lamp(now, self.senses.radar_blocked, defects)
+            }
+            Output::LdwsFailureLamp => self.ldws_telltales.failure_lamp(now, defects),
+            Output::LdwsOffLamp => self.ldws_telltales.off_lamp(now, defects),
+            Output::LdwsUnavailableLamp => {
+                self.ldws_telltales.unavailable_lamp(now, self.senses.camera_blocked, defects)
+            }
+            _ => false,
         }
+    }
+
+    fn outputs(&self, now: Time, reaction: Reaction, lane: LaneWarning) -> Outputs {
+        Outputs(Output::ALL.map(|(output, _)| match output {
+            Output::BrakeDemand => reaction.demand,
+            Output::AebsAcoustic => reaction.acoustic.into(),
+            Output::AebsOptical => reaction.optical.into(),
+            Output::AebsHaptic => reaction.warning_braking.into(),
+            Output::LdwsAcoustic => lane.acoustic.into(),
+            Output::LdwsOptical => lane.optical.into(),
+            Output::LdwsLeft => lane.left.into(),
+            Output::LdwsRight => lane.right.into(),
+            lamp => self.lamp(now, lamp).into(),
+        }))
+    }
+
+    fn send(&mut self, now: Time, reaction: Reaction, mut outputs: Outputs, frames: &mut Vec<(usize, Frame)>) {
+        if let Some(probe) = &self.probe {
+            probe.course.borrow_mut().note(now, outputs);
+            outputs = Outputs(Output::ALL.map(|(output, _)| probe.mutated(now, output, outputs.0[output as usize])));
+        }
+        frames.extend(self.transmitter.demand(now, &outputs).map(|frame| (VEHICLE_BUS, frame)));
+        if !self.cycles.is_multiple_of(self.timing.lamp_period) {
+            return;
+        }
+        let condition = if self.monitors.confirms(&Failure::RADAR) {
+            Condition::Failed
+        } else if self.aebs_telltales.is_switched_off() {
+            Condition::SwitchedOff
+        } else if self.senses.radar_blocked {
+            Condition::Blocked
+        } else {
+            Condition::Working
+        };
+        frames.extend(transmitter::status(condition, reaction, &outputs).into_iter().map(|frame| (VEHICLE_BUS, frame)));
     }
 }

@@ -45,39 +45,68 @@ struct Monitor {
 #[derive(Default)]
 pub struct Monitors {
     monitors: [Monitor; Failure::ALL.len()],
-    watching: bool,
+    /// A confirmed failure lasts until the next ignition cycle, or until it is cleared.
+    latches: bool,
+    watching_since: Option<Time>,
+    /// The radar and the camera, in this ignition cycle.
+    has_heard: [bool; 2],
     started: Time,
     /// Failures that were confirmed and have ended.
     healed: Vec<Failure>,
 }
 
 impl Monitors {
+    pub fn new(latches: bool) -> Monitors {
+        Monitors { latches, ..Monitors::default() }
+    }
+
+    /// Whether a defect keeps a new failure from being noticed now.
+    fn overlooks(&self, now: Time, failure: Failure, defects: &Defects) -> bool {
+        let is_unheard = (Failure::RADAR.contains(&failure) && !self.has_heard[0])
+            || (Failure::CAMERA.contains(&failure) && !self.has_heard[1]);
+        let is_between_checks =
+            self.watching_since.is_some_and(|since| (now - since).as_micros() % 15_000_000 > 1_500_000);
+        (defects.has(Defect::MissesAbsentUnit) && is_unheard)
+            || (defects.has(Defect::SlowSelfCheck) && is_between_checks)
+    }
+
     pub fn restart(&mut self, now: Time) {
-        (self.watching, self.started) = (false, now);
+        (self.watching_since, self.has_heard, self.started) = (None, [false; 2], now);
         for monitor in &mut self.monitors {
             monitor.signs = monitor.confirmed.then_some((now, now));
         }
     }
 
     pub fn check(&mut self, now: Time, pins: u64, senses: &Senses, defects: &Defects) {
-        let may_heal = !defects.has(Defect::NoRecovery) || now - self.started < HEAL_AFTER * 2;
-        self.watching |= senses.speed(now) > WATCH_ABOVE;
+        let is_latched = (self.latches || defects.has(Defect::NoRecovery)) && now - self.started >= HEAL_AFTER * 2;
+        if senses.speed(now) > WATCH_ABOVE {
+            self.watching_since.get_or_insert(now);
+        }
+        self.has_heard[0] |= senses.radar_heard.fresh(now).is_some();
+        self.has_heard[1] |= senses.lane.fresh(now).is_some();
+        let rejects_restbus = defects.has(Defect::RejectsRestbus) && self.watching_since.is_some();
+        let rejects_target = defects.has(Defect::LampAtTarget) && !senses.objects.is_empty();
         for failure in Failure::ALL {
             let shows = match failure {
                 Failure::RadarSupply => pins & RADAR_SUPPLY_PINS != 0,
                 Failure::CameraSupply => pins & CAMERA_SUPPLY_PINS != 0,
+                Failure::RadarData if rejects_restbus || rejects_target => true,
+                Failure::CameraData if rejects_restbus => true,
                 // A sensor without power explains its own silence.
                 Failure::RadarData => senses.radar.fresh(now).is_none() && !self.suspects(&[Failure::RadarSupply]),
                 Failure::CameraData => senses.lane.fresh(now).is_none() && !self.suspects(&[Failure::CameraSupply]),
                 Failure::WheelSpeed => !senses.wheel_speed_is_sound(now),
                 Failure::YawRate => senses.yaw_rate.fresh(now).is_none(),
             };
+            let is_overlooked = self.overlooks(now, failure, defects);
             let monitor = &mut self.monitors[failure as usize];
             if shows {
-                let first = monitor.signs.filter(|_| self.watching).map_or(now, |(first, _)| first);
+                let first = monitor.signs.filter(|_| self.watching_since.is_some()).map_or(now, |(first, _)| first);
                 monitor.signs = Some((first, now));
-                monitor.confirmed |= now - first >= CONFIRM_AFTER;
-            } else if monitor.signs.is_some_and(|(_, latest)| now - latest >= HEAL_AFTER) && may_heal {
+                monitor.confirmed |= now - first >= CONFIRM_AFTER && !is_overlooked;
+            } else if monitor.signs.is_some_and(|(_, latest)| now - latest >= HEAL_AFTER)
+                && !(is_latched && monitor.confirmed)
+            {
                 if monitor.confirmed && !self.healed.contains(&failure) {
                     self.healed.push(failure);
                 }

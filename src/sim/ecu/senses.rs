@@ -36,6 +36,7 @@ pub struct Senses {
     pub wheel_speed: Latest<f64>,
     pub axle_speed: Latest<f64>,
     pub has_no_backup: bool,
+    pub takes_bad_data: bool,
     pub yaw_rate: Latest<f64>,
     pub kickdown: bool,
     pub indicator_left: bool,
@@ -92,8 +93,7 @@ impl Senses {
                 self.radar_heard.0 = Some(((), now));
                 self.cycle_is_valid = valid;
                 self.radar_blocked = valid && data[4] & 1 == 1;
-                self.arriving =
-                    (valid || defects.has(Defect::ActsOnBadData)).then(|| (Vec::new(), usize::from(data[3])));
+                self.arriving = (valid || self.takes_bad_data).then(|| (Vec::new(), usize::from(data[3])));
             }
             0x301 if let Some((objects, _)) = &mut self.arriving => {
                 self.radar_heard.0 = Some(((), now));

@@ -1,13 +1,14 @@
 //! One system's failure lamp, deactivation control and deactivation lamp.
 
 use super::defects::{Defect, Defects};
+use super::variants::{Variant, Variants};
 use crate::units::Time;
-
-const LAMP_CHECK: Time = Time::millis(1700);
-const SHORTEST_PRESS: Time = Time::millis(100);
 
 #[derive(Default)]
 pub struct Telltales {
+    lamp_check: Time,
+    lamp_check_blinks: bool,
+    shortest_press: Time,
     started: Time,
     /// When the failure lamp lights, or lit.
     failure_from: Option<Time>,
@@ -19,6 +20,7 @@ pub struct Telltales {
     press_counted: bool,
     off_since: Option<Time>,
     secretly_off: bool,
+    pub withholds_braking: bool,
     /// When a failure was last confirmed, in any ignition cycle.
     failed_at: Option<Time>,
 }
@@ -28,15 +30,28 @@ fn flash(since: Time, now: Time) -> bool {
 }
 
 impl Telltales {
+    pub fn new(variants: &Variants) -> Telltales {
+        Telltales {
+            lamp_check: variants.timing().lamp_check,
+            lamp_check_blinks: variants.has(Variant::BlinkingLampCheck),
+            shortest_press: variants.timing().shortest_press,
+            ..Telltales::default()
+        }
+    }
+
     pub fn restart(&mut self, now: Time, defects: &Defects) {
         // The defects that outlast an ignition cycle outlast only one, so that each case starts clean.
         let switched_off_in_this_cycle = self.off_since.is_some_and(|since| since > self.started);
         *self = Telltales {
+            lamp_check: self.lamp_check,
+            lamp_check_blinks: self.lamp_check_blinks,
+            shortest_press: self.shortest_press,
             started: now,
             failure_from: self.failure_from.map(|_| now),
             remembered: self.failure_from.is_some(),
             off_since: (switched_off_in_this_cycle && defects.has(Defect::DeactivationSurvives)).then_some(now),
             secretly_off: switched_off_in_this_cycle && defects.has(Defect::FunctionStaysOff),
+            withholds_braking: switched_off_in_this_cycle && defects.has(Defect::BrakingStaysOff),
             // A control that is held at ignition on is not a press.
             press_counted: true,
             failed_at: self.failed_at,
@@ -66,7 +81,7 @@ impl Telltales {
         self.remembered &= first_sign.is_some();
         self.pressed_since = pressed.then(|| self.pressed_since.unwrap_or(now));
         self.press_counted &= pressed;
-        if !self.press_counted && self.pressed_since.is_some_and(|since| now - since >= SHORTEST_PRESS) {
+        if !self.press_counted && self.pressed_since.is_some_and(|since| now - since >= self.shortest_press) {
             self.press_counted = true;
             self.off_since = if self.off_since.is_some() { None } else { Some(now) };
         }
@@ -81,8 +96,10 @@ impl Telltales {
         self.failure_from.into_iter().chain(self.off_since).min()
     }
 
-    fn in_lamp_check(&self, now: Time, defects: &Defects) -> bool {
-        now < self.started + LAMP_CHECK && !defects.has(Defect::NoLampCheck)
+    /// What every lamp shows during the lamp check.
+    fn lamp_check(&self, now: Time, defects: &Defects) -> Option<bool> {
+        let is_due = now < self.started + self.lamp_check && !defects.has(Defect::NoLampCheck);
+        is_due.then(|| !self.lamp_check_blinks || flash(self.started, now))
     }
 
     pub fn failure_lamp(&self, now: Time, defects: &Defects) -> bool {
@@ -97,18 +114,21 @@ impl Telltales {
         });
         let lingers = defects.has(Defect::LampOutlastsFault)
             && self.failed_at.is_some_and(|time| now - time < Time::millis(14_000));
-        lit || lingers || self.in_lamp_check(now, defects) || defects.has(Defect::LampStuckOn)
+        self.lamp_check(now, defects).unwrap_or(lit || lingers) || defects.has(Defect::LampStuckOn)
     }
 
     pub fn unavailable_lamp(&self, now: Time, blocked: bool, defects: &Defects) -> bool {
         let lit = blocked && (!defects.has(Defect::FlashingUnavailableLamp) || flash(self.started, now));
-        lit || self.in_lamp_check(now, defects)
+        self.lamp_check(now, defects).unwrap_or(lit)
     }
 
     pub fn off_lamp(&self, now: Time, defects: &Defects) -> bool {
         let lit = self.off_since.is_some_and(|since| {
-            !defects.has(Defect::NoOffLamp) && (!defects.has(Defect::FlashingOffLamp) || flash(since, now))
+            let dark = defects.has(Defect::NoOffLamp)
+                || (defects.has(Defect::FlashingOffLamp) && !flash(since, now))
+                || (defects.has(Defect::OffLampDarkWhenDriving) && self.moving_since.is_some());
+            !dark
         });
-        lit || self.in_lamp_check(now, defects) || defects.has(Defect::OffLampStuckOn)
+        self.lamp_check(now, defects).unwrap_or(lit) || defects.has(Defect::OffLampStuckOn)
     }
 }
