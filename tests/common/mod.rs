@@ -257,7 +257,8 @@ impl Outcome {
             .into_iter()
             .find(|case| case["id"] == id)
             .unwrap_or_else(|| panic!("no {id} in\n{}", self.stdout));
-        let requirements = case["checks"].as_array().unwrap().iter().filter(|check| check["purpose"] == "requirement");
+        let is_own_requirement = |check: &&Value| check["purpose"] == "requirement" && check["standing"] != true;
+        let requirements = case["checks"].as_array().unwrap().iter().filter(is_own_requirement);
         requirements.map(|check| format!("{} {}", check["title"], check["verdict"])).collect()
     }
 
@@ -331,7 +332,7 @@ pub const LAMP_TESTS: &str = "sequences/failure_detection.toml sequences/deactiv
 pub const SIMULATED: &str = "rigs/simulated.toml";
 pub const REFERENCE_ECU: &str = "rigs/reference/ecu.toml";
 /// A run of one case, which fails.
-pub const LATE_LAMP: &str = "sequences/failure_detection.toml --case radar_power --defect late-lamp";
+pub const LATE_LAMP: &str = "sequences/failure_detection.toml --case aebs/radar_power --defect late-lamp";
 
 /// Writes SHA256SUMS anew, as a forger would.
 pub fn reseal(folder: &Path) {

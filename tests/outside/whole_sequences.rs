@@ -5,23 +5,29 @@ use crate::Test;
 use crate::common::{Lab, bounds};
 
 pub const TESTS: &[Test] = &[
-    ("failure_detection_passes", &[Minutes], || passes("failure_detection", 3)),
-    ("deactivation_passes", &[Minutes], || passes("deactivation", 2)),
-    ("power_on_passes", &[Minutes], || passes("power_on", 10)),
+    ("aebs_failure_detection_passes", &[Minutes], || passes("failure_detection", "aebs/radar", 2)),
+    ("ldws_failure_detection_passes", &[Minutes], || passes("failure_detection", "ldws/camera", 1)),
+    ("failure_with_the_ignition_off_passes", &[Minutes], || passes("failure_detection", "ignition_off/*_power", 2)),
+    ("deactivation_passes", &[Minutes], || passes("deactivation", "*", 2)),
+    ("aebs_power_on_passes", &[Minutes], || passes("power_on", "aebs", 5)),
+    ("ldws_power_on_passes", &[Minutes], || passes("power_on", "ldws", 5)),
     ("a_late_lamp_fails", &[Minutes], a_late_lamp_fails),
     ("stationary_target_agrees_with_virtual_time", &[Minutes], stationary_target_agrees_with_virtual_time),
 ];
 
-fn passes(sequence: &str, cases: usize) {
+fn passes(sequence: &str, pattern: &str, cases: usize) {
     let lab = Lab::new();
     let _sim = lab.serve("sim", "");
-    assert_eq!(lab.run(&format!("sequences/{sequence}.toml --rig sim/rig.toml")).exits(0).ids("pass").len(), cases);
+    assert_eq!(
+        lab.run(&format!("sequences/{sequence}.toml --case {pattern} --rig sim/rig.toml")).exits(0).ids("pass").len(),
+        cases
+    );
 }
 
 fn a_late_lamp_fails() {
     let lab = Lab::new();
     let _sim = lab.serve("sim", "--defect late-lamp");
-    let outcome = lab.run("sequences/failure_detection.toml --case radar_power --rig sim/rig.toml").exits(1);
+    let outcome = lab.run("sequences/failure_detection.toml --case aebs/radar_power --rig sim/rig.toml").exits(1);
     let (low, high) = bounds(&outcome.check("lamp lit after 15 km/h"));
     assert!(low <= 10.5 && 10.5 <= high, "{low} to {high}");
 }

@@ -159,7 +159,7 @@ fn its_recordings_are_judged_as_logs(#[values("stationary_target", "moving_targe
 fn the_lamp_tests_pass_unchanged() {
     let lab = Lab::new();
     let outcome = lab.run_on(&format!("{LAMP_TESTS} --rig coach/rig.toml"), Coach::new(LAWFUL)).exits(0);
-    assert_eq!(outcome.ids("pass").len(), 10, "{}", outcome.stdout);
+    assert_eq!(outcome.ids("pass").len(), 12, "{}", outcome.stdout);
 }
 
 #[test]
@@ -169,8 +169,9 @@ fn the_driving_tests_pass_through_radar_slots() {
         ["stationary_target", "moving_target", "false_reaction", "driver_override", "speed_range", "lane_departure"];
     let sequences = names.map(|name| format!("sequences/{name}.toml")).join(" ");
     let outcome = lab.run_on(&format!("{sequences} --rig coach/rig.toml"), Coach::new(LAWFUL)).exits(0);
-    assert_eq!(outcome.ids("pass").len(), 3 + 1 + 22 + 6, "{}", outcome.stdout);
-    outcome.says("the ECU has no curvature input").says("does not brake as a warning");
+    assert_eq!(outcome.ids("pass").len(), 3 + 2 + 22 + 6, "{}", outcome.stdout);
+    outcome.says("the ECU has no curvature input");
+    assert_eq!(outcome.check("does not brake as a warning")["verdict"], "pass");
 }
 
 #[test]
@@ -178,7 +179,8 @@ fn without_its_reset_steps_a_latched_failure_spoils_the_next_case() {
     let lab = Lab::new();
     lab.edit("coach/ecu.toml", "reset = ", "# ");
     let outcome = lab.run_on("sequences/failure_detection.toml --rig coach/rig.toml", Coach::new(LAWFUL)).exits(3);
-    assert_eq!(outcome.ids("inconclusive"), ["failure_detection/ldws/sensor_supply"]);
+    assert_eq!(outcome.ids("pass"), ["failure_detection/aebs/sensor_supply"]);
+    assert_eq!(outcome.says("failure lamp was lit with no fault injected").ids("inconclusive").len(), 3);
 }
 
 #[rstest::rstest]

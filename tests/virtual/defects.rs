@@ -14,11 +14,20 @@ fn cited(clauses: &str) -> Vec<String> {
 fn the_reference_ecu_passes_every_shipped_sequence() {
     let lab = Lab::new();
     let outcome = lab.run("sequences").exits(0).says("SIMULATED");
-    assert_eq!(outcome.ids("info"), ["driver_override/ldws/indicator"]);
+    assert_eq!(
+        outcome.ids("info"),
+        ["aebs/held/driver_kickdown", "aebs/held/driver_indicator_left", "ldws/indicator"]
+            .map(|id| format!("driver_override/{id}"))
+    );
     assert_eq!(
         outcome.ids("not-applicable"),
         ["aebs", "ldws"].map(|system| format!("power_on/{system}/lamp_check/warning_optical"))
     );
+    let minutes_of = |sequence: &str| {
+        let cases = outcome.cases().into_iter().filter(|case| case["id"].as_str().unwrap().starts_with(sequence));
+        cases.map(|case| case["bench_seconds"].as_f64().unwrap()).sum::<f64>() / 60.0
+    };
+    assert!(minutes_of("failure_detection/") <= 10.0 && minutes_of("") <= 75.0, "{} min", minutes_of(""));
 }
 
 #[rstest]
@@ -34,10 +43,10 @@ fn the_reference_ecu_passes_every_shipped_sequence() {
 #[case("no-lamp-check", "power_on", "A1.5.5 L1.4.3")]
 #[case("off-lamp-stuck-on", "power_on", "A1.5.5 L1.4.3")]
 #[case("flashing-unavailable-lamp", "power_on", "A1.5.7 L1.4.5")]
-#[case("no-off-lamp", "deactivation", "A2.7.1 L2.7.1")]
+#[case("no-off-lamp", "deactivation", "A1.2.3 A1.4.2 A2.7.1 L1.2.3 L1.3.2 L2.7.1")]
 #[case("flashing-off-lamp", "deactivation", "A1.4.2 L1.3.2")]
 #[case("deactivation-survives", "deactivation", "A1.4.1 A2.7.1 L1.3.1 L2.7.1")]
-#[case("function-stays-off", "deactivation", "A1.4.1 L1.3.1")]
+#[case("function-stays-off", "deactivation", "A1.2.3 A1.4.1 L1.2.3 L1.3.1")]
 #[case("no-warning", "stationary_target", "A2.4.2.1 A2.4.2.2")]
 #[case("late-first-warning", "stationary_target", "A2.4.2.1")]
 #[case("late-first-warning", "moving_target", "A2.5.2.1")]
@@ -54,13 +63,22 @@ fn the_reference_ecu_passes_every_shipped_sequence() {
 #[case("hard-warning-braking", "moving_target", "A2.5.2.3")]
 #[case("late-braking", "stationary_target", "A2.4.5")]
 #[case("hits-moving-target", "moving_target", "A2.5.3")]
-#[case("false-reaction", "false_reaction", "A2.8.3")]
+#[case("false-reaction", "false_reaction", "A1.2.4 A2.8.3")]
 #[case("ignores-override", "driver_override", "A1.3.1 A1.3.2")]
 #[case("inactive-at-low-speed", "speed_range", "A1.2.3")]
 #[case("lane-inactive-at-low-speed", "speed_range", "L1.2.3")]
 #[case("late-lane-warning-left", "lane_departure", "L2.5.2")]
-#[case("no-lane-warning-in-curves", "lane_departure", "L2.5.2")]
+#[case("no-lane-warning-in-curves", "lane_departure", "L1.2.3 L2.5.2")]
 #[case("one-warning-means", "lane_departure", "L1.4.1 L2.5.2")]
+#[case("phantom-warning", "stationary_target", "A1.2.4 L1.2.1")]
+#[case("off-lamp-dark-when-driving", "deactivation", "A1.2.3 A1.4.2 L1.2.3 L1.3.2")]
+#[case("resumes-warning-braking", "driver_override", "A1.3.1")]
+#[case("misses-absent-unit", "failure_detection", "A2.6.2 L2.6.2")]
+#[case("braking-stays-off", "deactivation", "A1.4.1")]
+#[case("one-mode-away-from-80", "speed_range", "A1.2.3")]
+#[case("slow-self-check", "self_check", "A1.2.1.2.1 L1.2.2")]
+#[case("reacts-to-next-lane", "adjacent_lane", "A1.2.4")]
+#[case("undeclared-warning-braking", "driver_override", "A1.3.1")]
 fn a_defect_fails_under_its_clause(#[case] defect: &str, #[case] sequence: &str, #[case] clauses: &str) {
     let lab = Lab::new();
     let outcome = lab.run(&format!("sequences/{sequence}.toml --defect {defect}")).exits(1);

@@ -105,6 +105,7 @@ fn what_the_vehicle_lacks_is_not_applicable_and_a_run_of_nothing_else_is_no_pass
         "[ldws]\nregulation = \"eu-351-2012\"",
         "",
     );
+    lab.edit(SIMULATED, "aebs_switch = ", "# ");
     let outcome = lab.run(&format!("sequences/deactivation.toml --rig {SIMULATED}")).exits(3);
     assert_eq!(outcome.ids("not-applicable"), ["deactivation/aebs", "deactivation/ldws"]);
     assert!(std::fs::read_to_string(outcome.out.join("junit.xml")).unwrap().contains("<error"));
@@ -118,7 +119,7 @@ fn a_system_with_no_fault_to_inject_does_not_pass() {
         .run(&format!("sequences/failure_detection.toml --rig {SIMULATED}"))
         .exits(3)
         .says("no `open` fault that affects LDWS");
-    assert_eq!(outcome.ids("inconclusive"), ["failure_detection/ldws"]);
+    assert_eq!(outcome.ids("inconclusive"), ["failure_detection/ldws", "failure_detection/ldws/ignition_off"]);
 }
 
 #[test]
@@ -135,16 +136,21 @@ fn a_common_space_must_be_seen_to_work() {
 #[test]
 fn the_restbus_waits_for_an_ecu_that_is_off_or_starting() {
     let lab = Lab::new();
-    let (outcome, case) =
-        (lab.run("sequences/failure_detection.toml --case radar_power").exits(0), "failure_detection/aebs/radar_power");
+    let (outcome, case) = (
+        lab.run("sequences/failure_detection.toml --case aebs/radar_power").exits(0),
+        "failure_detection/aebs/radar_power",
+    );
     let ignition = |event: &&serde_json::Value| event["event"] == "relay" && event["relay"] == 1;
     let switched: Vec<f64> =
         outcome.events(case).iter().filter(ignition).map(|event| event["t"].as_f64().unwrap()).collect();
     let frames = outcome.frames(case, "vehicle");
     let woke = frames.iter().find(|frame| frame.0 > switched[2] && !frame.3).unwrap().0;
     assert!(frames.iter().all(|frame| !frame.3 || !(switched[1] + 1e-4..woke - 1e-4).contains(&frame.0)));
-    let speeds: Vec<f64> =
-        frames.iter().filter(|frame| frame.1 == "18FEF10B" && frame.0 >= woke - 1e-4).map(|frame| frame.0).collect();
+    let speeds: Vec<f64> = frames
+        .iter()
+        .filter(|frame| frame.1 == "18FEF10B" && (woke - 1e-4..switched[3]).contains(&frame.0))
+        .map(|frame| frame.0)
+        .collect();
     assert!(speeds.len() > 100 && speeds.windows(2).all(|pair| (pair[1] - pair[0] - 0.1).abs() < 1e-4));
     assert_eq!(outcome.cases()[0]["troubles"], serde_json::json!([]));
 }

@@ -15,5 +15,6 @@ mod refusals;
 mod run_folder;
 mod safety_concept;
 mod scenes;
+mod standing;
 mod starting;
 mod unknown_values;

@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use crate::common::{LAMP_TESTS, LATE_LAMP, Lab, Outcome, SIMULATED, reseal};
 
-const RADAR: &str = "sequences/failure_detection.toml --case radar_power";
+const RADAR: &str = "sequences/failure_detection.toml --case aebs/radar_power";
 const CASE: &str = "failure_detection/aebs/radar_power";
 
 fn build(lab: &Lab, version: &str, more: &str) -> Outcome {
@@ -107,7 +107,7 @@ fn shards_are_even_and_merge_into_the_unsharded_run() {
     assert!(merged.out.join(merged.cases()[0]["recording"].as_str().unwrap()).join("events.jsonl").exists());
     lab.rig("verify out3").exits(0);
     assert!(kinds(&lab, "out4 out3", 0).is_empty());
-    for command in ["report out3", "export out3 --case radar_power"] {
+    for command in ["report out3", "export out3 --case aebs/radar_power"] {
         lab.make(command).exits(0);
     }
     let reversed =
@@ -176,7 +176,7 @@ fn a_resumed_run_keeps_the_finished_cases_and_the_broken_attempt(#[values(0.0, 0
     let old = lab.run("sequences/failure_detection.toml").exits(0);
     crash(&lab, share);
     let new = lab.run("sequences/failure_detection.toml --resume out0").exits(0).says("Resumed from");
-    assert_eq!((new.cases()[0]["earlier_attempts"][0]["verdict"].as_str(), new.ids("pass").len()), (Some("error"), 3));
+    assert_eq!((new.cases()[0]["earlier_attempts"][0]["verdict"].as_str(), new.ids("pass").len()), (Some("error"), 6));
     let finished = "failure_detection/ldws/camera_power";
     assert_eq!(new.recording(finished, "vehicle.log"), old.recording(finished, "vehicle.log"));
     lab.rig("verify out1").exits(0);

@@ -7,7 +7,7 @@ use crate::common::{Lab, REFERENCE_ECU, SIMULATED};
 #[test]
 fn a_failed_run_tells_what_happened() {
     let lab = Lab::new();
-    let outcome = lab.run("sequences/failure_detection.toml --case radar_power --defect late-lamp").exits(1);
+    let outcome = lab.run("sequences/failure_detection.toml --case aebs/radar_power --defect late-lamp").exits(1);
     let line =
         lab.read("sequences/failure_detection.toml").lines().position(|line| line == "[[test.check]]").unwrap() + 1;
     let expected = format!(
@@ -23,7 +23,7 @@ FAIL failure_detection/aebs/radar_power: lamp lit after 15 km/h, and stays lit (
   --> sequences/failure_detection.toml:{line}
 
 SIMULATED bench, with the defect late-lamp: this says nothing about a real ECU.
-1 failed in 47s. Report: "
+1 failed in 1m 17s. Report: "
     );
     assert!(outcome.stdout.starts_with(&expected), "{}", outcome.stdout);
     assert_eq!(outcome.stderr, "");

@@ -91,7 +91,7 @@ fn rows_that_were_not_run_keep_the_matrix_from_passing() {
 #[case("FM-01,brakes,yaw_rate_error,aebs,aebs_failure_lamp,2s,partial,,,", 1, "partial: still warns")]
 #[case("FM-01,brakes,speed_stuck,aebs,none,,partial,,,", 3, "states no limit")]
 #[case("FM-01,radar,radar_power,aebs,aebs_failure_lamp,2s,other,,,", 3, "a sequence of its own")]
-#[case("FM-01,radar,radar_power,aebs,aebs_failure_lamp,2s,backup,,,", 1, "backup: brake demand")]
+#[case("FM-01,radar,radar_power,aebs,aebs_failure_lamp,2s,backup,,,", 1, "backup: still brakes")]
 #[case("FM-01,brakes,speed_stuck,aebs,none,,removal,,,", 1, "removed: no braking")]
 #[case("FM-01,brakes,speed_stuck,aebs,none,,backup,7 m/s²,,", 1, "backup: brake demand")]
 #[case("FM-01,radar,radar_power,aebs,aebs_failure_lamp,0.9s,removal,,,", 1, "too late")]

@@ -25,8 +25,14 @@ pub const SEQUENCES: &[(&str, &str)] = carried!(
 );
 
 /// The files that the sequences include.
-pub const SHARED: &[(&str, &str)] =
-    carried!("common/drives", "common/provocations", "common/standing", "common/target_test", "common/terms");
+pub const SHARED: &[(&str, &str)] = carried!(
+    "common/drives",
+    "common/one_fault",
+    "common/provocations",
+    "common/standing",
+    "common/target_test",
+    "common/terms"
+);
 
 /// Makes all of them readable, whatever is on the disk.
 pub fn provide_shipped(files: &mut Files) {
