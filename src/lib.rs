@@ -11,6 +11,7 @@ mod plan;
 mod recording;
 mod regulation;
 mod report;
+mod selftest;
 mod sim;
 mod starter;
 mod units;

@@ -85,9 +85,9 @@ enum Command {
     /// Check a folder's hashes and signature, and judge its recordings again. Exit 0: intact, whatever the verdict
     #[command(after_help = examples!("verify run1 --signers allowed_signers"))]
     Verify(evidence::VerifyArguments),
-    /// Show that the shipped sequences pass the reference ECU and catch each of its defects
+    /// Show that the shipped sequences pass the reference ECU and catch its defects and mutants
     #[command(after_help = examples!("qualify --out qualification"))]
-    Qualify(output::Destination),
+    Qualify(qualify::Arguments),
     /// Print the JSON Schema of a file format
     #[command(after_help = examples!("schema ecu > ecu.schema.json"))]
     Schema {
@@ -127,7 +127,7 @@ fn carry_out(command: Command) -> Result<Exit, Stop> {
         Command::Report(arguments) => evidence::report(&arguments),
         Command::Sign(arguments) => evidence::sign(&arguments),
         Command::Verify(arguments) => evidence::verify(&arguments),
-        Command::Qualify(destination) => qualify::qualify(&destination),
+        Command::Qualify(arguments) => qualify::qualify(&arguments),
     }
 }
 

@@ -17,7 +17,9 @@ mod verify;
 
 pub use dossier::{Dossier, Line, Member, Status};
 pub use folder::RunFolder;
-pub use qualification::{DefectResult, Qualification, Trial};
+pub use qualification::{
+    DeadRelay, DefectResult, Evidence, FreedomResult, MutantTally, Qualification, Subject, Survivor, Trial,
+};
 pub use result::{Firmware, Header, RealTime, Regulation, RunResult, report_id, timestamp};
 pub use run::{Findings, Listener, Run};
 pub use signature::{Key, options_allow};

@@ -4,14 +4,78 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use crate::judge::{CaseResult, Verdict};
+use crate::judge::{CaseResult, CheckResult, Verdict};
 use crate::plan::sequence::Purpose;
+use crate::units::Time;
 
-/// The shipped sequences on one ECU.
+/// A build of the reference ECU, with its name and what it does.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Subject {
+    Reference,
+    Variant(&'static str, &'static str),
+    Defect(&'static str, &'static str),
+}
+
+/// Shipped sequences on one ECU.
 pub struct Trial {
-    /// `None` for the ECU with no defect.
-    pub defect: Option<(&'static str, &'static str)>,
+    pub subject: Subject,
     pub cases: Vec<CaseResult>,
+}
+
+/// All that was tried.
+pub struct Evidence {
+    pub trials: Vec<Trial>,
+    /// The place and title of every check in the sequences that can fail.
+    pub written_checks: Vec<(String, String)>,
+    pub mutants: MutantTally,
+    pub dead_relays: Vec<DeadRelay>,
+}
+
+/// A mutant that passed its case, and that no rule covers.
+#[derive(Serialize)]
+pub struct Survivor {
+    pub case: String,
+    pub output: &'static str,
+    pub change: &'static str,
+    pub step: String,
+    pub at: Time,
+}
+
+/// A rule of what the law leaves free.
+#[derive(Serialize)]
+pub struct FreedomResult {
+    pub name: String,
+    pub reason: String,
+    pub survivors: usize,
+}
+
+#[derive(Serialize, Default)]
+pub struct MutantTally {
+    pub cases: usize,
+    /// Those that change nothing, or the same as another. They are not part of `total`.
+    pub equivalent: usize,
+    pub total: usize,
+    pub run: usize,
+    pub failed: usize,
+    pub inconclusive: usize,
+    pub rules: Vec<FreedomResult>,
+    pub unexplained: Vec<Survivor>,
+}
+
+#[derive(Serialize)]
+pub struct DeadRelay {
+    pub relay: u8,
+    pub switches: String,
+    /// How many cases operate it.
+    pub cases: usize,
+    pub passed: Vec<String>,
+}
+
+#[derive(Serialize)]
+pub struct VariantResult {
+    pub name: &'static str,
+    pub description: &'static str,
+    pub verdict: Verdict,
 }
 
 #[derive(Serialize)]
@@ -37,62 +101,108 @@ pub struct Qualification {
     pub verdict: Verdict,
     pub reference_verdict: Verdict,
     pub defects: Vec<DefectResult>,
+    pub variants: Vec<VariantResult>,
     pub checks: Vec<CheckCoverage>,
+    pub mutants: MutantTally,
+    pub dead_relays: Vec<DeadRelay>,
     pub problems: Vec<String>,
 }
 
+impl Evidence {
+    fn cases_of(&self, subject: Subject) -> impl Iterator<Item = &CaseResult> + Clone {
+        self.trials.iter().filter(move |trial| trial.subject == subject).flat_map(|trial| &trial.cases)
+    }
+
+    fn verdict_of(&self, subject: Subject) -> Verdict {
+        Verdict::of_run(self.cases_of(subject).map(|case| case.verdict))
+    }
+
+    fn requirements_of(&self, subject: Subject) -> impl Iterator<Item = &CheckResult> {
+        self.cases_of(subject).flat_map(|case| &case.checks).filter(|check| check.purpose == Purpose::Requirement)
+    }
+
+    fn defect(&self, name: &'static str, description: &'static str) -> DefectResult {
+        let subject = Subject::Defect(name, description);
+        let verdict = self.verdict_of(subject);
+        // A standing check is undecided in every case that is, and so says nothing of this defect.
+        let caught = |check: &&CheckResult| {
+            check.verdict == verdict && verdict != Verdict::Pass && (verdict == Verdict::Fail || !check.standing)
+        };
+        let caught_by = self.requirements_of(subject).filter(caught).map(|check| check.clause.clone()).collect();
+        DefectResult { name, description, verdict, caught_by }
+    }
+}
+
 impl Qualification {
-    /// `written` are the place and title of every check in the sequences that can fail.
-    pub fn new(trials: &[Trial], written: Vec<(String, String)>) -> Qualification {
-        let cases_of = |name: Option<&'static str>| {
-            trials.iter().filter(move |trial| trial.defect.map(|(own, _)| own) == name).flat_map(|trial| &trial.cases)
-        };
+    pub fn new(evidence: Evidence) -> Qualification {
         let mut failed_by: BTreeMap<&str, BTreeSet<&'static str>> = BTreeMap::new();
-        let mut defects: Vec<DefectResult> = Vec::new();
-        for (name, description) in trials.iter().filter_map(|trial| trial.defect) {
-            if defects.iter().any(|known| known.name == name) {
-                continue;
+        let (mut defects, mut variants) = (Vec::new(), Vec::new());
+        let mut subjects: Vec<Subject> = evidence.trials.iter().map(|trial| trial.subject).collect();
+        subjects.dedup();
+        for subject in subjects {
+            match subject {
+                Subject::Reference => {}
+                Subject::Variant(name, description) => {
+                    variants.push(VariantResult { name, description, verdict: evidence.verdict_of(subject) })
+                }
+                Subject::Defect(name, description) => {
+                    defects.push(evidence.defect(name, description));
+                    for check in evidence.requirements_of(subject).filter(|check| check.verdict == Verdict::Fail) {
+                        failed_by.entry(&check.source).or_default().insert(name);
+                    }
+                }
             }
-            let verdict = Verdict::of_run(cases_of(Some(name)).map(|case| case.verdict));
-            let checks = cases_of(Some(name))
-                .flat_map(|case| &case.checks)
-                .filter(|check| check.purpose == Purpose::Requirement);
-            for check in checks.clone().filter(|check| check.verdict == Verdict::Fail) {
-                failed_by.entry(&check.source).or_default().insert(name);
-            }
-            let caught_by = checks
-                .filter(|check| check.verdict == verdict && verdict != Verdict::Pass)
-                .map(|check| check.clause.clone())
-                .collect();
-            defects.push(DefectResult { name, description, verdict, caught_by });
         }
-        let coverage = |(source, title): (String, String)| CheckCoverage {
+        let coverage = |(source, title): &(String, String)| CheckCoverage {
             failed_by: failed_by.get(source.as_str()).cloned().unwrap_or_default(),
-            source,
-            title,
+            source: source.clone(),
+            title: title.clone(),
         };
-        let checks: Vec<CheckCoverage> = written.into_iter().map(coverage).collect();
-        let reference_verdict = Verdict::of_run(cases_of(None).map(|case| case.verdict));
-        let mut problems: Vec<String> = Vec::new();
-        problems.extend(
-            (reference_verdict != Verdict::Pass)
-                .then(|| format!("The ECU with no defect is {}.", reference_verdict.name())),
-        );
-        let uncaught = defects.iter().filter(|defect| !matches!(defect.verdict, Verdict::Fail | Verdict::Inconclusive));
-        problems.extend(uncaught.map(|defect| format!("The defect {} gives {}.", defect.name, defect.verdict.name())));
-        let unfailed = checks.iter().filter(|check| check.failed_by.is_empty());
-        problems.extend(
-            unfailed.map(|check| format!("The check \"{}\" at {} was never seen to fail.", check.title, check.source)),
-        );
-        let verdict = if problems.is_empty() { Verdict::Pass } else { Verdict::Fail };
-        Qualification {
+        let mut qualification = Qualification {
             format: super::result::FORMAT,
             tool: super::result::TOOL,
-            verdict,
-            reference_verdict,
+            verdict: Verdict::Pass,
+            reference_verdict: evidence.verdict_of(Subject::Reference),
             defects,
-            checks,
-            problems,
+            variants,
+            checks: evidence.written_checks.iter().map(coverage).collect(),
+            mutants: evidence.mutants,
+            dead_relays: evidence.dead_relays,
+            problems: Vec::new(),
+        };
+        qualification.problems = qualification.find_problems();
+        if !qualification.problems.is_empty() {
+            qualification.verdict = Verdict::Fail;
         }
+        qualification
+    }
+
+    fn find_problems(&self) -> Vec<String> {
+        let mut problems = Vec::new();
+        if self.reference_verdict != Verdict::Pass {
+            problems.push(format!("The ECU with no defect is {}.", self.reference_verdict.name()));
+        }
+        for variant in self.variants.iter().filter(|variant| variant.verdict != Verdict::Pass) {
+            problems.push(format!("The lawful variant {} gives {}.", variant.name, variant.verdict.name()));
+        }
+        for defect in
+            self.defects.iter().filter(|defect| !matches!(defect.verdict, Verdict::Fail | Verdict::Inconclusive))
+        {
+            problems.push(format!("The defect {} gives {}.", defect.name, defect.verdict.name()));
+        }
+        for check in self.checks.iter().filter(|check| check.failed_by.is_empty()) {
+            problems.push(format!("The check \"{}\" at {} was never seen to fail.", check.title, check.source));
+        }
+        for Survivor { case, output, change, step, at } in &self.mutants.unexplained {
+            problems.push(format!(
+                "{case} passes with {output} {change} in the step `{step}`, at {at}, and no rule allows it."
+            ));
+        }
+        for relay in &self.dead_relays {
+            let passes =
+                |case: &String| format!("{case} passes with the relay of {} wired to nothing.", relay.switches);
+            problems.extend(relay.passed.iter().map(passes));
+        }
+        problems
     }
 }

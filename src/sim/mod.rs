@@ -12,7 +12,7 @@ mod serve;
 
 pub use board::ModbusBoard;
 pub use ecu::{Build, Defects, ReferenceEcu, Variants, mutation};
-pub use files::{BUILT_IN_RIG, ECU_FILES, RIG_FILE, provide_build, provide_built_in};
+pub use files::{BUILT_IN_RIG, ECU_FILES, RIG_FILE, ecu_files, provide_build, provide_built_in};
 pub use runner::VirtualBench;
 pub use serve::serve;
 

@@ -66,6 +66,8 @@ pub struct ReferenceEcu {
     past: Past,
     transmitter: Transmitter,
     pub probe: Option<Probe>,
+    /// Relays that are wired to nothing.
+    pub unwired: u64,
 }
 
 impl ReferenceEcu {
@@ -95,6 +97,7 @@ impl ReferenceEcu {
             ldws_telltales: Telltales::new(&variants),
             transmitter: Transmitter::default(),
             probe: None,
+            unwired: 0,
         }
     }
 
@@ -105,6 +108,7 @@ impl ReferenceEcu {
 
     /// Outside 18 to 32 V the ECU switches its sensors off, and below 9 V it stops.
     pub(super) fn set_pins(&mut self, now: Time, contacts: u64) {
+        let contacts = contacts & !self.unwired;
         self.contacts = contacts;
         let pins = match self.volts {
             ..9.0 => contacts & !IGNITION_PIN,
@@ -124,7 +128,7 @@ impl ReferenceEcu {
         if self.after_run_until == now {
             self.next_cycle = self.running_from.unwrap_or(Time::NEVER);
         }
-        self.probe.iter().for_each(|probe| probe.course.borrow_mut().note(now, Outputs::default()));
+        self.probe.iter().for_each(|probe| probe.course.borrow_mut().note(now, None));
         if let Some(start) = self.running_from {
             (self.senses, self.service, self.cycles) = (Senses::default(), Service::new(), 0);
             self.senses.has_no_backup = self.defects.has(Defect::NoBackup);
@@ -267,7 +271,7 @@ impl ReferenceEcu {
 
     fn send(&mut self, now: Time, reaction: Reaction, mut outputs: Outputs, frames: &mut Vec<(usize, Frame)>) {
         if let Some(probe) = &self.probe {
-            probe.course.borrow_mut().note(now, outputs);
+            probe.course.borrow_mut().note(now, Some(outputs));
             outputs = Outputs(Output::ALL.map(|(output, _)| probe.mutated(now, output, outputs.0[output as usize])));
         }
         frames.extend(self.transmitter.demand(now, &outputs).map(|frame| (VEHICLE_BUS, frame)));

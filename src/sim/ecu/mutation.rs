@@ -1,6 +1,6 @@
 //! A mechanical change to one output of the reference ECU, for one stretch of time.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use crate::units::Time;
@@ -89,6 +89,9 @@ pub struct Mutation {
     pub output: Output,
     pub change: Change,
     pub from: Time,
+    /// How long the stretch lasts with no mutation.
+    pub usual_length: Time,
+    /// A step that waits for the output lasts longer without it, so this is known only once the next step begins.
     pub to: Time,
 }
 
@@ -101,34 +104,33 @@ pub struct Deviation {
     pub is_added: bool,
 }
 
-/// What the outputs should have been: each change, with its time.
+/// What the outputs should have been: each change, with its time. `None` while the ECU does not run.
 #[derive(Clone, Default)]
-pub struct Course(Vec<(Time, Outputs)>);
+pub struct Course(Vec<(Time, Option<Outputs>)>);
 
 impl Course {
-    pub fn note(&mut self, now: Time, outputs: Outputs) {
+    pub fn note(&mut self, now: Time, outputs: Option<Outputs>) {
         if self.0.last().is_none_or(|(_, last)| *last != outputs) {
             self.0.push((now, outputs));
         }
     }
 
-    fn at(&self, time: Time, output: Output) -> f64 {
+    fn at(&self, time: Time, output: Output) -> Option<f64> {
         let known = self.0.partition_point(|(changed, _)| *changed <= time);
-        known.checked_sub(1).map_or(0.0, |latest| self.0[latest].1.0[output as usize])
+        Some(self.0[known.checked_sub(1)?].1?.0[output as usize])
     }
 }
 
-/// Notes what an ECU's outputs should be, and changes one of them.
+/// Notes what an ECU's outputs should be, and changes one of them. Its clones share both.
 #[derive(Clone, Default)]
 pub struct Probe {
-    /// Shared with whoever wants to read it after the run.
     pub course: Rc<RefCell<Course>>,
-    pub mutation: Option<Mutation>,
+    pub mutation: Rc<Cell<Option<Mutation>>>,
 }
 
 impl Probe {
     pub fn mutated(&self, now: Time, output: Output, sound: f64) -> f64 {
-        let mutation = self.mutation.filter(|mutation| mutation.output == output);
+        let mutation = self.mutation.get().filter(|mutation| mutation.output == output);
         mutation.map_or(sound, |mutation| mutation.apply(now, sound, &self.course.borrow()))
     }
 }
@@ -137,16 +139,16 @@ impl Mutation {
     /// What the output is at `now`, if it should be `sound`.
     pub fn apply(&self, now: Time, sound: f64, course: &Course) -> f64 {
         let on = if self.output == Output::BrakeDemand { FORCED_DEMAND } else { 1.0 };
-        let pulse_begins = self.from + Time::micros((self.to - self.from - PULSE).as_micros().max(0) / 2);
+        let pulse_begins = self.from + Time::micros((self.usual_length - PULSE).as_micros().max(0) / 2);
         let is_in_pulse = (pulse_begins..pulse_begins + PULSE).contains(&now);
         match self.change {
-            _ if !(self.from..self.to).contains(&now) => sound,
+            _ if !(self.from..self.to).contains(&now) || course.at(now, self.output).is_none() => sound,
             Change::ForcedOn => on.max(sound),
             Change::ForcedOff => 0.0,
             Change::Pulsed if is_in_pulse && sound > 0.0 => 0.0,
             Change::Pulsed if is_in_pulse => on,
             Change::Pulsed => sound,
-            Change::Delayed => course.at((now - DELAY).max(self.from - Time::TICK), self.output),
+            Change::Delayed => course.at((now - DELAY).max(self.from - Time::TICK), self.output).unwrap_or(0.0),
         }
     }
 
@@ -155,7 +157,7 @@ impl Mutation {
         let mut deviations: Vec<Deviation> = Vec::new();
         let times = std::iter::successors(Some(self.from), |time| Some(*time + step));
         for now in times.take_while(|time| *time < self.to) {
-            let sound = course.at(now, self.output);
+            let sound = course.at(now, self.output).unwrap_or(0.0);
             let mutated = self.apply(now, sound, course);
             if mutated == sound {
                 continue;
@@ -182,10 +184,16 @@ mod tests {
     #[case(Change::Delayed, vec![(2000, 3000, false), (4000, 5000, true)])]
     fn a_lamp_lit_from_2_to_4_s_is_changed_from_1_to_6_s(#[case] change: Change, #[case] spans: Vec<(i64, i64, bool)>) {
         let mut course = Course::default();
-        course.note(Time::millis(2000), Outputs([1.0; 14]));
-        course.note(Time::millis(4000), Outputs::default());
-        let mutation =
-            Mutation { output: Output::AebsOffLamp, change, from: Time::millis(1000), to: Time::millis(6000) };
+        course.note(Time::ZERO, Some(Outputs::default()));
+        course.note(Time::millis(2000), Some(Outputs([1.0; 14])));
+        course.note(Time::millis(4000), Some(Outputs::default()));
+        let mutation = Mutation {
+            output: Output::AebsOffLamp,
+            change,
+            from: Time::millis(1000),
+            usual_length: Time::millis(5000),
+            to: Time::millis(6000),
+        };
         let deviation = |(from, to, is_added)| Deviation { from: Time::millis(from), to: Time::millis(to), is_added };
         assert_eq!(
             mutation.deviations(&course, Time::millis(10)),
