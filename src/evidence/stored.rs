@@ -65,7 +65,7 @@ impl<'a> Stored<'a> {
                 copies.insert(input.path.clone(), self.read(&input.stored)?);
             }
         }
-        Plan::load(header.request.clone(), Files::only(copies)).map_err(|problems| {
+        Plan::load(header.request.clone(), Files::of_a_past_run(copies)).map_err(|problems| {
             format!("inputs/: refused: {}", problems.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))
         })
     }

@@ -18,3 +18,4 @@ mod scenes;
 mod standing;
 mod starting;
 mod unknown_values;
+mod unreadable_cells;

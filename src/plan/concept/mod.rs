@@ -1,8 +1,11 @@
 //! The manufacturer's failure analysis (347/2012 Annex III): one row for each documented failure.
 
 mod columns;
+mod grid;
 mod parameters;
 mod sheet;
+mod unreadable;
+mod workbook;
 
 use super::input::{Files, Node, Problem, Problems, suggest};
 use super::setup::{Role, Setup};
@@ -10,6 +13,7 @@ use crate::can::diagnostics::Dtc;
 use crate::regulation::System;
 use crate::units::{Dimension, Quantity};
 use columns::{EFFECTIVENESS, Heading, key};
+use grid::UnreadableCells;
 use sheet::Record;
 
 /// What people write for "nothing".
@@ -268,7 +272,8 @@ pub fn read(node: &Node, setup: &Setup, files: &mut Files) -> Option<Vec<Row>> {
     let path = table.as_ref().map_or(Some(node), |table| table.need("file"))?;
     let (source, problems) = (path.open(files)?, node.problems());
     let sheet = table.and_then(|table| table.string("sheet"));
-    let records = sheet::read(&source, sheet.as_deref(), problems)
+    let policy = if files.are_of_a_past_run() { UnreadableCells::TakeAsStored } else { UnreadableCells::Name };
+    let records = sheet::read(&source, sheet.as_deref(), policy, problems)
         .map_err(|cause| path.error(format!("cannot read {}: {cause}", source.path.display())));
     let mut rows: Vec<Row> = Vec::new();
     for record in &records.ok()? {

@@ -1,33 +1,12 @@
 //! Finds the table in a CSV, xlsx or TOML file: its header, and the rows below it.
 
-use std::collections::BTreeMap;
-use std::io::{Cursor, Read};
 use std::sync::Arc;
 
-use calamine::{DataRef, Reader, Xlsx};
-
 use super::columns::{Heading, REQUIRED};
+use super::grid::{Grid, Line, Origin, UnreadableCells, tidy};
+use super::unreadable::Unreadable;
+use super::workbook::Workbook;
 use crate::plan::input::{Node, Place, Problem, Problems, Source};
-
-const LARGEST_UNPACKED: u64 = 256 << 20;
-const MOST_COLUMNS: u32 = 1024;
-const MOST_CELLS: usize = 1 << 22;
-
-/// Where a row stands.
-#[derive(Clone)]
-pub enum Origin {
-    Text(Place),
-    Workbook(String),
-}
-
-impl Origin {
-    pub fn locate(&self, problem: Problem) -> Problem {
-        match self {
-            Origin::Text(place) => problem.at(place),
-            Origin::Workbook(place) => Problem { message: format!("{place}: {}", problem.message), ..problem },
-        }
-    }
-}
 
 /// A row's cells that are not empty.
 pub struct Record {
@@ -35,15 +14,10 @@ pub struct Record {
     pub cells: Vec<(Heading, String)>,
 }
 
-type Grid = Vec<(Origin, Vec<String>)>;
-
-fn tidy(cell: &str) -> String {
-    cell.replace(['\u{200B}', '\u{FEFF}'], "").split_whitespace().collect::<Vec<_>>().join(" ")
-}
-
-/// The header, and the index of the first row below it.
+/// The header, with the indexes of its first row and of the first row below it.
 struct Header {
     headings: Vec<Heading>,
+    top: usize,
     body: usize,
 }
 
@@ -52,9 +26,39 @@ impl Header {
         REQUIRED.into_iter().filter(|name| self.headings.iter().all(|heading| heading.column != Some(name))).collect()
     }
 
+    fn is_known(&self, column: usize) -> bool {
+        self.headings.get(column).is_some_and(|heading| heading.column.is_some())
+    }
+
+    fn is_named(&self, column: usize) -> bool {
+        self.headings.get(column).is_some_and(|heading| !heading.text.is_empty())
+    }
+
+    fn heading(&self, column: usize) -> Heading {
+        let named = self.headings.get(column).filter(|_| self.is_named(column));
+        named.cloned().unwrap_or_else(|| Heading::read(&format!("column {}", column + 1)))
+    }
+
+    /// A long table may repeat its header.
+    fn is_repeated_by(&self, line: &Line) -> bool {
+        let cells = line.cells.iter().zip(&self.headings);
+        cells.filter(|(cell, heading)| heading.column.is_some() && Heading::read(cell).column == heading.column).count()
+            >= 3
+    }
+
+    /// Whether a cell may be meant as a heading. A header whose second row cannot be read is taken for one of one row.
+    fn may_hold(&self, index: usize, line: &Line, column: usize) -> bool {
+        let has_no_values =
+            || line.cells.iter().enumerate().all(|(column, cell)| cell.is_empty() || !self.is_known(column));
+        (self.top..self.body).contains(&index)
+            || (index + 1 == self.top && column < self.headings.len() && !self.is_named(column))
+            || (index == self.body && !self.is_known(column) && has_no_values())
+            || self.is_repeated_by(line)
+    }
+
     /// The likeliest one. Merged cells can spread it over two rows.
     fn find(grid: &Grid) -> Option<Header> {
-        let of_row = |index: usize| grid[index].1.iter().map(|cell| Heading::read(cell)).collect::<Vec<_>>();
+        let of_row = |index: usize| grid[index].cells.iter().map(|cell| Heading::read(cell)).collect::<Vec<_>>();
         let candidates = (0..grid.len().min(200)).flat_map(|index| {
             let own = of_row(index);
             let below = if index + 1 < grid.len() { of_row(index + 1) } else { Vec::new() };
@@ -69,8 +73,8 @@ impl Header {
             let joined = (0..own.len().max(below.len())).map(pick).collect();
             let is_second_header = below.iter().any(|heading| heading.column.is_some());
             [
-                Some(Header { headings: own, body: index + 1 }),
-                is_second_header.then_some(Header { headings: joined, body: index + 2 }),
+                Some(Header { headings: own, top: index, body: index + 1 }),
+                is_second_header.then_some(Header { headings: joined, top: index, body: index + 2 }),
             ]
         });
         let known = |header: &Header| header.headings.iter().filter(|heading| heading.column.is_some()).count();
@@ -81,27 +85,54 @@ impl Header {
     }
 }
 
-fn records(grid: Grid, header: &Header, problems: &Problems) -> Vec<Record> {
+fn unreadable_heading(line: &Line, column: usize, flaw: &Unreadable) -> Problem {
+    let message = format!("{} may name a column, but holds {flaw}", line.origin.cell(column));
+    line.origin.locate(Problem::error(message).help(flaw.help()))
+}
+
+/// Refuses every unreadable cell that could change a check, and empties the others. A refused row is emptied whole.
+fn screen(grid: &mut Grid, header: &Header, problems: &Problems) {
+    for (index, line) in grid.iter_mut().enumerate() {
+        let is_comment = line.cells.iter().filter(|cell| !cell.is_empty()).count() == 1
+            && line.unreadable.len() == 1
+            && line.unreadable.iter().all(|(column, flaw)| flaw.is_text() && !line.cells[*column].is_empty());
+        let mut is_refused = false;
+        for (column, flaw) in std::mem::take(&mut line.unreadable) {
+            let describe = || format!("{} (`{}`) holds {flaw}", line.origin.cell(column), header.heading(column).text);
+            if flaw.is_text() && (is_comment || !header.is_known(column) || header.is_repeated_by(line)) {
+                continue;
+            } else if !flaw.is_text() && header.may_hold(index, line, column) {
+                problems.add(unreadable_heading(line, column, &flaw));
+                is_refused = true;
+            } else if index >= header.body && header.is_known(column) {
+                problems.add(line.origin.locate(Problem::error(describe()).help(flaw.help())));
+                is_refused = true;
+            } else if index >= header.body {
+                let message = format!("{}; no check reads it, and the report leaves it out", describe());
+                problems.add(line.origin.locate(Problem::warning(message).help(flaw.help())));
+                line.cells[column].clear();
+            }
+        }
+        if is_refused {
+            line.cells.clear();
+        }
+    }
+}
+
+fn records(mut grid: Grid, header: &Header, problems: &Problems) -> Vec<Record> {
     let refuse =
         |origin: &Origin, message: String, help: &str| problems.add(origin.locate(Problem::error(message).help(help)));
-    let heading_row = grid[header.body - 1].0.clone();
+    screen(&mut grid, header, problems);
     if let Some(name) = header.lacks().first() {
         refuse(
-            &heading_row,
+            &grid[header.body - 1].origin,
             format!("the header has no column `{name}`"),
             &format!("it needs {}", REQUIRED.join(", ")),
         );
         return Vec::new();
     }
     let mut records = Vec::new();
-    for (origin, cells) in grid.into_iter().skip(header.body) {
-        let repeats = cells
-            .iter()
-            .zip(&header.headings)
-            .filter(|(cell, heading)| heading.column.is_some() && Heading::read(cell).column == heading.column);
-        if repeats.count() >= 3 {
-            continue;
-        }
+    for Line { origin, cells, .. } in grid.into_iter().skip(header.body).filter(|line| !header.is_repeated_by(line)) {
         if matches!(origin, Origin::Text(_)) && cells.iter().skip(header.headings.len()).any(|cell| !cell.is_empty()) {
             refuse(
                 &origin,
@@ -110,17 +141,13 @@ fn records(grid: Grid, header: &Header, problems: &Problems) -> Vec<Record> {
             );
             continue;
         }
-        let heading = |index: usize| header.headings.get(index).filter(|heading| !heading.text.is_empty()).cloned();
         let filled = cells.into_iter().enumerate().filter(|(_, cell)| !cell.is_empty());
-        let cells = filled.map(|(index, cell)| {
-            (heading(index).unwrap_or_else(|| Heading::read(&format!("column {}", index + 1))), cell)
-        });
-        records.push(Record { origin, cells: cells.collect() });
+        records.push(Record { origin, cells: filled.map(|(column, cell)| (header.heading(column), cell)).collect() });
     }
     records
 }
 
-fn csv_grid(source: &Arc<Source>, separator: u8) -> Grid {
+fn csv_grid(source: &Arc<Source>, separator: u8, policy: UnreadableCells) -> Grid {
     let mut reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)
@@ -130,21 +157,30 @@ fn csv_grid(source: &Arc<Source>, separator: u8) -> Grid {
         let start = record.position().map_or(0, |position| position.byte() as usize);
         // The reader counts the empty lines before a row as part of it.
         let start = start + source.text.as_bytes()[start..].iter().take_while(|byte| **byte == b'\n').count();
-        (Origin::Text(Place { source: source.clone(), span: start..start }), record.iter().map(tidy).collect())
+        let cells: Vec<String> = record.iter().map(tidy).collect();
+        let flaws = cells.iter().map(|cell| policy.find(|| Unreadable::of_text(cell)));
+        Line {
+            origin: Origin::Text(Place { source: source.clone(), span: start..start }),
+            unreadable: flaws.enumerate().filter_map(|(column, flaw)| Some((column, flaw?))).collect(),
+            cells,
+        }
     });
     rows.collect()
 }
 
-fn from_csv(source: &Arc<Source>, problems: &Problems) -> Result<Vec<Record>, String> {
-    let grids = [b',', b';', b'\t', b'|'].map(|separator| csv_grid(source, separator));
+fn from_csv(source: &Arc<Source>, policy: UnreadableCells, problems: &Problems) -> Result<Vec<Record>, String> {
+    let grids = [b',', b';', b'\t', b'|'].map(|separator| csv_grid(source, separator, policy));
     let found = grids
         .into_iter()
         .filter_map(|grid| Some((Header::find(&grid)?, grid)))
         .min_by_key(|(header, _)| header.lacks().len());
     let (header, grid) = found.ok_or_else(no_header)?;
     // A quote that is never closed swallows every row after it.
-    if source.text.matches('"').count() % 2 == 1 && grid.last().is_some_and(|(origin, _)| matches!(origin, Origin::Text(place) if source.text[place.span.start..].trim_end().contains('\n'))) {
-        problems.add(grid[grid.len() - 1].0.locate(Problem::error("a quote in this row is never closed")));
+    if source.text.matches('"').count() % 2 == 1
+        && let Some(Line { origin: origin @ Origin::Text(place), .. }) = grid.last()
+        && source.text[place.span.start..].trim_end().contains('\n')
+    {
+        problems.add(origin.locate(Problem::error("a quote in this row is never closed")));
     }
     Ok(records(grid, &header, problems))
 }
@@ -153,69 +189,31 @@ fn no_header() -> String {
     format!("it has no header row with the columns {}", REQUIRED.join(", "))
 }
 
-/// The sizes that an archive states can lie, so it is unpacked once, to nowhere.
-fn check_unpacked_size(bytes: &[u8]) -> Result<(), String> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(|error| error.to_string())?;
-    let mut left = LARGEST_UNPACKED;
-    for index in 0..archive.len() {
-        let part = archive.by_index(index).map_err(|error| error.to_string())?;
-        let size = std::io::copy(&mut part.take(left + 1), &mut std::io::sink()).map_err(|error| error.to_string())?;
-        left = left
-            .checked_sub(size)
-            .ok_or(format!("it unpacks to more than the limit of {} MiB", LARGEST_UNPACKED >> 20))?;
-    }
-    Ok(())
-}
-
-fn sheet_grid(workbook: &mut Xlsx<Cursor<&[u8]>>, sheet: &str, source: &Source) -> Result<Grid, calamine::XlsxError> {
-    let merged = workbook.merge_cells_by_sheet_name(sheet)?;
-    let (mut rows, mut size) = (BTreeMap::<u32, Vec<String>>::new(), 0);
-    let mut reader = workbook.worksheet_cells_reader(sheet)?;
-    while let Some(cell) = reader.next_cell()? {
-        let text = match cell.get_value() {
-            DataRef::Empty => continue,
-            // Such as a code that Excel took for a date. It must not pass for a number.
-            DataRef::DateTime(_) => "(a date or a time of day)".to_owned(),
-            other => tidy(&calamine::Data::from(other.clone()).to_string()),
-        };
-        let (row, column) = cell.get_position();
-        if column < MOST_COLUMNS {
-            let cells = rows.entry(row).or_default();
-            size += (column as usize + 1).saturating_sub(cells.len()) + text.len() / 16;
-            cells.resize(cells.len().max(column as usize + 1), String::new());
-            cells[column as usize] = text;
-        }
-        if size > MOST_CELLS {
-            return Err(calamine::XlsxError::Unexpected("the sheet has more than the limit of 4 million cells"));
-        }
-    }
-    // A cell that is merged downwards holds for each of its rows.
-    for region in merged.iter().filter(|region| region.start.0 < region.end.0) {
-        let column = region.start.1 as usize;
-        let Some(text) = rows.get(&region.start.0).and_then(|cells| cells.get(column)).cloned() else { continue };
-        for (_, cells) in rows.range_mut(region.start.0..=region.end.0) {
-            cells.resize(cells.len().max(column + 1), String::new());
-            cells[column] = text.clone();
-        }
-    }
-    let origin =
-        |row: u32| Origin::Workbook(format!("{}, sheet `{sheet}`, row {}", source.path.display(), u64::from(row) + 1));
-    Ok(rows.into_iter().map(|(row, cells)| (origin(row), cells)).collect())
-}
-
-fn from_workbook(source: &Source, wanted: Option<&str>, problems: &Problems) -> Result<Vec<Record>, String> {
-    check_unpacked_size(&source.bytes)?;
-    let mut workbook = Xlsx::new(Cursor::new(&source.bytes[..])).map_err(|error| error.to_string())?;
-    let is_worksheet = |sheet: &&calamine::Sheet| sheet.typ == calamine::SheetType::WorkSheet;
-    let names: Vec<String> =
-        workbook.sheets_metadata().iter().filter(is_worksheet).map(|sheet| sheet.name.clone()).collect();
+fn from_workbook(
+    source: &Source,
+    wanted: Option<&str>,
+    policy: UnreadableCells,
+    problems: &Problems,
+) -> Result<Vec<Record>, String> {
+    let mut workbook = Workbook::open(source)?;
+    let names = workbook.sheet_names();
     if let Some(wanted) = wanted.filter(|wanted| !names.iter().any(|name| name == wanted)) {
         return Err(format!("it has no sheet `{wanted}`, only {}", names.join(", ")));
     }
     let mut tables = Vec::new();
+    let mut possible_headings = Vec::new();
     for name in names.iter().filter(|name| wanted.is_none_or(|wanted| wanted == *name)) {
-        let grid = sheet_grid(&mut workbook, name, source).map_err(|error| format!("sheet `{name}`: {error}"))?;
-        tables.extend(Header::find(&grid).map(|header| (name.as_str(), header, grid)));
+        let grid = workbook.grid(name, policy).map_err(|error| format!("sheet `{name}`: {error}"))?;
+        match Header::find(&grid) {
+            Some(header) => tables.push((name.as_str(), header, grid)),
+            None => possible_headings.extend(grid.iter().find_map(|line| {
+                let (column, flaw) = line.unreadable.iter().find(|(_, flaw)| !flaw.is_text())?;
+                Some(unreadable_heading(line, *column, flaw))
+            })),
+        }
+    }
+    if tables.is_empty() {
+        possible_headings.into_iter().for_each(|problem| problems.add(problem));
     }
     let whole: Vec<&str> =
         tables.iter().filter(|(_, header, _)| header.lacks().is_empty()).map(|(name, ..)| *name).collect();
@@ -230,12 +228,17 @@ fn from_workbook(source: &Source, wanted: Option<&str>, problems: &Problems) -> 
     Ok(records(grid, &header, problems))
 }
 
-fn from_toml(source: &Arc<Source>, problems: &Problems) -> Option<Vec<Record>> {
+fn from_toml(source: &Arc<Source>, policy: UnreadableCells, problems: &Problems) -> Option<Vec<Record>> {
     let root = Node::document(source, problems)?;
     let record = |row: &Node| {
         let cell = |(key, value): &(Node, Node)| {
             let items: Option<Vec<String>> = value.items().iter().map(Node::scalar).collect();
-            Some((Heading::read(key.name()), tidy(&items?.join("; "))))
+            let heading = Heading::read(key.name());
+            let text = tidy(&items?.join("; "));
+            match policy.find(|| heading.column.and(Unreadable::of_text(&text))) {
+                Some(flaw) => value.fail(format!("`{}` holds {flaw}", heading.text), flaw.help()),
+                None => Some((heading, text)),
+            }
         };
         Record {
             origin: Origin::Text(row.place.clone()),
@@ -246,14 +249,19 @@ fn from_toml(source: &Arc<Source>, problems: &Problems) -> Option<Vec<Record>> {
 }
 
 /// The error says why the file holds no table.
-pub fn read(source: &Arc<Source>, sheet: Option<&str>, problems: &Problems) -> Result<Vec<Record>, String> {
+pub fn read(
+    source: &Arc<Source>,
+    sheet: Option<&str>,
+    policy: UnreadableCells,
+    problems: &Problems,
+) -> Result<Vec<Record>, String> {
     if source.bytes.starts_with(b"PK") {
-        from_workbook(source, sheet, problems)
+        from_workbook(source, sheet, policy, problems)
     } else if source.bytes.starts_with(&[0xD0, 0xCF, 0x11, 0xE0]) {
         Err("it is an old or a password-protected Excel file; save it as xlsx".to_owned())
     } else if source.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")) {
-        Ok(from_toml(source, problems).unwrap_or_default())
+        Ok(from_toml(source, policy, problems).unwrap_or_default())
     } else {
-        from_csv(source, problems)
+        from_csv(source, policy, problems)
     }
 }

@@ -44,13 +44,24 @@ pub struct Files {
     provided: HashMap<PathBuf, Vec<u8>>,
     /// Only the provided files exist.
     closed: bool,
+    of_a_past_run: bool,
     opened: Vec<Arc<Source>>,
 }
 
 impl Files {
-    /// The copies kept with a run, under the paths by which the run read them. Nothing else can be opened.
+    /// These files, by their paths. Nothing else can be opened.
     pub fn only(provided: HashMap<PathBuf, Vec<u8>>) -> Files {
-        Files { provided, closed: true, opened: Vec::new() }
+        Files { provided, closed: true, ..Files::default() }
+    }
+
+    /// The copies kept with a run, under the paths by which the run read them.
+    pub fn of_a_past_run(copies: HashMap<PathBuf, Vec<u8>>) -> Files {
+        Files { of_a_past_run: true, ..Files::only(copies) }
+    }
+
+    /// If so, some release has accepted them, and a later one must not refuse them.
+    pub fn are_of_a_past_run(&self) -> bool {
+        self.of_a_past_run
     }
 
     /// Makes a file of the program's own readable under `path`.
