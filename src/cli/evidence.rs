@@ -9,7 +9,9 @@ use clap::Args;
 use super::outcome::{Exit, Stop, say};
 use super::output::{Destination, report_path, write_document};
 use crate::bench::wall_time;
-use crate::evidence::{self, Content, Dossier, Key, Listener, Member, RunFolder, RunResult, Verification, seal};
+use crate::evidence::{
+    self, Content, Dossier, Key, Listener, Member, RunFolder, RunResult, Stored, Verification, seal,
+};
 use crate::plan::input::Files;
 use crate::report::chart::Charts;
 use crate::report::{dossier_report, plain, run_report};
@@ -34,7 +36,7 @@ pub struct SignArguments {
 
 #[derive(Args)]
 pub struct ReportArguments {
-    /// Run folders of one ECU and firmware
+    /// Run folders of one ECU, firmware and ECU file
     #[arg(required = true, value_name = "DIR")]
     folders: Vec<PathBuf>,
     #[command(flatten)]
@@ -47,6 +49,10 @@ fn read_text(path: &Path) -> Result<String, Stop> {
 
 fn examine(folder: &Path, listener: &mut dyn Listener) -> Result<Verification, Stop> {
     evidence::verify(folder, listener).map_err(|error| Stop::unreadable(folder, &error))
+}
+
+fn open(folder: &Path) -> Result<Stored<'_>, Stop> {
+    Stored::open(folder).map_err(|error| Stop::unreadable(folder, &error))
 }
 
 /// Refuses a folder that is not intact.
@@ -125,7 +131,11 @@ pub fn sign(arguments: &SignArguments) -> Result<Exit, Stop> {
                 "",
             ));
         }
-        (Content::Run(result), None) => Some(run_report::compose(&result, &charts, Some(&fingerprint))),
+        (Content::Run(mut result), None) => {
+            let plans = open(&folder.path)?.plans(&result.header);
+            result.describe_anew(&plans.map_err(|cause| Stop::unreadable(&folder.path, &cause))?);
+            Some(run_report::compose(&result, &charts, Some(&fingerprint)))
+        }
         (Content::Dossier(dossier), None) => dossier_report::compose(&dossier, Some(&fingerprint)),
         (Content::Qualification, None) => None,
     };
@@ -151,13 +161,7 @@ pub fn sign(arguments: &SignArguments) -> Result<Exit, Stop> {
 pub fn report(arguments: &ReportArguments) -> Result<Exit, Stop> {
     let member = |folder: &PathBuf| {
         let (result, signed_by) = intact_run(folder, &mut ())?;
-        let seal = seal::hash_file(&folder.join(seal::SUMS)).map_err(|error| Stop::unreadable(folder, &error))?;
-        Ok(Member {
-            folder: folder.file_name().unwrap_or(folder.as_os_str()).to_string_lossy().into_owned(),
-            seal,
-            signed_by,
-            result,
-        })
+        Member::new(&open(folder)?, result, signed_by).map_err(|cause| Stop::unreadable(folder, &cause))
     };
     let members = arguments.folders.iter().map(member).collect::<Result<_, Stop>>()?;
     let dossier =
@@ -172,6 +176,7 @@ pub fn report(arguments: &ReportArguments) -> Result<Exit, Stop> {
     };
     write().map_err(Stop::bench)?;
     let simulated = if dossier.runs.iter().any(|run| run.result.header.simulated) { "SIMULATED bench. " } else { "" };
+    dossier_report::cautions(&dossier).iter().for_each(|caution| say(&(plain(caution) + "\n")));
     say(&format!("{simulated}{}. Report: {}\n", dossier_report::summary(&dossier), report_path(&folder)));
     Ok(Exit::Success)
 }

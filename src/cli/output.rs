@@ -80,6 +80,18 @@ pub fn publish(
     baseline: Option<&RunResult>,
     say: &mut dyn FnMut(&str),
 ) -> Exit {
+    publish_as(folder, result, result, charts, baseline, say)
+}
+
+/// The same, where the reader is shown `described`: the result with what an earlier release left unsaid.
+pub fn publish_as(
+    folder: &RunFolder,
+    result: &RunResult,
+    described: &RunResult,
+    charts: &Charts,
+    baseline: Option<&RunResult>,
+    say: &mut dyn FnMut(&str),
+) -> Exit {
     let changes = baseline.map(|baseline| Diff::between(baseline, result));
     let write = || {
         folder.write_json("result.json", result)?;
@@ -88,12 +100,12 @@ pub fn publish(
             folder.write_json("diff.json", changes)?;
             folder.write("diff.md", diff::markdown(changes).as_bytes())?;
         }
-        write_document(folder, "report", &run_report::compose(result, charts, None))?;
+        write_document(folder, "report", &run_report::compose(described, charts, None))?;
         folder.seal()
     };
     let written = write();
     let report = if written.is_ok() { report_path(folder) } else { "not written".to_owned() };
-    say(&terminal::render(result, &report, is_fancy(&io::stdout())));
+    say(&terminal::render(described, &report, is_fancy(&io::stdout())));
     changes.iter().for_each(|changes| say(&format!("\n{}", diff::terminal(changes))));
     let exit = if changes.is_some_and(|changes| changes.regression) { Exit::Failure } else { result.verdict.into() };
     // A pass without its evidence is none.

@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::evidence::intact_run;
 use super::outcome::{Exit, Stop, say, warn};
-use super::output::{Baseline, Destination, publish};
+use super::output::{Baseline, Destination, publish_as};
 use crate::bench::wall_time;
 use crate::evidence::diff::Diff;
 use crate::evidence::{self, Stored, merge, read_result, report_id};
@@ -104,5 +104,6 @@ pub fn merge(arguments: &MergeArguments) -> Result<Exit, Stop> {
         stored.copy_to(&mut folder, &format!("{}/", merge::folder_of(index)), |_| true).map_err(Stop::bench)?;
     }
     folder.write_json("run.json", &result.header).map_err(Stop::bench)?;
-    Ok(publish(&folder, &result, &charts, baseline.as_ref(), &mut say))
+    let described = merge::described(&result, pieces);
+    Ok(publish_as(&folder, &result, &described, &charts, baseline.as_ref(), &mut say))
 }

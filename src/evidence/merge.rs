@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::Stored;
-use super::dossier::mix;
+use super::mix::mix;
 use super::result::{Header, Input, Part, RunResult, TOOL, verdict_of};
 use crate::judge::{CaseResult, Identification, Matrix};
 use crate::plan::{Plan, Request};
@@ -43,7 +43,7 @@ fn disagreement(a: &RunResult, b: &RunResult) -> Option<String> {
         .into_iter()
         .find(|(name, hashes)| !is_of_a_bench(name) && theirs.get(name).is_some_and(|other| other != hashes));
     let parameters = |run: &RunResult| run.header.request.parameters.iter().cloned().collect::<BTreeMap<_, _>>();
-    mix(a, b, false)
+    mix(a, b)
         .or(changed.map(|(name, _)| format!("their {name} differs")))
         .or((parameters(a) != parameters(b)).then(|| "their `--set` differs".to_owned()))
 }
@@ -121,6 +121,10 @@ pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, String> {
             (all.priority, all.locked_memory) = (all.priority && own.priority, all.locked_memory && own.locked_memory);
             all.cores_awake = all.cores_awake.into_iter().chain(own.cores_awake).min();
         });
+        header.rests_on = header.rests_on.take().zip(own.rests_on.as_ref()).map(|(mut all, own)| {
+            all.add_part(own);
+            all
+        });
         header.parts.push(Part { id: own.id.clone(), folder });
         benches.push(own.bench.clone());
     }
@@ -152,4 +156,12 @@ pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, String> {
         safety_concept: Matrix::of(&first.whole.setup, &cases),
         cases,
     })
+}
+
+/// For the report of a merged run, whose pieces may be of a release that did not record what they rest on.
+pub fn described(joined: &RunResult, pieces: Vec<Piece>) -> RunResult {
+    let plans: Vec<Plan> = pieces.into_iter().map(|piece| piece.whole).collect();
+    let mut described = joined.clone();
+    described.describe_anew(&plans);
+    described
 }

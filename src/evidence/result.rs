@@ -6,13 +6,14 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::grounds::Grounds;
+use super::releases::altered_editions;
 use super::run::Findings;
 use crate::judge::{CaseResult, Identification, Matrix, Verdict};
 use crate::plan::input::Problem;
-use crate::plan::sequence::SEQUENCES;
 use crate::plan::setup::{BrakeSettings, Setup, SystemSettings};
 use crate::plan::{Lab, Plan, Request};
-use crate::regulation::System;
+use crate::regulation::{Basis, System};
 use crate::units::{Dimension, Time};
 
 pub const FORMAT: u32 = 1;
@@ -47,6 +48,9 @@ pub struct Firmware {
 pub struct Regulation {
     pub system: System,
     pub title: String,
+    /// It is a file of the lab's, and so is not the law, whatever its title says.
+    #[serde(default)]
+    pub own_edition: bool,
     pub level: Option<i64>,
     pub row: Option<String>,
     /// Why it is this row.
@@ -82,8 +86,23 @@ fn facts(setup: &Setup, settings: &SystemSettings) -> BTreeMap<String, String> {
     };
     let mass =
         setup.vehicle.kind.as_ref().map(|kind| Dimension::MASS.usual_unit().show(kind.max_mass)).unwrap_or_default();
+    let (targets, load) = if setup.buses.from_logs {
+        (
+            "The logs do not say which targets were used".to_owned(),
+            format!("A vehicle of at most {mass}. The logs do not say how it was loaded"),
+        )
+    } else {
+        (
+            "Simulated objects, sent as the sensor's messages. No physical target was used".to_owned(),
+            format!(
+                "A model of a vehicle of at most {mass}. Laden, its brakes have {}; unladen, {}",
+                brakes(setup.vehicle.laden),
+                brakes(setup.vehicle.unladen)
+            ),
+        )
+    };
     let facts = [
-        ("targets", Some("Simulated objects, sent as the sensor's messages. No physical target was used".to_owned())),
+        ("targets", Some(targets)),
         ("overrides", Some(list(&settings.overrides))),
         ("warning_overrides", Some(list(&settings.warning_overrides))),
         (
@@ -94,14 +113,7 @@ fn facts(setup: &Setup, settings: &SystemSettings) -> BTreeMap<String, String> {
                 second.unwrap_or_default()
             )),
         ),
-        (
-            "load",
-            Some(format!(
-                "A model of a vehicle of at most {mass}. Laden, its brakes have {}; unladen, {}",
-                brakes(setup.vehicle.laden),
-                brakes(setup.vehicle.unladen)
-            )),
-        ),
+        ("load", Some(load)),
         ("threshold", settings.threshold.clone()),
     ];
     facts.into_iter().filter_map(|(name, text)| Some((name.to_owned(), text?))).collect()
@@ -115,6 +127,7 @@ impl Regulation {
             Some(Regulation {
                 system: settings.system,
                 title: rules.title,
+                own_edition: rules.basis == Basis::OwnEdition,
                 level: rules.level,
                 row,
                 because,
@@ -127,15 +140,22 @@ impl Regulation {
         described.collect()
     }
 
+    /// The title, as a reader must be told it.
+    pub fn caption(&self) -> String {
+        if self.own_edition {
+            format!("the lab's own edition \"{}\", which is not the law", self.title)
+        } else {
+            self.title.clone()
+        }
+    }
+
     /// The EU number of a clause as a check cites it, such as `II 2.4.5` for `UN R131 6.4.4`.
     pub fn plain_clause<'a>(&'a self, cited: &'a str) -> &'a str {
         let renumbered = self.clauses.iter().find(|(_, own)| *own == cited).map(|(plain, _)| plain.as_str());
-        // The safety concept cites the EU text under every edition.
-        let stripped = || {
-            [self.citation.as_str(), "347/2012"]
-                .into_iter()
-                .find_map(|citation| cited.strip_prefix(citation)?.strip_prefix(' '))
-        };
+        // The safety concept cites the EU text for AEBS under every edition.
+        let of_annex_iii = (self.system == System::Aebs).then_some("347/2012");
+        let mut citations = [self.citation.as_str()].into_iter().chain(of_annex_iii);
+        let stripped = || citations.find_map(|citation| cited.strip_prefix(citation)?.strip_prefix(' '));
         renumbered.or_else(stripped).unwrap_or(cited)
     }
 }
@@ -176,6 +196,17 @@ pub struct Header {
     pub resumes: Option<String>,
     /// Of a merged run: the runs that it is made of.
     pub parts: Vec<Part>,
+    /// `None` in a run of release 0.1.0.
+    #[serde(default)]
+    pub rests_on: Option<Grounds>,
+}
+
+/// Where the recordings came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Method {
+    HardwareInTheLoop,
+    Simulation,
+    Logs,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -242,6 +273,17 @@ impl Header {
             warnings: plan.warnings.iter().map(placed).collect(),
             resumes: None,
             parts: Vec::new(),
+            rests_on: Some(Grounds::of(plan)),
+        }
+    }
+
+    pub fn method(&self) -> Method {
+        if !self.request.logs.is_empty() {
+            Method::Logs
+        } else if self.simulated {
+            Method::Simulation
+        } else {
+            Method::HardwareInTheLoop
         }
     }
 
@@ -254,23 +296,20 @@ impl Header {
         hashes
     }
 
-    /// Whether the sequence that begins these ids is, byte for byte, one that this release ships.
-    pub fn is_shipped(&self, sequence: &str) -> bool {
-        let name = format!("{sequence}.toml");
-        let shipped = SEQUENCES.iter().find(|(path, _)| path.strip_prefix("sequences/") == Some(&name));
-        shipped.zip(self.hashes().get(&name)).is_some_and(|((_, text), hashes)| {
-            hashes.iter().all(|hash| *hash == super::folder::sha256(text.as_bytes()))
-        })
-    }
-
     /// Whether what follows from the input files is as they say.
     pub fn describes(&self, plan: &Plan) -> bool {
+        // Release 0.1.0 did not say whether an edition is the lab's own.
+        let tells_editions_apart = self.rests_on.is_some();
         let laws = |laws: &[Regulation]| {
-            laws.iter().map(|law| (law.title.clone(), law.row.clone(), law.level)).collect::<Vec<_>>()
+            let essence = |law: &Regulation| {
+                (law.title.clone(), law.row.clone(), law.level, law.own_edition && tells_editions_apart)
+            };
+            laws.iter().map(essence).collect::<Vec<_>>()
         };
         let own = Header::new(plan, Time::ZERO);
         (self.simulated, &self.bench, &self.ecu, &self.lab, &self.omitted, laws(&self.regulations))
             == (own.simulated, &own.bench, &own.ecu, &own.lab, &own.omitted, laws(&own.regulations))
+            && self.rests_on.iter().zip(&own.rests_on).all(|(stated, found)| stated.is_borne_out_by(found))
     }
 }
 
@@ -308,12 +347,27 @@ impl RunResult {
         }
     }
 
-    /// The sequences whose cases were run, and that are not as this release ships them.
-    pub fn own_sequences(&self) -> BTreeSet<&str> {
+    /// Takes what the verdicts rest on from the run's own files, as this release reads them. For a report that is made
+    /// later than the run, because an earlier release said less and called every edition legal.
+    pub fn describe_anew(&mut self, plans: &[Plan]) {
+        let [first, others @ ..] = plans else { return };
+        let mut grounds = Grounds::of(first);
+        others.iter().for_each(|plan| grounds.add_part(&Grounds::of(plan)));
+        self.header.rests_on = Some(grounds);
+        self.header.regulations = Regulation::all(&first.setup);
+        let is_altered = plans.iter().flat_map(altered_editions).next().is_some();
+        for law in &mut self.header.regulations {
+            law.own_edition |= is_altered;
+            let cases = self.cases.iter_mut().filter(|case| law.own_edition && case.system == Some(law.system));
+            let limits = cases.flat_map(|case| &mut case.checks).filter_map(|check| check.limit.as_mut());
+            limits.filter(|limit| limit.basis == Basis::Legal).for_each(|limit| limit.basis = Basis::OwnEdition);
+        }
+    }
+
+    /// The sequences that have a case with a recording.
+    pub fn sequences_run(&self) -> BTreeSet<&str> {
         let ran = self.cases.iter().filter(|case| case.recording.is_some());
-        let mut names: BTreeSet<&str> = ran.filter_map(|case| case.id.split('/').next()).collect();
-        names.retain(|name| !self.header.is_shipped(name));
-        names
+        ran.map(|case| super::case_id::sequence(&case.id)).collect()
     }
 
     /// Why it was stopped, if none of its cases says so.

@@ -70,6 +70,19 @@ impl<'a> Stored<'a> {
         })
     }
 
+    /// The plan of a run, or of each part of a merged run.
+    pub fn plans(&self, header: &Header) -> Result<Vec<Plan>, String> {
+        if header.parts.is_empty() {
+            return Ok(vec![self.plan(header)?]);
+        }
+        let of_part = |name: &str| {
+            let path = self.folder.join(name);
+            let part = self.part(name, &path);
+            part.plan(&part.json("run.json")?)
+        };
+        header.parts.iter().map(|part| of_part(&part.folder)).collect()
+    }
+
     pub fn has_recording(&self, name: &str) -> bool {
         self.path(&format!("{name}/events.jsonl")).is_ok()
     }

@@ -6,7 +6,8 @@ use std::io;
 use std::path::Path;
 
 use super::dossier::Dossier;
-use super::result::{Header, RunResult, verdict_of};
+use super::releases::altered_editions;
+use super::result::{Header, Regulation, RunResult, verdict_of};
 use super::run::{Findings, Listener};
 use super::seal::{self, SIGNATURE, SUMS};
 use super::signature::Signer;
@@ -14,7 +15,7 @@ use super::stored::Stored;
 use super::{logs, merge};
 use crate::judge::{CaseResult, CheckResult, Identification, Measured, Verdict, not_run};
 use crate::plan::Plan;
-use crate::regulation::Edition;
+use crate::regulation::Basis;
 
 pub enum Content {
     Run(Box<RunResult>),
@@ -39,7 +40,9 @@ fn agree(a: &Option<Measured>, b: &Option<Measured>) -> bool {
 
 /// Wording is left out of the comparison, so that a later release can improve it.
 fn check_difference(stated: &CheckResult, found: &CheckResult) -> Option<String> {
-    let limit = |check: &CheckResult| check.limit.as_ref().map(|limit| (limit.low, limit.high, limit.basis));
+    // Release 0.1.0 called the limits of an own edition legal. The header says which kind of edition it is.
+    let basis = |basis: Basis| if basis == Basis::OwnEdition { Basis::Legal } else { basis };
+    let limit = |check: &CheckResult| check.limit.as_ref().map(|limit| (limit.low, limit.high, basis(limit.basis)));
     if (&stated.clause, &stated.title, stated.purpose, stated.inferred)
         != (&found.clause, &found.title, found.purpose, found.inferred)
     {
@@ -234,16 +237,11 @@ fn recompute(
             .differences
             .push("result.json: its verdict or its matrix does not follow from its cases".to_owned());
     }
-    for source in &plan.inputs {
-        let name = source.path.strip_prefix("built-in/editions").ok().and_then(|name| name.file_stem()?.to_str());
-        if name
-            .and_then(Edition::built_in_text)
-            .is_some_and(|own| own.parse::<toml::Table>().ok() != source.text.parse().ok())
-        {
-            verification
-                .notes
-                .push(format!("The run's copy of {} differs from this release's.", source.path.display()));
-        }
+    for path in altered_editions(&plan) {
+        verification.notes.push(format!("The run's copy of {} differs from this release's.", path.display()));
+    }
+    for law in Regulation::all(&plan.setup).iter().filter(|law| law.own_edition) {
+        verification.notes.push(format!("The run was judged under {}.", law.caption()));
     }
     Ok(())
 }

@@ -105,7 +105,7 @@ impl Scope {
         scope.incomplete = settings.rules.is_none();
         if let Some(rules) = &settings.rules {
             rules.limits.iter().for_each(|(name, limit)| scope.set(name, Value::Text(limit.text.clone()), limit.basis));
-            rules.lists.iter().for_each(|(name, texts)| scope.set(name, list(texts), Basis::Legal));
+            rules.lists.iter().for_each(|(name, texts)| scope.set(name, list(texts), rules.basis));
         }
         scope
     }

@@ -5,7 +5,7 @@ mod edition;
 mod rules;
 mod vehicle;
 
-pub use catalogue::{Catalogue, Topic};
+pub use catalogue::{Catalogue, Need, Topic};
 pub use edition::{Edition, FileError};
 pub use rules::{Basis, Rules};
 pub use vehicle::{Brakes, Category, Suspension, VehicleType};

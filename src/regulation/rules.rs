@@ -16,7 +16,10 @@ use crate::units::Quantity;
 pub enum Basis {
     #[default]
     Sequence,
+    /// From a built-in edition.
     Legal,
+    /// From the lab's own edition, also where that inherits the limit.
+    OwnEdition,
     InHouse,
     Declared,
     CommandLine,
@@ -27,6 +30,7 @@ impl Basis {
         match self {
             Basis::Sequence => "from the sequence",
             Basis::Legal => "legal",
+            Basis::OwnEdition => "own edition",
             Basis::InHouse => "in-house",
             Basis::Declared => "declared",
             Basis::CommandLine => "from the command line",
@@ -46,6 +50,8 @@ pub struct Limit {
 pub struct Rules {
     pub system: System,
     pub title: String,
+    /// Of all that the edition gives.
+    pub basis: Basis,
     /// The row's name, and why it is this one.
     pub row: Option<(String, String)>,
     pub limits: BTreeMap<String, Limit>,
@@ -99,6 +105,11 @@ impl Rules {
         self.limits.get(name)?.text.parse().ok()
     }
 
+    /// The same as the edition gives it, whatever the in-house limits say.
+    pub fn quantity_of_the_edition(&self, name: &str) -> Option<Quantity> {
+        self.limits.get(name)?.bound.map(|(quantity, _)| quantity).or_else(|| self.quantity(name))
+    }
+
     /// The error says why the edition does not provide for this vehicle.
     pub fn select(edition: &Edition, vehicle: &VehicleType, level: Option<i64>, elects: bool) -> Result<Rules, String> {
         let (Some(system), Some(citation)) = (edition.system, edition.citation.clone()) else {
@@ -136,6 +147,7 @@ impl Rules {
         Ok(Rules {
             system,
             title: edition.title.clone(),
+            basis: Basis::Legal,
             row: row.map(|(row, because)| (row.name.clone(), because.to_owned())),
             level: row.map(|(row, _)| row.level),
             limits,
@@ -144,6 +156,12 @@ impl Rules {
             citation,
             clauses: edition.clauses.clone(),
         })
+    }
+
+    /// The edition is a file of the lab's. Whatever it calls itself, nothing in it is called legal.
+    pub fn mark_as_own(&mut self) {
+        self.basis = Basis::OwnEdition;
+        self.limits.values_mut().for_each(|limit| limit.basis = Basis::OwnEdition);
     }
 
     /// Applies a file of in-house limits, which may be stricter than the law and never looser.
@@ -168,8 +186,9 @@ impl Rules {
             return Err(format!("`{name}` must be {}", legal.unit.dimension));
         }
         if own.quantity.value.total_cmp(&legal.value) == stricter.reverse() {
+            let whose = if self.basis == Basis::Legal { "legal" } else { "own edition's" };
             return Err(format!(
-                "{} is looser than the legal {text}; an in-house limit can only be stricter",
+                "{} is looser than the {whose} {text}; an in-house limit can only be stricter",
                 own.text
             ));
         }

@@ -1,9 +1,11 @@
 //! The dossier: several runs against the Annex I addendum, and against every clause.
 
+use std::collections::BTreeSet;
+
 use super::document::{Block, Document, Text, Tone};
 use super::particulars::{deviations, notices, verdict};
 use super::{findings, tally};
-use crate::evidence::{Dossier, Line, Status};
+use crate::evidence::{Dossier, Line, Method, Reservation, RunResult, Status};
 use crate::judge::Verdict;
 
 fn status(status: Status) -> Text {
@@ -51,9 +53,31 @@ pub fn summary(dossier: &Dossier) -> String {
     )
 }
 
+/// Why clauses are no plain pass although their cases passed, a sentence each.
+pub fn cautions(dossier: &Dossier) -> Vec<String> {
+    let lines = dossier.systems.iter().flat_map(|system| &system.clauses);
+    let reservations: BTreeSet<&Reservation> = lines.flat_map(|line| &line.reservations).collect();
+    let causes = reservations.into_iter().filter(|reservation| !matches!(reservation, Reservation::OpenPart { .. }));
+    causes.map(|reservation| format!("Deviation: {reservation}.")).collect()
+}
+
+/// The matrix says only whether the ECU did as documented, in whichever test was run.
+fn caveat_of_the_matrix(dossier: &Dossier) -> Option<String> {
+    let clauses = dossier.systems.iter().flat_map(|system| &system.clauses);
+    let line = clauses.filter(|line| line.clause == "III 4.1.2").find(|line| !line.reservations.is_empty())?;
+    Some(format!("A pass in this matrix is no plain pass of Annex III: {}.", line.detail))
+}
+
 pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
     let (latest, results) = (&dossier.runs.last()?.result, dossier.runs.iter().map(|run| &run.result));
-    let title = format!("Dossier of bench results: {}", latest.ecu_title());
+    let all_runs: Vec<&RunResult> = results.clone().collect();
+    let of_logs = results.clone().filter(|result| result.header.method() == Method::Logs).count();
+    let subject = match of_logs {
+        0 => "bench results",
+        _ if of_logs == all_runs.len() => "results from logs",
+        _ => "results from benches and logs",
+    };
+    let title = format!("Dossier of {subject}: {}", latest.ecu_title());
     let mut document =
         Document { title, id: dossier.id.clone(), notices: notices(results.clone(), signer), blocks: Vec::new() };
     let is_open = [Status::NotRun, Status::Inconclusive, Status::PassedWithDeviations]
@@ -68,6 +92,7 @@ pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
     };
     document.blocks.push(Block::Banner(Text::toned(summary(dossier), tone)));
     document.paragraph("This dossier gathers evidence for the approval authority, and grants nothing. A clause that failed in any of its runs is shown as failed, whatever came later.");
+    cautions(dossier).into_iter().for_each(|caution| document.paragraph(Text::toned(caution, Tone::Doubtful)));
     let cases = results.clone().flat_map(|result| result.cases.iter().map(move |case| (result, case)));
     let failures = cases.flat_map(|(result, case)| {
         let failed = findings(case).into_iter().filter(|finding| finding.verdict == Verdict::Fail);
@@ -115,11 +140,16 @@ pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
         ));
         document.table(&columns("Item"), system.addendum.iter().map(row));
     }
-    dossier.safety_concept.iter().for_each(|matrix| document.matrix(matrix));
+    if let Some(matrix) = &dossier.safety_concept {
+        document.matrix(matrix);
+        caveat_of_the_matrix(dossier)
+            .into_iter()
+            .for_each(|text| document.paragraph(Text::toned(text, Tone::Doubtful)));
+    }
     for system in &dossier.systems {
         document.heading(format!("{}: every clause", system.regulation.system.name().to_uppercase()));
         document.paragraph(Text::toned(
-            format!("Tested under {}. Clauses are numbered as in the EU text.", system.regulation.title),
+            format!("Tested under {}. Clauses are numbered as in the EU text.", system.regulation.caption()),
             Tone::Quiet,
         ));
         document.table(&columns("Clause"), system.clauses.iter().map(row));
@@ -127,7 +157,8 @@ pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
     let all = results.flat_map(|result| {
         deviations(result).into_iter().map(|deviation| format!("{}: {deviation}", result.header.id))
     });
-    document.method(&latest.header.lab, false, all.collect());
+    document.grounds(&all_runs);
+    document.method(&all_runs, all.collect());
     document.close(&latest.header.lab, signer);
     Some(document)
 }

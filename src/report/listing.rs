@@ -22,7 +22,7 @@ pub fn render(plan: &Plan) -> String {
     let mut lines =
         vec![format!("{}{} · {}", setup.bench_name, if setup.simulated { " (simulated)" } else { "" }, setup.ecu_name)];
     for regulation in Regulation::all(setup) {
-        lines.push(format!("{}: {}", regulation.system.name().to_uppercase(), regulation.title));
+        lines.push(format!("{}: {}", regulation.system.name().to_uppercase(), regulation.caption()));
         lines
             .extend(regulation.row.zip(regulation.because).map(|(row, because)| format!("  {row} applies: {because}")));
         lines.extend(regulation.exemption.map(|exemption| format!("  {exemption}; it is tested all the same")));

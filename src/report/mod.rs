@@ -7,6 +7,7 @@ pub mod diff;
 pub mod document;
 pub mod dossier_report;
 pub mod export;
+mod grounds;
 pub mod history;
 pub mod junit;
 pub mod listing;

@@ -1,20 +1,40 @@
 //! The parts that a run's report and a dossier share: who tested what, how, and who answers for it.
 
+use std::collections::BTreeSet;
+
 use super::document::{Document, Text, Tone};
 use super::matrix::{documented, observed};
-use crate::evidence::RunResult;
+use crate::evidence::{Method, Provenance, RunResult};
 use crate::judge::{Matrix, Verdict};
 use crate::plan::Lab;
 
-const METHOD: &str = "Hardware in the loop. The ECU is on a bench; the rest of the vehicle, its sensors, the targets and the lane are \
-    simulated, and the vehicle model follows the ECU's brake demand. The regulations describe tests of a vehicle, so these \
-    results are supporting evidence.";
 const DECISION_RULE: &str = "Each measurement is an interval that contains the true value, given the sampling, the latency of the buses and the \
     switching time of the relays. It passes if the whole interval is within the limit, fails if the whole interval is outside, and \
     is otherwise inconclusive. A signal that is stale or corrupt is unknown, and proves nothing. Trouble with the bench gives an \
     error, not a verdict on the ECU.";
+const LIMITS: &str =
+    "Legal limits are the regulation's. Declared ones are the manufacturer's, where the regulation leaves them open.";
+const LIMITS_OF_AN_OWN_EDITION: &str = "Limits marked \"own edition\" come from a file of the lab's, and are not the law. Declared ones are the \
+    manufacturer's, where the edition leaves them open.";
 const NOT_COVERED: &str = "The colour and daylight visibility of lamps, electromagnetic compatibility, anti-lock braking, protection against \
     tampering, the sensors' own perception, real brakes on a real road, and the documentation package.";
+
+fn describe(method: Method) -> &'static str {
+    match method {
+        Method::HardwareInTheLoop => {
+            "Hardware in the loop. The ECU is on a bench; the rest of the vehicle, its sensors, the targets and the lane are \
+            simulated, and the vehicle model follows the ECU's brake demand. The regulations describe tests of a vehicle, so \
+            these results are supporting evidence."
+        }
+        Method::Simulation => {
+            "Simulation. A stand-in takes the place of the ECU. The rest of the vehicle, its sensors, the targets and the lane \
+            are simulated too, and the vehicle model follows the brake demand. These results say nothing about a real ECU."
+        }
+        Method::Logs => {
+            "Logs that were recorded elsewhere, judged by the checks of the sequences. Their values are those on the bus."
+        }
+    }
+}
 
 pub fn verdict(verdict: Verdict) -> Text {
     Text::toned(if verdict == Verdict::NotApplicable { "not applicable" } else { verdict.name() }, verdict.into())
@@ -34,6 +54,10 @@ pub fn notices<'a>(runs: impl Iterator<Item = &'a RunResult> + Clone, signer: Op
     let notices = [
         (runs.clone().any(|run| run.header.simulated), "SIMULATED BENCH: this says nothing about a real ECU"),
         (runs.clone().any(|run| run.verdict == Verdict::Aborted), "ABORTED RUN"),
+        (
+            runs.clone().flat_map(|run| &run.header.regulations).any(|law| law.own_edition),
+            "OWN EDITION: its limits are not the law",
+        ),
         (signer.is_none(), "DRAFT: not signed"),
     ];
     notices.into_iter().filter(|(applies, _)| *applies).map(|(_, notice)| notice.to_owned()).collect()
@@ -81,7 +105,7 @@ impl Document {
                 .chain(law.facts.get("threshold").map(|setting| format!("Warning threshold: {setting}")));
             format!(
                 "{}{}{}",
-                law.title,
+                law.caption(),
                 row.unwrap_or_default(),
                 notes.map(|note| format!(". {note}")).collect::<String>()
             )
@@ -137,22 +161,29 @@ impl Document {
         self.table(&[("Unit", 0.2), ("Description", 0.44), ("Hardware", 0.18), ("Software", 0.18)], units);
     }
 
-    /// `deviations` are those that the runs themselves show.
-    pub(super) fn method(&mut self, lab: &Lab, from_logs: bool, deviations: Vec<String>) {
+    /// `deviations` are those that the lab states, and those that the runs themselves show.
+    pub(super) fn method(&mut self, runs: &[&RunResult], deviations: Vec<String>) {
         self.heading("Method");
-        let all: Vec<String> = given(lab, "deviations").into_iter().chain(deviations).collect();
-        let method = if from_logs {
-            "Logs that were recorded elsewhere, judged by the checks of the sequences. Their values are those on the bus."
-        } else {
-            METHOD
+        let methods: BTreeSet<Method> = runs.iter().map(|run| run.header.method()).collect();
+        let with_its_runs = |method: &Method| {
+            let own = runs.iter().filter(|run| run.header.method() == *method);
+            let ids: Vec<&str> = own.clone().map(|run| run.header.id.as_str()).collect();
+            let instructions: BTreeSet<&str> = own.filter_map(|run| run.header.lab.get("method")).collect();
+            let which = (methods.len() > 1).then(|| format!("Runs: {}.", ids.join(", ")));
+            let parts = [describe(*method)].into_iter().chain(instructions).chain(which.as_deref());
+            ("Method", Some(parts.collect::<Vec<_>>().join(" ")))
         };
-        self.facts([
-            ("Method", Some([Some(method), lab.get("method")].into_iter().flatten().collect::<Vec<_>>().join(" "))),
-            ("Deviations", Some(if all.is_empty() { "None recorded.".to_owned() } else { all.join(" ") })),
+        let has_own_edition = runs.iter().flat_map(|run| &run.header.regulations).any(|law| law.own_edition);
+        let limits = if has_own_edition { LIMITS_OF_AN_OWN_EDITION } else { LIMITS };
+        self.facts(methods.iter().map(with_its_runs).chain([
+            (
+                "Deviations",
+                Some(if deviations.is_empty() { "None recorded.".to_owned() } else { deviations.join(" ") }),
+            ),
             ("Decision rule", Some(DECISION_RULE.to_owned())),
-            ("Limits", Some("Legal limits are the regulation's. Declared ones are the manufacturer's, where the regulation leaves them open.".to_owned())),
+            ("Limits", Some(limits.to_owned())),
             ("Not covered", Some(NOT_COVERED.to_owned())),
-        ]);
+        ]));
     }
 
     pub(super) fn close(&mut self, lab: &Lab, signer: Option<&str>) {
@@ -185,7 +216,7 @@ impl Document {
 /// What was assumed, retried, resumed, merged or denied, a sentence each.
 pub fn circumstances(result: &RunResult) -> Vec<String> {
     let header = &result.header;
-    let assumed: std::collections::BTreeSet<&String> = result.cases.iter().flat_map(|case| &case.assumed).collect();
+    let assumed: BTreeSet<&String> = result.cases.iter().flat_map(|case| &case.assumed).collect();
     let identification = result.identification.iter().filter(|found| !found.earlier_attempts.is_empty());
     let cases = result.cases.iter().filter(|case| !case.earlier_attempts.is_empty());
     let retried = identification.map(|_| "The identification").chain(cases.map(|case| case.id.as_str()));
@@ -217,7 +248,30 @@ pub fn circumstances(result: &RunResult) -> Vec<String> {
         .collect()
 }
 
-/// What a run did otherwise than the shipped sequences say.
+pub fn own_editions(result: &RunResult) -> impl Iterator<Item = String> {
+    let own = result.header.regulations.iter().filter(|law| law.own_edition);
+    own.map(|law| format!("{} was judged under {}.", law.system.name().to_uppercase(), law.caption()))
+}
+
+fn unshipped_sequences(result: &RunResult) -> Vec<String> {
+    let run = result.sequences_run();
+    let used = result.header.rests_on.iter().flat_map(|grounds| &grounds.sequences);
+    let sentences = used.filter(|used| run.contains(used.name.as_str())).filter_map(|used| {
+        let name = &used.name;
+        match used.provenance() {
+            Provenance::Shipped => None,
+            Provenance::EarlierRelease(release) => {
+                Some(format!("The sequence {name} is that of release {release}. Repeat it with this release's."))
+            }
+            Provenance::Own => {
+                Some(format!("The sequence {name} is the lab's own, or differs from the one that this release ships."))
+            }
+        }
+    });
+    sentences.collect()
+}
+
+/// What the lab says it did otherwise, and what a run did otherwise than the shipped sequences say.
 pub fn deviations(result: &RunResult) -> Vec<String> {
     let header = &result.header;
     let changed =
@@ -230,12 +284,11 @@ pub fn deviations(result: &RunResult) -> Vec<String> {
         .cases
         .iter()
         .flat_map(|case| case.manual_steps.iter().map(|step| format!("Manual step in {}: {step}.", case.id)));
-    let own = result
-        .own_sequences()
+    given(&header.lab, "deviations")
         .into_iter()
-        .map(|name| format!("The sequence {name} is the lab's own, or differs from the one that this release ships."));
-    changed
-        .chain(own)
+        .chain(changed)
+        .chain(own_editions(result))
+        .chain(unshipped_sequences(result))
         .chain(manual)
         .chain(omitted)
         .chain(defects)

@@ -220,7 +220,8 @@ pub fn compose(result: &RunResult, charts: &Charts, signer: Option<&str>) -> Doc
     document.paragraph(Text::toned(LEGEND, Tone::Quiet));
     result.cases.iter().enumerate().for_each(|(index, case)| document.case(index, case, charts));
     document.bench(result);
-    document.method(&header.lab, !header.request.logs.is_empty(), deviations(result));
+    document.grounds(&[result]);
+    document.method(&[result], deviations(result));
     document.table(
         &[("Input file", 0.4), ("SHA-256", 0.6)],
         header.inputs.iter().map(|input| vec![(&input.stored).into(), Text::toned(&input.sha256, Tone::Quiet)]),

@@ -159,6 +159,7 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
     let notes = notes.chain(
         header.commanded_only.iter().map(|board| format!("The relays of {board} were commanded, not confirmed.")),
     );
+    let notes = notes.chain(super::particulars::own_editions(result));
     let notes = notes.chain(super::particulars::circumstances(result));
     let unflashed = header.firmware.as_ref().filter(|firmware| !firmware.flashed);
     let notes = notes.chain(

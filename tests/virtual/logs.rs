@@ -7,7 +7,7 @@ use crate::common::{Lab, Outcome, REFERENCE_ECU, bounds};
 const LEFT: &str = "lane_departure/ldws/left/straight/0.7mps/15cm";
 
 /// A recording's two buses as one log, beginning at this Unix time.
-fn track(run: &Outcome, case: &str, start: f64) -> String {
+pub fn track(run: &Outcome, case: &str, start: f64) -> String {
     let mut frames: Vec<_> = ["vehicle", "sensor"]
         .into_iter()
         .enumerate()
@@ -20,19 +20,19 @@ fn track(run: &Outcome, case: &str, start: f64) -> String {
         .collect()
 }
 
-fn recorded(lab: &Lab, sequence: &str, more: &str, start: f64) -> String {
+pub fn recorded(lab: &Lab, sequence: &str, more: &str, start: f64) -> String {
     let run = lab.run(&format!("sequences/{sequence}.toml {more}"));
     track(&run, run.cases()[0]["id"].as_str().unwrap(), start)
 }
 
-fn judge(lab: &Lab, sequence: &str, log: &str) -> Outcome {
+pub fn judge(lab: &Lab, sequence: &str, log: &str) -> Outcome {
     let line = format!(
         "judge sequences/{sequence}.toml --ecu {REFERENCE_ECU} --log track.log --channel vehicle=can0 --channel sensor=can1"
     );
     lab.write("track.log", log).make(&line)
 }
 
-fn without(log: &str, is_dropped: impl Fn(f64, &str) -> bool) -> String {
+pub fn without(log: &str, is_dropped: impl Fn(f64, &str) -> bool) -> String {
     log.split_inclusive('\n')
         .filter(|line| !is_dropped(line[1..line.find(')').unwrap()].parse().unwrap(), line))
         .collect()

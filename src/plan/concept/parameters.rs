@@ -12,6 +12,10 @@ fn text(quantity: Option<Quantity>) -> String {
     quantity.map(|quantity| quantity.to_string()).unwrap_or_default()
 }
 
+fn is_signal_of(name: &str, system: System) -> bool {
+    name.starts_with(system.name())
+}
+
 impl Row {
     fn recovery_text(&self) -> String {
         match self.recovery {
@@ -56,12 +60,27 @@ impl Row {
             .collect()
     }
 
+    /// Of a row for both systems, each shows its own lamp.
+    fn warnings_of(&self, system: System) -> Vec<&str> {
+        let of_another = |name: &&str| self.systems.iter().any(|other| *other != system && is_signal_of(name, *other));
+        self.warnings.iter().map(String::as_str).filter(|name| !of_another(name)).collect()
+    }
+
+    /// The lamp of the other system does not tell the driver that this one is lost.
+    pub fn warns_of(&self, system: System) -> bool {
+        let is_of_another =
+            |name| System::NAMES.iter().any(|(_, other)| *other != system && is_signal_of(name, *other));
+        self.warnings.iter().any(|name| !is_of_another(name))
+    }
+
+    /// In whole or in part.
+    pub fn loses_the_function(&self) -> bool {
+        matches!(self.provision, "removal" | "partial")
+    }
+
     /// Every field is there, and is empty where the row says nothing.
     pub(in crate::plan) fn item(&self, system: System) -> Item {
-        // Of a row for both systems, each shows its own lamp.
-        let of_another =
-            |name: &&String| self.systems.iter().any(|other| *other != system && name.starts_with(other.name()));
-        let warnings: Vec<&str> = self.warnings.iter().filter(|name| !of_another(name)).map(String::as_str).collect();
+        let warnings = self.warnings_of(system);
         let disturbance =
             |dimension: Dimension| text(self.disturbance.filter(|limit| limit.unit.dimension == dimension));
         let recovery_time = if let Some(Recovery::Within(time)) = self.recovery { Some(time) } else { None };

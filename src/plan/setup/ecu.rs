@@ -38,6 +38,7 @@ pub struct Vehicle {
     pub unladen: BrakeSettings,
     /// How long the brakes follow a demand after its last frame, if the file says.
     pub brake_timeout: Option<Time>,
+    pub wheelbase: f64,
     /// Wheelbase times steering ratio.
     pub steering_gain: f64,
 }
@@ -89,6 +90,7 @@ impl Vehicle {
             laden,
             unladen: unladen.map_or(laden, |table| laden.changed_by(&table)),
             brake_timeout: get("brake_timeout").and_then(Node::period),
+            wheelbase,
             steering_gain: wheelbase
                 * get("steering_ratio").and_then(|node| node.positive(Dimension::NONE)).unwrap_or(20.0),
         }
@@ -125,7 +127,8 @@ fn open_built_in(name: &str, files: &mut Files) -> Option<std::sync::Arc<Source>
 fn read_rules(table: &Table<'_>, system: System, vehicle: Option<&VehicleType>, files: &mut Files) -> Option<Rules> {
     let node = table.need("regulation")?;
     let name = node.text()?;
-    let source = if name.ends_with(".toml") {
+    let is_own = name.ends_with(".toml");
+    let source = if is_own {
         node.open(files)?
     } else {
         open_built_in(name, files)
@@ -137,6 +140,9 @@ fn read_rules(table: &Table<'_>, system: System, vehicle: Option<&VehicleType>, 
     let mut rules = Rules::select(&edition, vehicle?, level, elects).map_err(|reason| node.error(reason)).ok()?;
     if rules.system != system {
         return node.fail(format!("`{name}` is a regulation for {}", rules.system.name().to_uppercase()), "");
+    }
+    if is_own {
+        rules.mark_as_own();
     }
     if let Some(source) = table.get("limits").and_then(|limits| limits.open(files)) {
         rules.tighten(&source.text).into_iter().for_each(|error| report(node, &source, error));

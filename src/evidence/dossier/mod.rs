@@ -1,0 +1,196 @@
+//! Several runs of one ECU and firmware, set against the regulations clause by clause.
+
+mod drifts;
+mod losses;
+mod member;
+mod reservation;
+mod standing;
+mod testimony;
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::mix::mix;
+use super::result::{FORMAT, Method, Regulation, TOOL, report_id, timestamp};
+use crate::judge::{Matrix, Verdict};
+use crate::regulation::{Catalogue, Topic};
+use crate::units::Time;
+pub use member::Member;
+pub use reservation::Reservation;
+use standing::{Runs, Standing};
+
+/// In rising order of weight.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Status {
+    Stated,
+    BeyondABench,
+    NotApplicable,
+    Passed,
+    /// Its cases passed, but there is a reservation.
+    PassedWithDeviations,
+    NotRun,
+    Inconclusive,
+    Failed,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Line {
+    pub clause: String,
+    pub title: String,
+    pub status: Status,
+    /// In words, with the reservations.
+    pub detail: String,
+    #[serde(default)]
+    pub reservations: Vec<Reservation>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SystemDossier {
+    pub regulation: Regulation,
+    pub addendum: Vec<Line>,
+    pub clauses: Vec<Line>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Dossier {
+    pub format: u32,
+    pub id: String,
+    pub tool: String,
+    pub made: String,
+    pub systems: Vec<SystemDossier>,
+    pub safety_concept: Option<Matrix>,
+    pub runs: Vec<Member>,
+}
+
+fn markings(run: &Member) -> BTreeSet<String> {
+    let cases = run.result.cases.iter().filter(|case| case.recording.is_some());
+    let widths = cases
+        .filter_map(|case| Some(format!("{} ({})", case.parameters.get("marking")?, case.parameters.get("country")?)));
+    widths.collect()
+}
+
+/// A descriptive item of the addendum. Benches and logs each have their own answer.
+fn fact(name: &str, law: &Regulation, runs: &[Member]) -> String {
+    let laws = runs.iter().flat_map(|run| &run.result.header.regulations).filter(|own| own.system == law.system);
+    let mut answers: BTreeSet<String> = laws.filter_map(|own| own.facts.get(name).cloned()).collect();
+    if name == "markings" {
+        let (logs, benches): (Vec<_>, Vec<_>) = runs.iter().partition(|run| run.result.header.method() == Method::Logs);
+        let widths: BTreeSet<String> = benches.into_iter().flat_map(markings).collect();
+        if !widths.is_empty() {
+            answers.insert(format!("Simulated solid lines of {}", Vec::from_iter(widths).join(", ")));
+        }
+        if logs.iter().any(|run| !run.drifts.is_empty()) {
+            answers.insert("The logs do not say which markings were used".to_owned());
+        }
+    }
+    if answers.is_empty() { "not given".to_owned() } else { Vec::from_iter(answers).join(". ") }
+}
+
+fn is_of_another_level(topic: &Topic, law: &Regulation) -> bool {
+    topic.level.is_some_and(|level| Some(level) != law.level)
+}
+
+fn system_dossier(law: &Regulation, members: &[Member]) -> SystemDossier {
+    let (catalogue, runs) = (Catalogue::of(law.system), Runs::new(members));
+    let by_itself = |topic: &Topic| {
+        if is_of_another_level(topic, law) {
+            return Standing::new(Status::NotRun, "the ECU file names the other level");
+        }
+        runs.failure(topic, law).unwrap_or_else(|| match (&topic.beyond, &topic.fact) {
+            (Some(reason), _) => Standing::new(Status::BeyondABench, reason),
+            (_, Some(name)) => Standing::new(Status::Stated, fact(name, law, members)),
+            _ => runs.standing(topic, law),
+        })
+    };
+    let open: Vec<&Topic> = catalogue.clauses.iter().filter(|topic| by_itself(topic).status > Status::Passed).collect();
+    let line = |topic: &Topic| {
+        let Standing { mut status, detail, mut reservations } = by_itself(topic);
+        if status == Status::Passed {
+            let parts = open.iter().filter(|part| topic.sums_up(part));
+            reservations.extend(parts.map(|part| Reservation::OpenPart { clause: part.clause.clone() }));
+            status = if reservations.is_empty() { Status::Passed } else { Status::PassedWithDeviations };
+        }
+        let remarks = [detail].into_iter().chain(reservations.iter().map(ToString::to_string));
+        Line {
+            clause: topic.clause.clone(),
+            title: topic.title.clone(),
+            status,
+            detail: remarks.collect::<Vec<_>>().join("; "),
+            reservations: reservations.into_iter().collect(),
+        }
+    };
+    SystemDossier {
+        regulation: law.clone(),
+        addendum: catalogue.addendum.iter().map(line).collect(),
+        clauses: catalogue.clauses.iter().map(line).collect(),
+    }
+}
+
+/// Each row as the run shows it that counts most for it.
+fn joined_matrix(runs: &[Member]) -> Option<Matrix> {
+    let weight = |verdict: Verdict| (verdict == Verdict::Fail, verdict == Verdict::Pass);
+    let mut joined = runs.iter().filter_map(|run| run.result.safety_concept.clone()).reduce(|earlier, mut later| {
+        for row in earlier.rows {
+            match later.rows.iter_mut().find(|other| other.id == row.id) {
+                Some(other) if weight(row.verdict) > weight(other.verdict) || other.cases.is_empty() => *other = row,
+                Some(_) => {}
+                None => later.rows.push(row),
+            }
+        }
+        later
+    })?;
+    joined.verdict = Matrix::verdict_of(&joined.rows);
+    Some(joined)
+}
+
+impl Dossier {
+    /// The error says how the runs are a mix.
+    pub fn new(mut runs: Vec<Member>, now: Time) -> Result<Dossier, String> {
+        for (index, run) in runs.iter().enumerate() {
+            if let Some((other, cause)) =
+                runs[..index].iter().find_map(|other| Some((other, mix(&other.result, &run.result)?)))
+            {
+                return Err(format!(
+                    "{} and {} are not of the same ECU, firmware and ECU file: {cause}",
+                    other.folder, run.folder
+                ));
+            }
+        }
+        runs.sort_by(|a, b| (&a.result.header.started, &a.seal).cmp(&(&b.result.header.started, &b.seal)));
+        runs.dedup_by(|a, b| a.seal == b.seal);
+        let latest = &runs.last().ok_or("there is no run")?.result.header;
+        let systems = latest.regulations.iter().map(|law| system_dossier(law, &runs)).collect();
+        let (id, made) = (report_id(&latest.lab, now), timestamp(now));
+        Ok(Dossier {
+            format: FORMAT,
+            id,
+            tool: TOOL.to_owned(),
+            made,
+            systems,
+            safety_concept: joined_matrix(&runs),
+            runs,
+        })
+    }
+
+    /// A clause that one of its own runs failed, and that it shows otherwise.
+    pub fn hidden_failure(&self) -> Option<&Line> {
+        let runs = Runs::new(&self.runs);
+        self.systems.iter().find_map(|system| {
+            let law = &system.regulation;
+            let catalogue = Catalogue::of(law.system);
+            let has_failed = |topics: &[Topic], stated: &Line| {
+                let topic = topics.iter().find(|topic| topic.clause == stated.clause);
+                stated.status != Status::Failed
+                    && topic.is_some_and(|topic| !is_of_another_level(topic, law) && runs.failure(topic, law).is_some())
+            };
+            let clause = system.clauses.iter().find(|stated| has_failed(&catalogue.clauses, stated));
+            clause.or_else(|| system.addendum.iter().find(|stated| has_failed(&catalogue.addendum, stated)))
+        })
+    }
+
+    pub fn count(&self, status: Status) -> usize {
+        self.systems.iter().flat_map(|system| &system.clauses).filter(|line| line.status == status).count()
+    }
+}

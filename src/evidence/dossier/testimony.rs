@@ -1,0 +1,84 @@
+//! What one case says of one clause.
+
+use super::{Member, Reservation, Status};
+use crate::evidence::{Method, Regulation, case_id};
+use crate::judge::{CaseResult, Verdict};
+use crate::plan::sequence::Purpose;
+use crate::regulation::Topic;
+
+pub struct Testimony<'a> {
+    pub run: &'a Member,
+    pub case: &'a CaseResult,
+    /// `None` if the case has no check of the clause.
+    pub status: Option<Status>,
+    /// How the case is another test than the shipped one.
+    pub departures: &'a [Reservation],
+}
+
+fn is_set_aside(case: &CaseResult) -> bool {
+    case.verdict == Verdict::Info && case.span.is_some_and(|span| !span.valid)
+}
+
+/// A test with no `system` can cite a clause all the same.
+pub fn concerns(topic: &Topic, law: &Regulation, case: &CaseResult) -> bool {
+    case.system.is_none_or(|system| system == law.system) || topic.is_of_the_safety_concept()
+}
+
+pub fn status(topic: &Topic, law: &Regulation, case: &CaseResult) -> Option<Status> {
+    let is_its_test = || topic.sequences.iter().any(|sequence| case_id::is_under(&case.id, sequence));
+    // Of a log: an attempt that was set aside, or none at all.
+    if is_set_aside(case) || (case.verdict == Verdict::Info && case.recording.is_none()) {
+        return Some(Status::NotRun);
+    }
+    let worst = |purpose: Purpose| {
+        let checks = case.checks.iter().filter(|check| check.purpose == purpose);
+        let own = checks.filter(|check| topic.is_shown_by(law.plain_clause(&check.clause)));
+        own.map(|check| check.verdict).max_by_key(Verdict::gravity)
+    };
+    let verdict = worst(Purpose::Requirement)
+        .or_else(|| worst(Purpose::Condition).filter(|_| topic.states_conditions))
+        .or_else(|| (case.checks.is_empty() && is_its_test()).then_some(case.verdict))?;
+    Some(match verdict {
+        Verdict::Fail => Status::Failed,
+        Verdict::Pass => Status::Passed,
+        Verdict::NotApplicable | Verdict::Info => Status::NotApplicable,
+        Verdict::Inconclusive | Verdict::Error | Verdict::Aborted => Status::Inconclusive,
+    })
+}
+
+impl Testimony<'_> {
+    pub fn is_of_the_shipped_test(&self) -> bool {
+        self.departures.is_empty()
+    }
+
+    pub fn is_of_logs(&self) -> bool {
+        self.run.result.header.method() == Method::Logs
+    }
+
+    /// Whether the case leaves nothing open about the clause.
+    pub fn is_settled(&self) -> bool {
+        matches!(self.status, None | Some(Status::Passed | Status::NotApplicable))
+    }
+
+    /// Whether this case stands for the planned case `id`. A log has fewer cases than a bench, with shorter ids.
+    pub fn stands_for(&self, id: &str, id_is_of_logs: bool) -> bool {
+        case_id::planned(self.case) == id
+            || (id_is_of_logs && !self.is_of_logs() && case_id::is_under(&self.case.id, id))
+    }
+
+    fn changed_parameters(&self) -> impl Iterator<Item = &Reservation> {
+        self.departures.iter().filter(|departure| matches!(departure, Reservation::ChangedParameter { .. }))
+    }
+
+    /// Whether this case is the same test as one that came to no verdict, and has passed.
+    pub fn makes_up_for(&self, open: &Testimony<'_>) -> bool {
+        let has_passed = self.status == Some(Status::Passed) || self.case.verdict == Verdict::Pass;
+        // An attempt in a log is one drive. No other drive tells what happened in it, whatever its number.
+        let is_repeatable = open.case.span.is_none();
+        is_repeatable
+            && has_passed
+            && self.stands_for(&open.case.id, open.is_of_logs())
+            && self.changed_parameters().eq(open.changed_parameters())
+            && (self.is_of_the_shipped_test() || !open.is_of_the_shipped_test())
+    }
+}

@@ -1,0 +1,50 @@
+//! What must be the same in runs that are taken together, in a dossier or by merging.
+
+use std::collections::BTreeMap;
+
+use super::result::{Method, RunResult};
+
+fn differ(what: &str, one: &str, other: &str) -> Option<String> {
+    (one != other).then(|| format!("{what} is `{one}` in one and `{other}` in the other"))
+}
+
+fn firmware_hash(run: &RunResult) -> &str {
+    run.header.firmware.as_ref().map_or("not given", |firmware| &firmware.sha256)
+}
+
+fn defects(run: &RunResult) -> String {
+    if run.header.defects.is_empty() { "none".to_owned() } else { run.header.defects.join(", ") }
+}
+
+fn regulations(run: &RunResult) -> String {
+    let laws = run.header.regulations.iter();
+    laws.map(|law| format!("{} {}", law.title, law.row.as_deref().unwrap_or_default())).collect::<Vec<_>>().join("; ")
+}
+
+/// Each bench has its own sample of the ECU, and what a run could not read does not count against it.
+fn identification(run: &RunResult) -> BTreeMap<&str, &str> {
+    let values = run.identification.iter().flat_map(|found| &found.values);
+    let of_the_type = values.filter(|(name, _)| !name.contains("serial"));
+    of_the_type.filter_map(|(name, value)| Some((name.as_str(), value.as_deref()?))).collect()
+}
+
+fn different_grounds(a: &RunResult, b: &RunResult) -> Option<String> {
+    let only_one_is_of_logs = (a.header.method() == Method::Logs) != (b.header.method() == Method::Logs);
+    let differences = a.header.rests_on.as_ref()?.differences(b.header.rests_on.as_ref()?, only_one_is_of_logs);
+    (!differences.is_empty()).then(|| differences.join("; "))
+}
+
+/// How two runs are a mix, if they are.
+pub fn mix(a: &RunResult, b: &RunResult) -> Option<String> {
+    let theirs = identification(b);
+    let other_identity = |(name, own): (&str, &str)| differ(&format!("the ECU's {name}"), own, theirs.get(name)?);
+    differ("the ECU", &a.header.ecu, &b.header.ecu)
+        .or_else(|| {
+            (a.header.simulated != b.header.simulated).then(|| "one is simulated and the other is not".to_owned())
+        })
+        .or_else(|| differ("the simulated defect", &defects(a), &defects(b)))
+        .or_else(|| differ("the firmware's hash", firmware_hash(a), firmware_hash(b)))
+        .or_else(|| identification(a).into_iter().find_map(other_identity))
+        .or_else(|| differ("the regulation", &regulations(a), &regulations(b)))
+        .or_else(|| different_grounds(a, b))
+}
