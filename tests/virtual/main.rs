@@ -7,6 +7,7 @@ mod bounds;
 mod coach;
 mod defects;
 mod dossier;
+mod earlier_release;
 mod evidence;
 mod grounds;
 mod language;
