@@ -12,8 +12,8 @@ fn firmware_hash(run: &RunResult) -> &str {
     run.header.firmware.as_ref().map_or("not given", |firmware| &firmware.sha256)
 }
 
-fn defects(run: &RunResult) -> String {
-    if run.header.defects.is_empty() { "none".to_owned() } else { run.header.defects.join(", ") }
+fn listed(names: &[String]) -> String {
+    if names.is_empty() { "none".to_owned() } else { names.join(", ") }
 }
 
 fn regulations(run: &RunResult) -> String {
@@ -42,7 +42,8 @@ pub fn mix(a: &RunResult, b: &RunResult) -> Option<String> {
         .or_else(|| {
             (a.header.simulated != b.header.simulated).then(|| "one is simulated and the other is not".to_owned())
         })
-        .or_else(|| differ("the simulated defect", &defects(a), &defects(b)))
+        .or_else(|| differ("the simulated defect", &listed(&a.header.defects), &listed(&b.header.defects)))
+        .or_else(|| differ("the simulated variant", &listed(&a.header.variants), &listed(&b.header.variants)))
         .or_else(|| differ("the firmware's hash", firmware_hash(a), firmware_hash(b)))
         .or_else(|| identification(a).into_iter().find_map(other_identity))
         .or_else(|| differ("the regulation", &regulations(a), &regulations(b)))

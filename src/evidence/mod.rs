@@ -25,7 +25,7 @@ pub use grounds::{Grounds, Provenance};
 pub use qualification::{
     DeadRelay, DefectResult, Evidence, FreedomResult, MutantTally, Qualification, Subject, Survivor, Trial,
 };
-pub use result::{Firmware, Header, Method, RealTime, Regulation, RunResult, report_id, timestamp};
+pub use result::{Firmware, Header, Method, RealTime, Regulation, RunResult, has_a_finding, report_id, timestamp};
 pub use run::{Findings, Listener, Run};
 pub use signature::{Key, options_allow};
 pub use stored::{Stored, read_result};

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::grounds::Grounds;
 use super::releases::altered_editions;
 use super::run::Findings;
-use crate::judge::{CaseResult, Identification, Matrix, Verdict};
+use crate::judge::{CaseResult, CheckResult, Identification, Matrix, Verdict};
 use crate::plan::input::Problem;
 use crate::plan::setup::{BrakeSettings, Setup, SystemSettings};
 use crate::plan::{Lab, Plan, Request};
@@ -330,6 +330,11 @@ pub struct RunResult {
 /// A resumed run may have no case left that could show that it was stopped.
 pub(super) fn verdict_of(is_stopped: bool, cases: &[CaseResult]) -> Verdict {
     Verdict::of_run(cases.iter().map(|case| case.verdict).chain(is_stopped.then_some(Verdict::Error)))
+}
+
+/// Whether a check has something of its own to say, and is not inconclusive only because its whole case is.
+pub fn has_a_finding(check: &CheckResult) -> bool {
+    check.verdict == Verdict::Fail || (check.verdict > Verdict::Pass && check.reason.is_some())
 }
 
 impl RunResult {

@@ -43,8 +43,8 @@ fn check_difference(stated: &CheckResult, found: &CheckResult) -> Option<String>
     // Release 0.1.0 called the limits of an own edition legal. The header says which kind of edition it is.
     let basis = |basis: Basis| if basis == Basis::OwnEdition { Basis::Legal } else { basis };
     let limit = |check: &CheckResult| check.limit.as_ref().map(|limit| (limit.low, limit.high, basis(limit.basis)));
-    if (&stated.clause, &stated.title, stated.purpose, stated.inferred)
-        != (&found.clause, &found.title, found.purpose, found.inferred)
+    if (&stated.clause, &stated.title, stated.purpose, stated.inferred, stated.standing)
+        != (&found.clause, &found.title, found.purpose, found.inferred, found.standing)
     {
         Some(format!("check \"{}\" is not the sequence's", stated.title))
     } else if stated.verdict != found.verdict {

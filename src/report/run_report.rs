@@ -1,10 +1,12 @@
 //! The report of one run, for a reader who has never seen this tool.
 
+use std::collections::HashSet;
+
 use super::chart::Charts;
 use super::document::{Block, Document, Text, Tone};
 use super::particulars::{deviations, given, notices, verdict};
 use super::{duration, findings, tally};
-use crate::evidence::RunResult;
+use crate::evidence::{RunResult, has_a_finding};
 use crate::judge::{CaseResult, CheckResult, Timing, Verdict};
 use crate::plan::sequence::Purpose;
 use crate::units::{Time, trimmed};
@@ -12,14 +14,19 @@ use crate::units::{Time, trimmed};
 const LEGEND: &str = "In the diagrams, light blue is on, white is off, dark blue is an edge or a pulse narrower than the line, and amber is \
     unknown. A bracket runs from a check's trigger to its deadline, and is numbered as in the table. The margin is how far the \
     measurement lies inside its limit; a negative one is outside.";
+const STANDING: &str = "These standing checks watch the ECU over the whole of a case. The table of a case shows a standing check \
+    only if it did not hold.";
 
 fn case_link(index: usize, case: &CaseResult) -> Text {
     Text { link: Some(index), ..(&case.id).into() }
 }
 
+fn titled(check: &CheckResult) -> String {
+    if check.purpose == Purpose::Condition { format!("Condition: {}", check.title) } else { check.title.clone() }
+}
+
 fn check_row(number: Option<usize>, check: &CheckResult) -> Vec<Text> {
-    let mut title =
-        if check.purpose == Purpose::Condition { format!("Condition: {}", check.title) } else { check.title.clone() };
+    let mut title = titled(check);
     title += &check
         .reason
         .as_ref()
@@ -130,6 +137,20 @@ impl Document {
         );
     }
 
+    /// Once for the whole run, because every case has them.
+    fn standing_checks(&mut self, result: &RunResult) {
+        let mut seen = HashSet::new();
+        let standing = result.cases.iter().flat_map(|case| &case.checks).filter(|check| check.standing);
+        let rows: Vec<Vec<Text>> = standing
+            .filter(|check| seen.insert((&check.clause, &check.title)))
+            .map(|check| vec![(&check.clause).into(), titled(check).into()])
+            .collect();
+        if !rows.is_empty() {
+            self.paragraph(Text::toned(STANDING, Tone::Quiet));
+            self.table(&[("Clause", 0.25), ("Standing check", 0.75)], rows);
+        }
+    }
+
     fn case(&mut self, index: usize, case: &CaseResult, charts: &Charts) {
         self.blocks.push(Block::Subheading { text: format!("{}: {}", case.id, case.title), anchor: Some(index) });
         let reason = case.reason.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default();
@@ -140,8 +161,10 @@ impl Document {
         let rows = judged
             .iter()
             .zip(1..)
-            .map(|(check, number)| check_row(Some(number), check))
-            .chain(conditions.iter().map(|check| check_row(None, check)));
+            .map(|(check, number)| (Some(number), check))
+            .chain(conditions.iter().map(|check| (None, check)))
+            .filter(|(_, check)| !check.standing || has_a_finding(check))
+            .map(|(number, check)| check_row(number, check));
         let columns = [
             ("No", 0.04),
             ("Clause", 0.165),
@@ -152,6 +175,10 @@ impl Document {
             ("Verdict", 0.11),
         ];
         self.table(&columns, rows);
+        let held = case.checks.iter().filter(|check| check.standing && check.verdict == Verdict::Pass).count();
+        if held > 0 {
+            self.paragraph(Text::toned(format!("Standing checks that held throughout: {held}."), Tone::Quiet));
+        }
         for check in judged.iter().filter(|check| check.verdict > Verdict::Pass && !check.observed.is_empty()) {
             check.reason.iter().for_each(|reason| self.paragraph(format!("{}: {reason}.", check.title)));
         }
@@ -218,6 +245,7 @@ pub fn compose(result: &RunResult, charts: &Charts, signer: Option<&str>) -> Doc
     result.safety_concept.iter().for_each(|matrix| document.matrix(matrix));
     document.heading("Cases");
     document.paragraph(Text::toned(LEGEND, Tone::Quiet));
+    document.standing_checks(result);
     result.cases.iter().enumerate().for_each(|(index, case)| document.case(index, case, charts));
     document.bench(result);
     document.grounds(&[result]);

@@ -4,7 +4,7 @@ use tabled::builder::Builder;
 use tabled::settings::{Padding, Style};
 
 use super::{duration, findings, plain, tally};
-use crate::evidence::{Header, RunResult};
+use crate::evidence::{Header, RunResult, has_a_finding};
 use crate::judge::{CaseResult, CheckResult, Verdict};
 use crate::plan::sequence::Purpose;
 use crate::regulation::Basis;
@@ -66,7 +66,7 @@ fn short_id(case: &CaseResult) -> &str {
 /// Conditions and standing checks are shown only where they have something of their own to say.
 fn is_worth_a_row(check: &CheckResult) -> bool {
     match (check.standing, check.purpose) {
-        (true, _) => check.verdict > Verdict::Pass && check.reason.is_some(),
+        (true, _) => has_a_finding(check),
         (false, Purpose::Condition) => check.verdict > Verdict::Pass,
         (false, _) => true,
     }

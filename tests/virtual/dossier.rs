@@ -196,7 +196,7 @@ fn a_loss_that_is_documented_is_not_thereby_lawful(#[case] system: usize, #[case
     let lab = Lab::new();
     let lawful = "FM-01,radar,radar_link,aebs,aebs_failure_lamp,2s,removal,\nFM-02,camera,camera_counter,ldws,ldws_failure_lamp,2s,removal,";
     lab.write(FMEA, format!("id,unit,fault,system,warning,within,provision,monitored\n{lawful}\nFM-03,{row}"));
-    run(&lab, "sequences/safety_concept.toml sequences/failure_detection.toml").exits(0);
+    run(&lab, "sequences/safety_concept.toml sequences/failure_detection.toml sequences/self_check.toml").exits(0);
     let dossier = Dossier::of(&lab, "out0");
     dossier
         .shows(system, if system == AEBS { "II 1.2.1.2" } else { "II 1.2.2" }, "passed-with-deviations", detail)
@@ -208,33 +208,23 @@ fn a_loss_that_is_documented_is_not_thereby_lawful(#[case] system: usize, #[case
 }
 
 #[rstest]
-#[case::no_warning("none,", "no-failure-lamp", "not-run", "with no warning to the driver")]
-#[case::after_100_s(
-    "aebs_failure_lamp + ldws_failure_lamp,120s",
-    "late-lamp=100s",
-    "passed-with-deviations",
-    "warns within 120 s"
-)]
+#[case::no_warning("none,", "no-failure-lamp", "with no warning to the driver")]
+#[case::after_100_s("aebs_failure_lamp + ldws_failure_lamp,120s", "late-lamp=100s", "warns within 120 s")]
 fn an_ecu_that_hides_a_loss_as_documented_does_not_pass(
     #[case] warning: &str,
     #[case] defect: &str,
-    #[case] of_the_signal: &str,
     #[case] detail: &str,
 ) {
     let lab = Lab::new();
-    lab.write(
-        FMEA,
-        format!(
-            "id,unit,fault,system,warning,within,provision\nFM-01,sensor_bus,sensor_bus_short,both,{warning},removal"
-        ),
-    );
-    run(&lab, &format!("sequences/safety_concept.toml --defect {defect}")).exits(0);
+    let row = format!("FM-01,sensor_bus,sensor_bus_short,both,{warning},removal");
+    lab.write(FMEA, format!("id,unit,fault,system,warning,within,provision\n{row}"));
+    run(&lab, &format!("sequences/safety_concept.toml --defect {defect}")).exits(1);
     let dossier = Dossier::of(&lab, "out0");
-    dossier.shows(AEBS, "III 3.4.3", "passed-with-deviations", detail);
-    dossier.shows(AEBS, "III 3.4.4.1", of_the_signal, detail);
-    dossier.shows(LDWS, "II 1.2.2", "not-run", detail);
-    let passed = dossier.with_status(AEBS, "passed");
-    assert!(["II 1.1.3", "II 1.2.1.2", "II 1.2.1.2.1", "III 4.1.2"].iter().all(|clause| !passed.contains(clause)));
+    for clause in ["II 1.1.3", "II 1.2.1.2.1", "III 3.4.3", "III 3.4.4.1", "III 4.1.2"] {
+        assert!(!dossier.with_status(AEBS, "passed").contains(&clause), "{clause}");
+    }
+    dossier.shows(AEBS, "III 3.4.4.1", "failed", "FM-01");
+    dossier.shows(AEBS, "II 1.2.1.2", "not-run", detail).shows(LDWS, "II 1.2.2", "not-run", detail);
 }
 
 #[rstest]
@@ -275,4 +265,83 @@ fn a_wrong_signal_says_nothing_of_whether_the_analysis_is_complete() {
         "beyond-a-bench",
         "",
     );
+}
+
+#[test]
+fn a_standing_check_that_holds_is_no_test_of_its_clause() {
+    let lab = Lab::new();
+    let outcome = run(&lab, "sequences/power_on.toml").exits(0);
+    assert!(outcome.clauses("pass").contains(&"347/2012 II 1.2.4".to_owned()));
+    let dossier = Dossier::of(&lab, "out0");
+    for (system, clause) in [(AEBS, "II 1.2.3"), (AEBS, "II 1.2.4"), (LDWS, "II 1.2.1"), (LDWS, "II 1.2.3")] {
+        dossier.shows(system, clause, "not-run", "");
+    }
+    // The report names each of them once, and not in each case.
+    assert_eq!(lab.read("out0/report.html").matches("no braking without a threat").count(), 1);
+}
+
+#[rstest]
+#[case("stationary_target.toml")]
+#[case("lane_departure.toml --case left/straight/0.7mps")]
+fn a_standing_check_fails_its_clause_in_a_test_of_either_system(#[case] test: &str) {
+    let lab = Lab::new();
+    let failed = run(&lab, &format!("sequences/{test} --defect phantom-warning")).exits(1).ids("fail");
+    Dossier::of(&lab, "out0")
+        .shows(AEBS, "II 1.2.4", "failed", &failed[0])
+        .shows(LDWS, "II 1.2.1", "failed", &failed[0])
+        .shows(AEBS, "II 1.2.3", "not-run", "");
+    assert_eq!(lab.read("out0/report.html").matches(">no AEBS warning without a threat<").count(), 2);
+}
+
+#[rstest]
+#[case(AEBS, "II 1.2.4", "false_reaction", "adjacent_lane")]
+#[case(AEBS, "II 1.2.1.2.1", "safety_concept", "self_check")]
+#[case(LDWS, "II 1.2.2", "failure_detection", "self_check")]
+fn a_clause_with_two_sequences_needs_both(
+    #[case] system: usize,
+    #[case] clause: &str,
+    #[case] first: &str,
+    #[case] second: &str,
+) {
+    let lab = Lab::new();
+    for sequence in [first, second] {
+        run(&lab, &format!("sequences/{sequence}.toml")).exits(0);
+    }
+    Dossier::of(&lab, "out0").shows(system, clause, "not-run", second);
+    Dossier::of(&lab, "out1").shows(system, clause, "not-run", first);
+    Dossier::of(&lab, "out0 out1").shows(system, clause, "passed", "");
+}
+
+#[test]
+fn an_edit_of_an_included_file_makes_the_sequence_the_labs_own() {
+    let lab = Lab::new();
+    lab.write("alone/stationary_target.toml", lab.read("sequences/stationary_target.toml"));
+    run(&lab, "alone/stationary_target.toml").exits(0);
+    lab.append("sequences/common/standing.toml", "# edited");
+    run(&lab, "sequences/stationary_target.toml").exits(0);
+    // The dossier goes by the run's copies.
+    std::fs::remove_dir_all(lab.path("sequences")).unwrap();
+    Dossier::of(&lab, "out0").shows(AEBS, "II 2.4.4", "passed", "");
+    Dossier::of(&lab, "out1").shows(AEBS, "II 2.4.4", "passed-with-deviations", "or a file that it includes");
+}
+
+#[rstest]
+#[case("warning_overrides = ", "# ", "driver_override", AEBS, "II 1.3.1")]
+#[case("level = 2", "level = 2\ndeactivation = false", "deactivation", AEBS, "II 2.7.1")]
+#[case("[ldws]", "[ldws]\ndeactivation = false", "deactivation", LDWS, "II 2.7.1")]
+fn a_declaration_that_the_bench_contradicts_settles_no_clause(
+    #[case] old: &str,
+    #[case] new: &str,
+    #[case] sequence: &str,
+    #[case] system: usize,
+    #[case] clause: &str,
+) {
+    let lab = Lab::new();
+    let outcome = run(lab.edit(REFERENCE_ECU, old, new), &format!("sequences/{sequence}.toml"));
+    let status = match outcome.code {
+        1 => "failed",
+        3 => "inconclusive",
+        _ => panic!("{}{}", outcome.stdout, outcome.stderr),
+    };
+    Dossier::of(&lab, "out0").shows(system, clause, status, sequence);
 }

@@ -26,6 +26,7 @@ fn a_dossier_tells_what_they_left_unsaid() {
     let lab = lab_with_old_folders();
     let dossier = Dossier::of(&lab, "old/own-edition");
     dossier.shows(AEBS, "II 2.4.4", "passed-with-deviations", "own edition");
+    dossier.shows(AEBS, "II 2.4.4", "passed-with-deviations", "is that of release 0.1.0");
     assert!(dossier.html.contains("vehicle.front_width") && dossier.html.contains("OWN EDITION"));
     let dossier = Dossier::of(&lab, "example");
     dossier.shows(AEBS, "II 2.6", "failed", "radar_power");
@@ -39,4 +40,18 @@ fn so_does_the_report_of_a_merge() {
     lab.rig("verify out0").exits(0);
     assert!(lab.read("out0/report.html").contains("≤ 4 s, own edition"));
     Dossier::of(&lab, "out0").shows(AEBS, "II 2.4.4", "passed-with-deviations", "own edition");
+}
+
+#[test]
+fn their_sequences_are_named_as_that_releases_and_not_as_edited() {
+    let lab = lab_with_old_folders();
+    let old = "old/own-edition/inputs/sequences/stationary_target.toml";
+    lab.run(old).exits(0);
+    lab.append(old, "# edited").run(old).exits(0);
+    lab.run("sequences/stationary_target.toml").exits(0);
+    let dossier = Dossier::of(&lab, "out0");
+    dossier.shows(AEBS, "II 2.4.4", "passed-with-deviations", "is that of release 0.1.0");
+    assert!(!dossier.html.contains("differs from the one") && !dossier.html.contains("not as this release ships"));
+    Dossier::of(&lab, "out1").shows(AEBS, "II 2.4.4", "passed-with-deviations", "is not as this release ships it");
+    Dossier::of(&lab, "out0 out2").shows(AEBS, "II 2.4.4", "passed", "");
 }

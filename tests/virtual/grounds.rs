@@ -29,6 +29,8 @@ fn a_report_and_a_dossier_list_the_values_and_what_is_unbound() {
             "aebs.warning_overrides driver_kickdown",
             "declared.lamp_check 2.5 s",
             "declared.override_time 0.5 s (default)",
+            "declared.brake_prefill 0.2 m/s² (default)",
+            "declared.lamp_check_pause none (default)",
             "signals.ldws_failure_lamp vehicle.Hmi.LdwsFailure",
             "Outputs read from a wire aebs_failure_lamp, ldws_off_lamp",
         ] {
@@ -45,6 +47,8 @@ fn a_report_and_a_dossier_list_the_values_and_what_is_unbound() {
 #[case(REFERENCE_ECU, "250ms", "100ms", "`vehicle.unladen.brake_delay`")]
 #[case(REFERENCE_ECU, "2.5 m", "2.1 m", "`vehicle.front_width`")]
 #[case(REFERENCE_ECU, "[declared]", "[declared]\nldws_failure_time = '60s'", "`declared.ldws_failure_time`")]
+#[case(REFERENCE_ECU, "[declared]", "[declared]\nbrake_prefill = '0.5 m/s²'", "`declared.brake_prefill`")]
+#[case(REFERENCE_ECU, "[declared]", "[declared]\nlamp_check_pause = '1s'", "`declared.lamp_check_pause`")]
 #[case(REFERENCE_ECU, ", \"driver_indicator_left\"]", "]", "`aebs.overrides`")]
 #[case(REFERENCE_ECU, "ldws_unavailable_lamp = ", "# ", "`signals.ldws_unavailable_lamp`")]
 #[case(REFERENCE_ECU, "[ldws]", "[sensors]\nlatency = '80ms'\n[ldws]", "`sensors.latency`")]
@@ -60,6 +64,14 @@ fn runs_that_rest_on_different_values_make_no_dossier(
     run(&lab, SHORT).exits(0);
     run(lab.edit(file, old, new), SHORT).exits(0);
     lab.make("report out0 out1").exits(2).says(message);
+}
+
+#[test]
+fn variants_of_the_simulated_ecu_make_no_dossier() {
+    let lab = Lab::new();
+    lab.run(SHORT).exits(0);
+    lab.run(&format!("{SHORT} --variant production")).exits(0);
+    lab.make("report out0 out1").exits(2).says("the simulated variant is `none` in one and `production`");
 }
 
 #[test]

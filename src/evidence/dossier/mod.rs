@@ -1,24 +1,25 @@
 //! Several runs of one ECU and firmware, set against the regulations clause by clause.
 
+mod assessment;
 mod drifts;
 mod losses;
 mod member;
 mod reservation;
-mod standing;
 mod testimony;
 
 use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::case_id;
 use super::mix::mix;
 use super::result::{FORMAT, Method, Regulation, TOOL, report_id, timestamp};
 use crate::judge::{Matrix, Verdict};
 use crate::regulation::{Catalogue, Topic};
 use crate::units::Time;
+use assessment::{Assessment, Runs};
 pub use member::Member;
 pub use reservation::Reservation;
-use standing::{Runs, Standing};
 
 /// In rising order of weight.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -96,20 +97,26 @@ fn system_dossier(law: &Regulation, members: &[Member]) -> SystemDossier {
     let (catalogue, runs) = (Catalogue::of(law.system), Runs::new(members));
     let by_itself = |topic: &Topic| {
         if is_of_another_level(topic, law) {
-            return Standing::new(Status::NotRun, "the ECU file names the other level");
+            return Assessment::new(Status::NotRun, "the ECU file names the other level");
         }
         runs.failure(topic, law).unwrap_or_else(|| match (&topic.beyond, &topic.fact) {
-            (Some(reason), _) => Standing::new(Status::BeyondABench, reason),
-            (_, Some(name)) => Standing::new(Status::Stated, fact(name, law, members)),
-            _ => runs.standing(topic, law),
+            (Some(reason), _) => Assessment::new(Status::BeyondABench, reason),
+            (_, Some(name)) => Assessment::new(Status::Stated, fact(name, law, members)),
+            _ => runs.assess(topic, law),
         })
     };
-    let open: Vec<&Topic> = catalogue.clauses.iter().filter(|topic| by_itself(topic).status > Status::Passed).collect();
+    let statuses = catalogue.clauses.iter().map(|topic| (topic, by_itself(topic).status));
+    let open: Vec<(&Topic, Status)> = statuses.filter(|(_, status)| *status > Status::Passed).collect();
     let line = |topic: &Topic| {
-        let Standing { mut status, detail, mut reservations } = by_itself(topic);
+        let Assessment { mut status, detail, mut reservations } = by_itself(topic);
         if status == Status::Passed {
-            let parts = open.iter().filter(|part| topic.sums_up(part));
-            reservations.extend(parts.map(|part| Reservation::OpenPart { clause: part.clause.clone() }));
+            // All of the topic's own sequences have run, so a part that is not run may only await another sequence.
+            let awaits_another = |part: &Topic| {
+                part.sequences.iter().any(|name| topic.sequences.iter().all(|own| !case_id::is_under(name, own)))
+            };
+            let parts = open.iter().filter(|(part, _)| topic.sums_up(part));
+            let parts = parts.filter(|(part, status)| !(*status == Status::NotRun && awaits_another(part)));
+            reservations.extend(parts.map(|(part, _)| Reservation::OpenPart { clause: part.clause.clone() }));
             status = if reservations.is_empty() { Status::Passed } else { Status::PassedWithDeviations };
         }
         let remarks = [detail].into_iter().chain(reservations.iter().map(ToString::to_string));

@@ -1,14 +1,16 @@
 //! What one case says of one clause.
 
 use super::{Member, Reservation, Status};
-use crate::evidence::{Method, Regulation, case_id};
-use crate::judge::{CaseResult, Verdict};
+use crate::evidence::{Method, Regulation, case_id, has_a_finding};
+use crate::judge::{CaseResult, CheckResult, Verdict};
 use crate::plan::sequence::Purpose;
 use crate::regulation::Topic;
 
 pub struct Testimony<'a> {
     pub run: &'a Member,
     pub case: &'a CaseResult,
+    /// Otherwise it tests the other system, and only its standing checks watch this one.
+    pub tests_the_system: bool,
     /// `None` if the case has no check of the clause.
     pub status: Option<Status>,
     /// How the case is another test than the shipped one.
@@ -20,30 +22,52 @@ fn is_set_aside(case: &CaseResult) -> bool {
 }
 
 /// A test with no `system` can cite a clause all the same.
-pub fn concerns(topic: &Topic, law: &Regulation, case: &CaseResult) -> bool {
+pub fn tests_the_system(topic: &Topic, law: &Regulation, case: &CaseResult) -> bool {
     case.system.is_none_or(|system| system == law.system) || topic.is_of_the_safety_concept()
 }
 
-pub fn status(topic: &Topic, law: &Regulation, case: &CaseResult) -> Option<Status> {
-    let is_its_test = || topic.sequences.iter().any(|sequence| case_id::is_under(&case.id, sequence));
-    // Of a log: an attempt that was set aside, or none at all.
-    if is_set_aside(case) || (case.verdict == Verdict::Info && case.recording.is_none()) {
-        return Some(Status::NotRun);
-    }
-    let worst = |purpose: Purpose| {
-        let checks = case.checks.iter().filter(|check| check.purpose == purpose);
-        let own = checks.filter(|check| topic.is_shown_by(law.plain_clause(&check.clause)));
-        own.map(|check| check.verdict).max_by_key(Verdict::gravity)
-    };
-    let verdict = worst(Purpose::Requirement)
-        .or_else(|| worst(Purpose::Condition).filter(|_| topic.states_conditions))
-        .or_else(|| (case.checks.is_empty() && is_its_test()).then_some(case.verdict))?;
-    Some(match verdict {
+fn status_of(verdict: Verdict) -> Status {
+    match verdict {
         Verdict::Fail => Status::Failed,
         Verdict::Pass => Status::Passed,
         Verdict::NotApplicable | Verdict::Info => Status::NotApplicable,
         Verdict::Inconclusive | Verdict::Error | Verdict::Aborted => Status::Inconclusive,
-    })
+    }
+}
+
+/// A standing check that held is no test of its clause. One that did not hold counts, whichever system the case tests.
+fn by_standing_checks(topic: &Topic, law: &Regulation, case: &CaseResult) -> Option<Status> {
+    let is_of_the_topic = |check: &&CheckResult| {
+        let clause = law.plain_clause(&check.clause);
+        let cites_this_law = clause != check.clause;
+        (cites_this_law || tests_the_system(topic, law, case)) && topic.is_shown_by(clause)
+    };
+    let standing = case.checks.iter().filter(|check| check.standing && check.purpose == Purpose::Requirement);
+    let telling = standing.filter(|check| has_a_finding(check)).filter(is_of_the_topic);
+    telling.map(|check| status_of(check.verdict)).max()
+}
+
+fn by_own_checks(topic: &Topic, law: &Regulation, case: &CaseResult) -> Option<Status> {
+    let is_its_test = || topic.sequences.iter().any(|sequence| case_id::is_under(&case.id, sequence));
+    let own_checks = || case.checks.iter().filter(|check| !check.standing);
+    let worst = |purpose: Purpose| {
+        let checks = own_checks().filter(|check| check.purpose == purpose);
+        let of_the_topic = checks.filter(|check| topic.is_shown_by(law.plain_clause(&check.clause)));
+        of_the_topic.map(|check| check.verdict).max_by_key(Verdict::gravity)
+    };
+    let verdict = worst(Purpose::Requirement)
+        .or_else(|| worst(Purpose::Condition).filter(|_| topic.states_conditions))
+        .or_else(|| (case.checks.is_empty() && is_its_test()).then_some(case.verdict))?;
+    Some(status_of(verdict))
+}
+
+pub fn status(topic: &Topic, law: &Regulation, case: &CaseResult) -> Option<Status> {
+    // Of a log: an attempt that was set aside, or none at all.
+    if is_set_aside(case) || (case.verdict == Verdict::Info && case.recording.is_none()) {
+        return Some(Status::NotRun);
+    }
+    let own = by_own_checks(topic, law, case).filter(|_| tests_the_system(topic, law, case));
+    own.max(by_standing_checks(topic, law, case))
 }
 
 impl Testimony<'_> {

@@ -33,9 +33,14 @@ pub struct WiredOutput {
 }
 
 fn unbound(signals: &Signals) -> Vec<String> {
-    // The rig has more targets than any test uses, and always knows the true speed.
-    let spare = (1..MAX_TARGETS).flat_map(|index| TARGET_FIELDS.map(|(field, _)| signals.target(index, field)));
-    let unremarkable: BTreeSet<SignalId> = spare.flatten().chain([SignalId::TRUE_SPEED]).collect();
+    // The other signals of the targets say the same in another form, or are for targets that few tests use.
+    const OF_THE_TARGET: [&str; 3] = ["range", "range_rate", "lateral"];
+    let mut unremarkable = BTreeSet::from([SignalId::TRUE_SPEED]);
+    unremarkable.extend(signals.find("target_count"));
+    for index in 0..MAX_TARGETS {
+        let fields = TARGET_FIELDS.iter().filter(|(field, _)| index > 0 || !OF_THE_TARGET.contains(field));
+        unremarkable.extend(fields.filter_map(|(field, _)| signals.target(index, field)));
+    }
     let standard = Signals::standard();
     let ids = standard.iter().map(|(id, _)| id).filter(|id| !unremarkable.contains(id) && !signals[*id].is_bound());
     ids.map(|id| signals[id].name.to_string()).collect()

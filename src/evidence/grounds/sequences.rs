@@ -10,7 +10,7 @@ use crate::evidence::folder::sha256;
 use crate::evidence::releases::EARLIER_RELEASES;
 use crate::plan::Plan;
 use crate::plan::input::{Files, Problems};
-use crate::plan::sequence::{SEQUENCES, Sequence};
+use crate::plan::sequence::{SEQUENCES, SHARED, Sequence};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SequenceUsed {
@@ -33,7 +33,8 @@ pub enum Provenance {
 impl SequenceUsed {
     pub fn provenance(&self) -> Provenance {
         let is_shipped = |(path, hash): (&String, &String)| {
-            let shipped = SEQUENCES.iter().find(|(shipped, _)| shipped.strip_prefix("sequences/") == Some(path));
+            let shipped =
+                SEQUENCES.iter().chain(SHARED).find(|(shipped, _)| shipped.strip_prefix("sequences/") == Some(path));
             shipped.is_some_and(|(_, text)| sha256(text.as_bytes()) == *hash)
         };
         if self.files.iter().all(is_shipped) {

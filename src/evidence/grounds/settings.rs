@@ -84,11 +84,15 @@ fn system(settings: &SystemSettings) -> Entries {
 fn declared(setup: &Setup) -> Entries {
     let declared = &setup.declared;
     let others = [
+        ("brake_prefill", quantity(declared.brake_prefill, Dimension::ACCELERATION)),
         ("switch", if declared.latching_switch { "latching" } else { "momentary" }.to_owned()),
         ("check_position", names(&declared.check_position)),
         ("common_space", names(declared.common_space.iter().map(|id| &setup.signals[*id].name))),
     ];
-    under("declared", declared.times.iter().map(|(name, value)| (*name, time(*value))).chain(others))
+    let times = declared.times.iter().map(|(name, value)| (*name, time(*value)));
+    let optional = ["second_warning", "lamp_check_pause"].into_iter();
+    let left_out = optional.filter(|name| declared.times.iter().all(|(stated, _)| stated != name));
+    under("declared", times.chain(left_out.map(|name| (name, "none".to_owned()))).chain(others))
 }
 
 fn sensors(setup: &Setup) -> Entries {

@@ -11,15 +11,15 @@ use super::{Member, Reservation, Status};
 use crate::evidence::{Method, Regulation, case_id};
 use crate::regulation::{Need, Topic};
 
-pub struct Standing {
+pub struct Assessment {
     pub status: Status,
     pub detail: String,
     pub reservations: BTreeSet<Reservation>,
 }
 
-impl Standing {
-    pub fn new(status: Status, detail: impl Into<String>) -> Standing {
-        Standing { status, detail: detail.into(), reservations: BTreeSet::new() }
+impl Assessment {
+    pub fn new(status: Status, detail: impl Into<String>) -> Assessment {
+        Assessment { status, detail: detail.into(), reservations: BTreeSet::new() }
     }
 }
 
@@ -67,19 +67,22 @@ impl<'a> Runs<'a> {
     fn testimonies(&self, topic: &Topic, law: &Regulation) -> Vec<Testimony<'_>> {
         let mut all = Vec::new();
         for (run, departures) in &self.0 {
-            for case in run.result.cases.iter().filter(|case| testimony::concerns(topic, law, case)) {
-                let status = testimony::status(topic, law, case);
-                all.push(Testimony { run, case, status, departures: departures.of_case(&case.id) });
-            }
+            all.extend(run.result.cases.iter().map(|case| Testimony {
+                run,
+                case,
+                tests_the_system: testimony::tests_the_system(topic, law, case),
+                status: testimony::status(topic, law, case),
+                departures: departures.of_case(&case.id),
+            }));
         }
         all
     }
 
     /// The cases that failed the clause, if any did.
-    pub fn failure(&self, topic: &Topic, law: &Regulation) -> Option<Standing> {
+    pub fn failure(&self, topic: &Topic, law: &Regulation) -> Option<Assessment> {
         let all = self.testimonies(topic, law);
         let failed = names(all.iter().filter(|said| said.status == Some(Status::Failed)));
-        (!failed.is_empty()).then(|| Standing::new(Status::Failed, listed(failed)))
+        (!failed.is_empty()).then(|| Assessment::new(Status::Failed, listed(failed)))
     }
 
     /// `counts` says which cases are looked at, by how they depart from the shipped test.
@@ -91,7 +94,10 @@ impl<'a> Runs<'a> {
         all: &'t [Testimony<'t>],
         counts: fn(&[Reservation]) -> bool,
     ) -> Coverage<'t, 't> {
-        let own = || all.iter().filter(|said| case_id::is_under(&said.case.id, sequence) && counts(said.departures));
+        let own = || {
+            let of_the_sequence = all.iter().filter(|said| case_id::is_under(&said.case.id, sequence));
+            of_the_sequence.filter(|said| said.tests_the_system && counts(said.departures))
+        };
         if own().next().is_none() {
             return Coverage { settled: Vec::new(), missing: BTreeSet::from([sequence]) };
         }
@@ -122,12 +128,12 @@ impl<'a> Runs<'a> {
     }
 
     /// For a clause that no case has failed.
-    pub fn standing(&self, topic: &Topic, law: &Regulation) -> Standing {
+    pub fn assess(&self, topic: &Topic, law: &Regulation) -> Assessment {
         let all = self.testimonies(topic, law);
         let undecided = all.iter().filter(|said| said.status == Some(Status::Inconclusive));
         let open = names(undecided.filter(|open| !all.iter().any(|said| said.makes_up_for(open))));
         if !open.is_empty() {
-            return Standing::new(Status::Inconclusive, listed(open));
+            return Assessment::new(Status::Inconclusive, listed(open));
         }
         let mut whole = Coverage::default();
         for sequence in &topic.sequences {
@@ -164,6 +170,6 @@ impl<'a> Runs<'a> {
         } else {
             (Status::NotRun, "the sequence could not check it on this ECU".to_owned())
         };
-        Standing { status, detail, reservations }
+        Assessment { status, detail, reservations }
     }
 }
