@@ -170,7 +170,7 @@ fn the_driving_tests_pass_through_radar_slots() {
     let sequences = names.map(|name| format!("sequences/{name}.toml")).join(" ");
     let outcome = lab.run_on(&format!("{sequences} --rig coach/rig.toml"), Coach::new(LAWFUL)).exits(0);
     assert_eq!(outcome.ids("pass").len(), 3 + 2 + 22 + 6, "{}", outcome.stdout);
-    outcome.says("the ECU has no curvature input");
+    let outcome = outcome.says("the ECU has no curvature input");
     assert_eq!(outcome.check("does not brake as a warning")["verdict"], "pass");
 }
 

@@ -48,7 +48,14 @@ const CATCHES: &[(&str, &str)] = &[
     ("mid_braking/FM-01", "brakes-on-after-failure stuck-warning"),
     ("aebs/FM-14", "no-backup undocumented-warning"),
     ("aebs/FM-17", "narrow-partial-mode"),
-    ("aebs/FM-01", "lamp-outlasts-fault"),
+    ("aebs/FM-01", "lamp-outlasts-fault brakes-on-radar-loss rejects-restbus"),
+    ("ignition_off", "misses-absent-unit"),
+    ("self_check/*/2s", "slow-self-check rejects-restbus"),
+    ("adjacent_lane", "reacts-to-next-lane phantom-warning"),
+    ("deactivation/aebs", "braking-stays-off off-lamp-dark-when-driving"),
+    ("driver_override/aebs/warning", "resumes-warning-braking"),
+    ("mid_*/FM-08", "slow-removal"),
+    ("speed_range/aebs", "one-mode-away-from-80 lamp-at-target"),
 ];
 
 fn plan(latency: Time) -> Plan {
