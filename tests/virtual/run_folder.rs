@@ -16,14 +16,14 @@ Failure detection · Built-in bench (simulated) · Reference truck ECU 4.2.1
 
 Case              Clause    Check                                  Measured          Limit               Verdict
 aebs/radar_power  II 2.6.2  lamp lit after 15 km/h, and stays lit  10.48 to 10.51 s  ≤ 10 s              FAIL
-                  II 1.5.4  lamp constant once lit                 held 14.31 s                          pass
-                  II 2.6.2  lit again after ignition cycle         0.12 to 0.16 s    ≤ 0.5 s (declared)  pass
+                  II 1.5.4  lamp constant once lit                 held 14.32 s                          pass
+                  II 2.6.2  lit again after ignition cycle         0.13 to 0.17 s    ≤ 0.5 s (declared)  pass
 
 FAIL failure_detection/aebs/radar_power: lamp lit after 15 km/h, and stays lit (347/2012 II 2.6.2): `aebs_failure_lamp == on` came at least 0.48 s too late
   --> sequences/failure_detection.toml:{line}
 
 SIMULATED bench, with the defect late-lamp: this says nothing about a real ECU.
-1 failed in 1m 17s. Report: "
+1 failed in 1m 18s. Report: "
     );
     assert!(outcome.stdout.starts_with(&expected), "{}", outcome.stdout);
     assert_eq!(outcome.stderr, "");
