@@ -7,6 +7,7 @@ mod engine;
 mod evidence;
 mod fuzzing;
 mod judge;
+mod log_verdicts;
 mod plan;
 mod recording;
 mod regulation;
@@ -27,6 +28,7 @@ pub mod internals {
     pub use crate::can::{Frame, FrameKind, Id};
     pub use crate::cli::run_on_device;
     pub use crate::fuzzing::TARGETS as FUZZ_TARGETS;
+    pub use crate::log_verdicts::{CaseVerdict, LogJudge, LogVerdict};
     pub use crate::sim::{Defects, Device, ModbusBoard, ReferenceEcu};
     pub use crate::units::Time;
 }
