@@ -9,6 +9,7 @@ mod defects;
 mod dossier;
 mod earlier_release;
 mod evidence;
+mod foreign;
 mod grounds;
 mod language;
 mod limits;
