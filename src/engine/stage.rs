@@ -53,7 +53,7 @@ impl<'a> Stage<'a> {
         let recorded = signals.filter_map(|(_, signal)| {
             Some(Recorded { name: signal.name.clone(), variable: Variable::named(&signal.name)?, value: None })
         });
-        let SensorSettings { latency, max_range, range_noise, speed_noise, lateral_noise, lane_noise, seed } =
+        let SensorSettings { latency, max_range, range_noise, speed_noise, lateral_noise, lane_noise, seed, .. } =
             setup.sensors;
         let sensor =
             Sensor::new(SensorModel { latency, max_range, range_noise, speed_noise, lateral_noise, lane_noise, seed });

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::Evaluator;
 use super::frames::Watch;
 use super::history::{History, Sample, Sampling};
 use super::replies::Replies;
@@ -11,7 +12,7 @@ use crate::can::Frame;
 use crate::can::diagnostics::{Reply, UDS_POSITIVE, UDS_RESET};
 use crate::plan::expr::MAYBE;
 use crate::plan::sequence::Case;
-use crate::plan::setup::{Kind, Link, Role, Setup, SignalId, Wire};
+use crate::plan::setup::{CanBinding, Kind, Link, Role, Setup, SignalId, Wire};
 use crate::recording::{Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind};
 use crate::units::{Interval, Time};
 
@@ -211,6 +212,7 @@ impl<'a> Observer<'a> {
         {
             self.restart(time, Why::Starting);
         }
+        let mut conditional = Vec::new();
         for index in 0..self.watches.len() {
             let watch = &mut self.watches[index];
             if watch.bus != bus || watch.sent != is_sent || !watch.matches(frame) {
@@ -228,11 +230,31 @@ impl<'a> Observer<'a> {
                     if id == SignalId::IGNITION {
                         self.switch_ignition(time, reading == Ok(1.0));
                     }
+                    continue;
+                }
+                let sample = Sample {
+                    earliest: earliest - binding.delay,
+                    latest: time - binding.delay,
+                    reading: accepted.and(reading),
+                };
+                if binding.valid_if.is_some() {
+                    conditional.push((id, binding, sample));
                 } else {
-                    self.sample(id, Sample { earliest, latest: time, reading: accepted.and(reading) });
+                    self.sample(id, sample);
                 }
             }
         }
+        // These come last, because their own frame may say whether they are valid.
+        for (id, binding, sample) in conditional {
+            let reading = if self.is_valid(binding, time) { sample.reading } else { Err(Why::Invalid) };
+            self.sample(id, Sample { reading, ..sample });
+        }
+    }
+
+    /// Whether the binding's `valid_if` is known to be true.
+    pub(super) fn is_valid(&self, binding: &CanBinding, now: Time) -> bool {
+        let condition = binding.valid_if.and_then(|index| self.setup.validities.get(index));
+        condition.is_none_or(|condition| Evaluator::live(self, now).truth_now(condition) == Some(true))
     }
 
     /// A signal with no wire or frame of its own follows the step that set it.

@@ -12,6 +12,8 @@ pub enum Why {
     /// No sample came in time.
     Silent,
     NoValue,
+    /// The `valid_if` of its binding was not true.
+    Invalid,
     Length,
     Checksum,
     Counter,
@@ -39,6 +41,7 @@ impl Why {
             Why::IgnitionOff => "the ignition was off",
             Why::Silent => "no sample came in time",
             Why::NoValue => "it was \"not available\", in error or out of range",
+            Why::Invalid => "its `valid_if` was not true",
             Why::Length => "its frame was too short",
             Why::Checksum => "its frame failed the checksum",
             Why::Counter => "its frame's counter repeated or jumped",

@@ -8,6 +8,7 @@ mod scope;
 mod selection;
 pub mod sequence;
 pub mod setup;
+mod validity;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -86,9 +87,10 @@ impl Plan {
         let sequences: Vec<Sequence> = request.sequences.iter().filter_map(read).collect();
         let read_setup = if request.ecu.is_some() { Setup::for_logs } else { Setup::read };
         let root = open(request.ecu.as_ref().unwrap_or(&request.rig), &mut files);
-        let Some((setup, ecu_file)) = root.and_then(|root| read_setup(&root, &mut files, &problems)) else {
+        let Some((mut setup, ecu_file)) = root.and_then(|root| read_setup(&root, &mut files, &problems)) else {
             return Err(problems.sorted());
         };
+        validity::read(&mut setup, &ecu_file);
         for log in &request.logs {
             setup.buses.find_bus(&ecu_file.emptied(), &log.bus);
         }

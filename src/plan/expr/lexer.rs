@@ -37,6 +37,24 @@ fn word_length(text: &str) -> usize {
     text.find(|c: char| !(c.is_alphanumeric() || c == '_')).unwrap_or(text.len())
 }
 
+/// A name may have dots in it, as in `BUS.MESSAGE.SIGNAL`.
+fn name_length(text: &str) -> usize {
+    let mut length = word_length(text);
+    while let Some(part) = text[length..].strip_prefix('.').map(word_length).filter(|part| *part > 0) {
+        length += 1 + part;
+    }
+    length
+}
+
+/// The names of CAN signals in an expression.
+pub fn dotted_names(text: &str) -> impl Iterator<Item = &str> {
+    let names = tokens(text)
+        .unwrap_or_default()
+        .into_iter()
+        .filter_map(|token| if let Token::Word(name) = token { Some(name) } else { None });
+    names.filter(|name| name.contains('.'))
+}
+
 fn number(text: &str, in_brackets: bool) -> Result<(Token<'_>, usize), Complaint> {
     if let Some(digits) = text.strip_prefix("0x").map(|rest| &rest[..word_length(rest)]) {
         let value =
@@ -73,7 +91,7 @@ pub fn tokens(text: &str) -> Result<Vec<Token<'_>>, Complaint> {
             let count = |symbol| tokens.iter().filter(|token| **token == Token::Symbol(symbol)).count();
             number(rest, count("(") > count(")"))?
         } else if word_length(rest) > 0 {
-            (Token::Word(&rest[..word_length(rest)]), word_length(rest))
+            (Token::Word(&rest[..name_length(rest)]), name_length(rest))
         } else if first == '\'' {
             let (quoted, _) = rest[1..].split_once('\'').ok_or(("a `'` is not closed".to_owned(), String::new()))?;
             (Token::Quoted(quoted), quoted.len() + 2)

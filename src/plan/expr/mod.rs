@@ -6,6 +6,7 @@ mod parser;
 
 use std::sync::Arc;
 
+pub use lexer::dotted_names;
 pub use parser::{Context, parse};
 
 use super::Name;

@@ -23,7 +23,7 @@ impl Context<'_> {
         node.fail(format!("expected {wanted}, found {}", typed.kind), help)
     }
 
-    pub(super) fn condition(self, node: &Node) -> Option<Arc<Expr>> {
+    pub(in crate::plan) fn condition(self, node: &Node) -> Option<Arc<Expr>> {
         Some(self.typed(node, Type::Truth)?.0.expr)
     }
 

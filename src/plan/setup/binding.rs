@@ -7,6 +7,7 @@ use crate::plan::input::{Node, Table};
 use crate::units::{Dimension, Time, Unit};
 
 const SHORTEST_TIMEOUT: Time = Time::millis(250);
+const LONGEST_DELAY: Time = Time::millis(1000);
 
 /// Labels of a value table that mean "no value", compared without case, spaces or underscores.
 const NO_VALUE_LABELS: [&str; 7] =
@@ -29,6 +30,10 @@ pub struct CanBinding {
     pub timeout: Time,
     /// The value that the absence of the message stands for.
     pub silence: Option<f64>,
+    /// How old a value is when its frame is sent.
+    pub delay: Time,
+    /// The value is unknown unless this one of the setup's `validities` is true.
+    pub valid_if: Option<usize>,
     highest_valid: u64,
     no_value: Vec<u64>,
 }
@@ -137,11 +142,14 @@ impl CanBinding {
             labelled.map(|(raw, _)| *raw as u64 & signal.field.all_ones()).chain(listed("unknown")).collect();
         let reserves = buses.list[address.message.bus].database.j1939 && message.id.extended;
         let cycle = message.cycle.unwrap_or_default() * page_count(message, address.signal);
+        let delay = get("delay").and_then(read_delay).unwrap_or_default();
         Some(CanBinding {
+            delay,
+            valid_if: None,
             address,
             coding,
             only_if: conditions.collect(),
-            timeout: get("timeout").and_then(Node::period).unwrap_or((cycle * 5).max(SHORTEST_TIMEOUT)),
+            timeout: get("timeout").and_then(Node::period).unwrap_or((cycle * 5).max(SHORTEST_TIMEOUT)) + delay,
             silence: get("silence").and_then(|node| {
                 if is_switch {
                     node.choice("state", &[("on", 1.0), ("off", 0.0)])
@@ -153,6 +161,11 @@ impl CanBinding {
             no_value,
         })
     }
+}
+
+fn read_delay(node: &Node) -> Option<Time> {
+    let delay = node.time()?;
+    if delay > LONGEST_DELAY { node.fail(format!("a delay is at most {LONGEST_DELAY}"), "") } else { Some(delay) }
 }
 
 /// How many frames of its message pass between two that hold a signal, if the pages take turns.
@@ -171,8 +184,10 @@ fn dbc_unit(signal: &can::Signal) -> Option<Unit> {
     Unit::named(signal.unit.trim_matches(['[', ']']))
 }
 
-const KEYS: &[&str] =
-    &["can", "on", "off", "invert", "negate", "unit", "unknown", "only_if", "timeout", "silence", "pulsed", "flashing"];
+const KEYS: &[&str] = &[
+    "can", "on", "off", "invert", "negate", "unit", "unknown", "only_if", "timeout", "silence", "pulsed", "flashing",
+    "delay", "valid_if",
+];
 
 /// One CAN signal of a binding, with the table that it was named in.
 struct End<'a> {
@@ -222,6 +237,18 @@ pub fn read_all(entries: &[(Node, Node)], buses: &Buses, signals: &mut Signals) 
             pulsed.error("`pulsed` is for on/off signals that come from the ECU");
         }
     }
+}
+
+/// Makes a CAN signal readable under its own name, `BUS.MESSAGE.SIGNAL`.
+pub(super) fn bind_by_name(place: &Node, buses: &Buses, signals: &mut Signals) {
+    if signals.find(place.name()).is_some() {
+        return;
+    }
+    let end = buses.read_signal(place).map(|address| End { address, place, settings: None });
+    let kind = end.as_ref().map_or(Kind::Switch, |end| kind_of(end, buses));
+    let id = signals.add(place.name(), kind, Role::Output);
+    let binding = end.and_then(|end| CanBinding::new(end.address, kind, None, place, buses));
+    signals[id].link = binding.map_or(Link::Refused, Link::Received);
 }
 
 /// Binds the signals that are another one flashing. The other may be on a wire, so this follows the wiring.

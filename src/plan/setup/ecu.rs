@@ -299,6 +299,8 @@ impl Declared {
 pub struct SensorSettings {
     pub latency: Time,
     pub max_range: f64,
+    /// In a log: how far behind the front of the vehicle the ranges count from.
+    pub range_offset: Option<f64>,
     pub range_noise: f64,
     pub speed_noise: f64,
     pub lateral_noise: f64,
@@ -308,13 +310,23 @@ pub struct SensorSettings {
 
 impl SensorSettings {
     pub fn read(node: Option<&Node>) -> SensorSettings {
-        let keys = ["latency", "max_range", "range_noise", "speed_noise", "lateral_noise", "lane_noise", "seed"];
+        let keys = [
+            "latency",
+            "max_range",
+            "range_offset",
+            "range_noise",
+            "speed_noise",
+            "lateral_noise",
+            "lane_noise",
+            "seed",
+        ];
         let table = node.and_then(|node| node.table(&keys));
         let get = |key: &str| table.as_ref()?.get(key);
         let size = |key: &str, dimension| get(key).and_then(|node| node.quantity(dimension));
         SensorSettings {
             latency: get("latency").and_then(Node::time).unwrap_or_default(),
             max_range: size("max_range", Dimension::LENGTH).unwrap_or(f64::INFINITY),
+            range_offset: size("range_offset", Dimension::LENGTH),
             range_noise: size("range_noise", Dimension::LENGTH).unwrap_or_default(),
             speed_noise: size("speed_noise", Dimension::SPEED).unwrap_or_default(),
             lateral_noise: size("lateral_noise", Dimension::LENGTH).unwrap_or_default(),

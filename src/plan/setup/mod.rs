@@ -32,6 +32,7 @@ pub use supply::Supply;
 pub use wiring::Wire;
 
 use super::concept;
+use super::expr::Expr;
 use super::input::{Files, Node, Place, Problems, Source, Table, suggest};
 use crate::regulation::System;
 use crate::units::{Dimension, Time};
@@ -94,6 +95,8 @@ pub struct Setup {
     pub restbus: Vec<Transmission>,
     /// Only for logs.
     pub sightings: Vec<Sighting>,
+    /// The `valid_if` conditions of the bindings.
+    pub validities: Vec<Arc<Expr>>,
     pub faults: Vec<Fault>,
     pub vehicle: Vehicle,
     pub sensors: SensorSettings,
@@ -164,6 +167,7 @@ impl Setup {
             },
             flash: rig.get("flash").and_then(|node| Flash::read(node, &signals)),
             sightings: Vec::new(),
+            validities: Vec::new(),
             boards: wiring.boards,
             supplies,
             systems: systems.collect(),
@@ -200,6 +204,38 @@ impl Setup {
             }
         }
         Some((wiring.boards, rig.entries("supply").iter().filter_map(Supply::read).collect()))
+    }
+
+    /// Makes `BUS.MESSAGE.SIGNAL` a name that expressions can use.
+    pub(super) fn bind_by_name(&mut self, name: &Node) {
+        binding::bind_by_name(name, &self.buses, &mut self.signals);
+    }
+
+    /// The signal is unknown unless the condition is true.
+    pub(super) fn guard(&mut self, id: SignalId, condition: Arc<Expr>) {
+        let index = Some(self.validities.len());
+        self.validities.push(condition);
+        let stands_in = |other: SignalId| matches!((&self.signals[id].link, &self.signals[other].link), (Link::Received(a), Link::Received(b)) if a.address == b.address);
+        let guarded: Vec<SignalId> = self
+            .signals
+            .iter()
+            .map(|(other, _)| other)
+            .filter(|other| *other == id || (self.signals[*other].role == Role::World && stands_in(*other)))
+            .collect();
+        for other in guarded {
+            if let Link::Received(binding) = &mut self.signals[other].link {
+                binding.valid_if = index;
+            }
+        }
+        for sighting in &mut self.sightings {
+            let ObjectKey::Target(number) = sighting.key else { continue };
+            let is_its_field = |field: usize| self.signals.target(number, TARGET_FIELDS[field].0) == Some(id);
+            sighting
+                .fields
+                .iter_mut()
+                .filter(|(field, _)| is_its_field(*field))
+                .for_each(|(_, binding)| binding.valid_if = index);
+        }
     }
 
     pub fn system(&self, system: System) -> Option<&SystemSettings> {

@@ -140,8 +140,10 @@ fn fill(
     }
     for (place, (field, kind)) in TARGET_FIELDS.iter().enumerate() {
         let Some(node) = fields.field(field) else { continue };
-        let settings =
-            node.is_table().then(|| node.table(&["signal", "on", "off", "invert", "negate", "unit"])).flatten();
+        let settings = node
+            .is_table()
+            .then(|| node.table(&["signal", "on", "off", "invert", "negate", "unit", "delay"]))
+            .flatten();
         let Some(name) = settings.as_ref().map_or(Some(node), |settings| settings.need("signal")) else { continue };
         for (index, address) in locate(name, objects, buses).unwrap_or_default() {
             let Some(binding) = CanBinding::new(address, *kind, settings.as_ref(), name, buses) else { continue };

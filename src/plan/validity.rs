@@ -1,0 +1,39 @@
+//! The `valid_if` conditions of the ECU file's bindings, which say when a measuring system may be believed.
+
+use super::expr::{Context, dotted_names};
+use super::input::Node;
+use super::scope::Scope;
+use super::setup::{Link, Setup, SignalId};
+
+/// The conditions of the `[signals]` table, each with the signal that it guards.
+fn conditions<'a>(setup: &Setup, ecu_file: &'a Node) -> Vec<(SignalId, &'a Node)> {
+    let entries = ecu_file.field("signals").map_or(&[][..], Node::entries);
+    let condition = |(key, node): &'a (Node, Node)| {
+        Some((setup.signals.find(key.name())?, node.items().first()?.field("valid_if")?))
+    };
+    entries.iter().filter_map(condition).collect()
+}
+
+pub(super) fn read(setup: &mut Setup, ecu_file: &Node) {
+    for (id, node) in conditions(setup, ecu_file) {
+        // On a bench the rig itself makes the world's signals, and they are always valid.
+        if matches!(setup.signals[id].link, Link::Sent(_)) {
+            continue;
+        }
+        let Some(text) = node.text() else { continue };
+        dotted_names(text).for_each(|name| setup.bind_by_name(&node.retext(name)));
+        let context = Context { setup, scope: &Scope::default(), definitions: &[], marks: &[], requests: &[] };
+        match context.condition(node) {
+            Some(condition)
+                if condition.reach() > crate::units::Time::ZERO || condition.looks_ahead() || !condition.varies() =>
+            {
+                node.refuse(
+                    "`valid_if` must be a condition on the present values of signals",
+                    "such as \"vbox.Status.Fix == 4\"",
+                );
+            }
+            Some(condition) => setup.guard(id, condition),
+            None => {}
+        }
+    }
+}
