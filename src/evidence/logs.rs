@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::result::Input;
 use super::{Listener, RunFolder};
-use crate::judge::{CaseResult, Search};
+use crate::judge::{CaseResult, Lacking, Search};
 use crate::plan::sequence::MOST_CASES;
 use crate::plan::{LogSource, Plan};
 use crate::recording::log::{Line, Log};
@@ -149,7 +149,7 @@ pub fn keep(files: &[Opened<'_>]) -> impl FnOnce(&mut RunFolder) -> std::io::Res
     }
 }
 
-fn warnings(files: &[Opened<'_>], missing: &[&str]) -> Vec<String> {
+fn warnings(files: &[Opened<'_>], lacking: &Lacking<'_>) -> Vec<String> {
     let mut warnings = Vec::new();
     for (index, file) in files.iter().enumerate() {
         let name = file.path.display();
@@ -165,9 +165,12 @@ fn warnings(files: &[Opened<'_>], missing: &[&str]) -> Vec<String> {
             apart.map(|other| format!("{other} and {name} share no time; dates in ASC, BLF and TRC are taken as UTC")),
         );
     }
-    warnings.extend(
-        (!missing.is_empty()).then(|| format!("these signals are missing from the logs: {}", missing.join(", "))),
-    );
+    for (what, names) in [
+        ("are missing from the logs", &lacking.missing),
+        ("are in the logs, but never with a valid value", &lacking.never_valid),
+    ] {
+        warnings.extend((!names.is_empty()).then(|| format!("these signals {what}: {}", names.join(", "))));
+    }
     warnings
 }
 
@@ -190,6 +193,6 @@ pub fn judge(plan: &Plan, mut files: Vec<Opened<'_>>, listener: &mut dyn Listene
             return Err(format!("the logs hold more than {MOST_CASES} attempts"));
         }
     }
-    let (cases, missing) = search.finish(&mut found);
-    Ok(Judged { cases, warnings: warnings(&files, &missing), epoch })
+    let (cases, lacking) = search.finish(&mut found);
+    Ok(Judged { cases, warnings: warnings(&files, &lacking), epoch })
 }

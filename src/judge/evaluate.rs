@@ -222,9 +222,13 @@ impl<'a> Evaluator<'a> {
 
     fn highest(&self, expr: &Expr, from: Instant, to: Instant) -> Value {
         let (earliest, latest) = (from.low.min(to.low), from.high.max(to.high));
-        let all = self.trace(expr, earliest, latest).hull();
+        // In a log the world is sampled too, and has moved on since its last sample.
+        let span = |from, to| {
+            if self.observer.setup.buses.from_logs { self.around(expr, from, to) } else { self.trace(expr, from, to) }
+        };
+        let all = span(earliest, latest).hull();
         // It is at least what it certainly reached between the two, and what it was at either.
-        let at_ends = [from, to].map(|end| self.trace(expr, end.low, end.high).hull().range.low);
+        let at_ends = [from, to].map(|end| span(end.low, end.high).hull().range.low);
         let inner = (from.high <= to.low).then(|| self.trace(expr, from.high, to.low));
         let reached = inner
             .iter()

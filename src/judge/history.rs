@@ -43,6 +43,8 @@ pub struct History {
     /// Until when the bench could not observe.
     blind_until: Option<Time>,
     pub longest_gap: Time,
+    pub was_sampled: bool,
+    pub had_a_value: bool,
     /// For a request: the same samples, with each change at the frame that carries it.
     emitted: Option<Box<History>>,
     /// `Some` in such a twin.
@@ -73,6 +75,8 @@ impl History {
             quiet_since: None,
             blind_until: None,
             longest_gap: Time::ZERO,
+            was_sampled: false,
+            had_a_value: false,
             emitted: None,
             pace: None,
             #[cfg(test)]
@@ -195,13 +199,15 @@ impl History {
         if self.sampling.is_some_and(|sampling| sample.latest - sample.earliest > sampling.timeout) {
             sample.reading = Err(Why::Bench);
         }
+        self.was_sampled = true;
+        self.had_a_value |= sample.reading.is_ok();
         self.take(sample, self.value(sample.reading));
     }
 
-    /// In place of a sample: it is inferred to lie in this range.
-    pub fn estimate(&mut self, time: Time, range: Interval) {
-        let sample = Sample { earliest: time, latest: time, reading: Err(Why::Absent) };
-        self.take(sample, Value { inferred: true, ..Value::within(range) });
+    /// In place of a sample: the true value lies in this range. It is `inferred` if no reading is near.
+    pub fn bound(&mut self, time: Time, range: Interval, inferred: bool) {
+        let sample = Sample { earliest: time, latest: time, reading: Ok(range.low) };
+        self.take(sample, Value { inferred, ..Value::within(range) });
     }
 
     #[inline]
@@ -268,9 +274,8 @@ impl History {
         self.pieces[0] = Piece::new(DAWN, self.pieces[0].value);
     }
 
-    /// The last sample's time and value, if it had one.
-    pub fn last_reading(&self) -> Option<(Time, f64)> {
-        self.last.and_then(|sample| Some((sample.latest, sample.reading.ok()?)))
+    pub fn last_sample(&self) -> Option<Sample> {
+        self.last
     }
 
     pub fn sampled_at(&self) -> Option<Time> {

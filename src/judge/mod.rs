@@ -23,7 +23,7 @@ mod trace;
 pub use case::{evaluator, judge, not_run};
 pub use evaluate::Evaluator;
 pub use identification::Identification;
-pub use log::Search;
+pub use log::{Lacking, Search};
 pub use matrix::{Matrix, MatrixRow};
 pub use observer::Observer;
 pub use result::{CaseResult, CheckResult, Measured, Span, Verdict};

@@ -1,29 +1,37 @@
 //! Finds the attempts at each test in a log, and judges them. It keeps only the last minutes, however long the log is.
 
+mod approach;
+mod attempts;
+mod curve;
+mod detections;
 mod finder;
-mod targets;
+mod lanes;
+mod motion;
+mod ranking;
+mod readings;
+mod scene;
+mod sensor;
+mod tracks;
 
-use std::collections::VecDeque;
-
-use super::case::evaluate;
-use super::history::{History, Sample};
-use super::{CaseResult, Evaluator, Observer, Span, Verdict, evaluator, judge, not_run};
+use super::history::History;
+use super::{CaseResult, Evaluator, Observer, Verdict, not_run};
 use crate::can::Frame;
 use crate::plan::expr::Expr;
-use crate::plan::sequence::{Case, Check, Purpose};
+use crate::plan::sequence::{Case, Purpose};
 use crate::plan::setup::{Link, Role, Setup, SignalId};
 use crate::recording::{Direction, Outcome};
 use crate::units::{Interval, Time};
+use attempts::{Alarms, judge_attempt};
 use finder::Finder;
-use targets::Targets;
+use scene::Scene;
 
 const REVIEW_EVERY: Time = Time::millis(10_000);
 /// What is known of a time is settled this much later: a DM1 is the slowest to go stale.
 const SETTLING: Time = Time::millis(6000);
 /// A bus with no frame for longer was not being logged, so its silence proves nothing.
 const LONGEST_LULL: Time = Time::millis(250);
-/// The rate of departure is the slope of the lane position over this time.
-const SLOPE_TIME: Time = Time::millis(400);
+/// The search waits this long at most for an object in sight, to learn whether it is the target.
+const LONGEST_APPROACH: Time = Time::millis(120_000);
 
 /// Told of each attempt while the observer still holds it.
 pub type Found<'f> = dyn FnMut(&CaseResult, &Case, &Observer<'_>) + 'f;
@@ -31,20 +39,29 @@ pub type Found<'f> = dyn FnMut(&CaseResult, &Case, &Observer<'_>) + 'f;
 struct Test<'a> {
     case: &'a Case,
     finder: Finder,
+    alarms: Alarms,
     attempts: Vec<CaseResult>,
+}
+
+/// The signals that the tests read and that the log does not give.
+#[derive(Default)]
+pub struct Lacking<'a> {
+    pub missing: Vec<&'a str>,
+    /// Their frames are there, but never with a valid value.
+    pub never_valid: Vec<&'a str>,
 }
 
 pub struct Search<'a> {
     observer: Observer<'a>,
-    targets: Targets<'a>,
+    scene: Scene<'a>,
     tests: Vec<Test<'a>>,
-    /// `lane_drift` and `lane_left`, if the one must be worked out from the other; and the latest positions.
-    slope: Option<(SignalId, SignalId)>,
-    positions: VecDeque<(Time, f64)>,
     /// For each bus.
     heard: Vec<Option<Time>>,
     now: Time,
     next_review: Time,
+    /// Up to where attempts have been looked for, and from where the log is still kept.
+    horizon: Time,
+    kept_from: Time,
 }
 
 impl<'a> Search<'a> {
@@ -53,11 +70,7 @@ impl<'a> Search<'a> {
         let mut observer = Observer::new(setup, &Case::of_actions("", setup, Vec::new()));
         observer.unconfirmed = Some(Vec::new());
         let is_read = |id: SignalId| cases.iter().any(|case| case.in_log.signals.contains(&id));
-        let drift = setup
-            .signals
-            .find("lane_drift")
-            .filter(|id| is_read(*id) && matches!(setup.signals[*id].link, Link::Derived(_)));
-        let slope = drift.zip(setup.signals.find("lane_left"));
+        let scene = Scene::new(setup, is_read);
         let is_drawn = |id: SignalId| {
             let of_its_system =
                 |case: &Case| case.system.is_none_or(|system| setup.signals[id].name.starts_with(system.name()));
@@ -65,16 +78,19 @@ impl<'a> Search<'a> {
                 || id == SignalId::IGNITION
                 || (setup.signals[id].role == Role::Output && cases.iter().any(of_its_system))
         };
-        observer.watch_only(|id| is_read(id) || is_drawn(id) || slope.is_some_and(|(_, left)| left == id));
+        let mut needed: Vec<SignalId> = scene.slope.map(|(_, left)| left).into_iter().collect();
+        setup.validities.iter().for_each(|condition| condition.collect_signals(&mut needed));
+        observer.watch_only(|id| is_read(id) || is_drawn(id) || needed.contains(&id));
+        let test = |case| Test { case, finder: Finder::default(), alarms: Alarms::default(), attempts: Vec::new() };
         Search {
-            targets: Targets::new(&mut observer, is_read),
+            scene,
             observer,
-            tests: cases.iter().map(|case| Test { case, finder: Finder::default(), attempts: Vec::new() }).collect(),
-            slope,
-            positions: VecDeque::new(),
+            tests: cases.iter().map(test).collect(),
             heard: vec![None; setup.ports.len()],
             now: Time::ZERO,
             next_review: REVIEW_EVERY,
+            horizon: Time::ZERO,
+            kept_from: Time::ZERO,
         }
     }
 
@@ -91,106 +107,107 @@ impl<'a> Search<'a> {
                 watches.flat_map(|watch| &watch.signals).for_each(|(id, _)| self.observer.histories[id.0].listen(time));
             }
         }
-        self.targets.frame(time, bus, frame, &mut self.observer.histories);
         self.observer.frame(time, bus, Direction::Received, frame);
-        self.follow_slope();
+        self.scene.frame(time, bus, frame, &self.observer);
         if self.now >= self.next_review {
             self.next_review = self.now + REVIEW_EVERY;
-            self.review(self.now - SETTLING, false, found);
+            let unsettled =
+                self.scene.unsettled_since(self.now).map_or(self.now, |since| since.max(self.now - LONGEST_APPROACH));
+            let horizon = unsettled.min(self.now - SETTLING);
+            if horizon > self.horizon {
+                self.review(horizon, false, found);
+            }
         }
     }
 
-    fn follow_slope(&mut self) {
-        let Some((drift, left)) = self.slope else { return };
-        let is_new = |(time, _): &(Time, f64)| self.positions.back().is_none_or(|(latest, _)| time > latest);
-        let Some((time, position)) = self.observer.histories[left.0].last_reading().filter(is_new) else { return };
-        self.positions.push_back((time, position));
-        while self.positions.get(1).is_some_and(|(then, _)| time - *then >= SLOPE_TIME) {
-            self.positions.pop_front();
-        }
-        let (then, before) = self.positions[0];
-        if (SLOPE_TIME..SLOPE_TIME * 3).contains(&(time - then)) {
-            let reading = Ok((before - position) / (time - then).as_seconds());
-            self.observer.histories[drift.0].sample(Sample { earliest: time, latest: time, reading });
-        }
+    fn swap_histories(&mut self, histories: &mut [(SignalId, History)]) {
+        histories.iter_mut().for_each(|(id, history)| std::mem::swap(&mut self.observer.histories[id.0], history));
     }
 
     /// Judges the attempts that are over by `horizon`, and frees what no other needs.
     fn review(&mut self, horizon: Time, is_last: bool, found: &mut Found<'_>) {
-        let observer = &mut self.observer;
         for (bus, last) in self.heard.iter().enumerate() {
-            last.filter(|last| self.now - *last > LONGEST_LULL)
-                .inspect(|last| observer.blind(bus, *last, self.now, true));
+            if let Some(last) = last.filter(|last| self.now - *last > LONGEST_LULL) {
+                self.observer.blind(bus, last, self.now, true);
+            }
         }
-        let (mut needed, mut whole) = (horizon, Vec::<SignalId>::new());
+        let mut scene = self.scene.histories(if is_last { Time::ZERO - SETTLING } else { self.kept_from });
+        self.swap_histories(&mut scene);
         for test in self.tests.iter_mut().filter(|test| test.case.skip.is_none()) {
-            let (case, setup) = (test.case, observer.setup);
-            for (id, value) in &case.in_log.constants {
-                observer.histories[id.0] = History::new(Some(*id), Interval::ANY, None, Ok(*value));
-            }
-            observer.begin = None;
-            let spans = match &case.in_log.pattern {
-                Some(pattern) => {
-                    let spans = test.finder.advance(pattern, &Evaluator::live(observer, horizon), is_last);
-                    needed = needed.min(test.finder.begun().unwrap_or(horizon) - pattern.before);
-                    spans
+            test.review(&mut self.observer, (horizon, self.now), is_last, found);
+        }
+        self.swap_histories(&mut scene);
+        self.horizon = horizon;
+        self.prune();
+    }
+
+    fn prune(&mut self) {
+        let tests = || self.tests.iter().filter(|test| test.case.skip.is_none());
+        let needs = |test: &Test<'_>| {
+            Some(test.finder.begun().unwrap_or(self.horizon) - test.case.in_log.pattern.as_ref()?.before)
+        };
+        self.kept_from = tests().filter_map(needs).fold(self.horizon, Time::min) - SETTLING;
+        // A test with no pattern takes the whole log as its attempt.
+        let whole: Vec<&Case> = tests().map(|test| test.case).filter(|case| case.in_log.pattern.is_none()).collect();
+        let signals: Vec<SignalId> = whole.iter().flat_map(|case| case.in_log.signals.iter().copied()).collect();
+        self.observer.prune(self.kept_from, &signals);
+        if signals.iter().all(|id| self.observer.setup.signals[*id].role != Role::World) {
+            self.scene.prune(self.kept_from);
+        }
+        let mut expressions = whole.iter().flat_map(|case| &case.checks).flat_map(|check| check.expressions());
+        if !expressions.any(|expr| expr.has(&|part| matches!(part, Expr::Broadcast(_)))) {
+            self.observer.replies.heard.retain(|heard| heard.time >= self.kept_from);
+            self.observer.restarts.retain(|(time, _)| *time >= self.kept_from);
+        }
+    }
+
+    /// Of a case: the signals that neither the log nor an assumption gives.
+    fn lacking(&self, case: &Case) -> Lacking<'a> {
+        let (signals, mut lacking) = (&self.observer.setup.signals, Lacking::default());
+        for id in &case.in_log.signals {
+            let source = self.scene.slope.filter(|(drift, _)| drift == id).map_or(*id, |(_, left)| left);
+            let history = &self.observer.histories[source.0];
+            let (is_logged, was_valid) = match &signals[source].link {
+                Link::Unbound => (case.in_log.constants.iter().any(|(other, _)| other == id), true),
+                Link::Received(binding) if binding.silence.is_some() => {
+                    (self.heard[binding.address.message.bus].is_some(), true)
                 }
-                None => {
-                    whole.extend(&case.in_log.signals);
-                    Vec::from_iter(is_last.then_some((Time::ZERO, horizon)))
-                }
+                Link::Received(_) => (history.was_sampled, history.had_a_value),
+                Link::Derived(_) => (self.scene.detector.was_heard(&self.heard), true),
+                _ => (true, true),
             };
-            for (from, to) in spans {
-                (observer.begin, observer.end) = (Some(from), Some((to, Outcome::Complete)));
-                let mut result = judge_attempt(case, observer, from, to);
-                if case.in_log.pattern.is_some() {
-                    result.id += &format!("/attempt{}", test.attempts.len() + 1);
-                }
-                found(&result, case, observer);
-                test.attempts.push(result);
+            if !is_logged {
+                lacking.missing.push(&signals[*id].name);
+            } else if !was_valid {
+                lacking.never_valid.push(&signals[*id].name);
             }
-            case.in_log
-                .constants
-                .iter()
-                .for_each(|(id, _)| observer.histories[id.0] = super::observer::history(setup, *id));
         }
-        observer.prune(needed - SETTLING, &whole);
-        let reads_dm1 = |test: &Test<'_>| {
-            test.case
-                .checks
-                .iter()
-                .flat_map(|check| check.expressions())
-                .any(|expr| expr.has(&|part| matches!(part, Expr::Broadcast(_))))
-        };
-        if !self.tests.iter().any(|test| test.case.in_log.pattern.is_none() && reads_dm1(test)) {
-            observer.replies.heard.retain(|heard| heard.time >= needed - SETTLING);
-            observer.restarts.retain(|(time, _)| *time >= needed - SETTLING);
-        }
+        lacking
     }
 
-    /// The signals of a case that neither the log nor an assumption gives.
-    fn missing(&self, case: &Case) -> Vec<&'a str> {
-        let signals = &self.observer.setup.signals;
-        let is_missing = |id: SignalId| match &signals[id].link {
-            Link::Unbound => case.in_log.constants.iter().all(|(other, _)| *other != id),
-            Link::Received(binding) if binding.silence.is_some() => self.heard[binding.address.message.bus].is_none(),
-            Link::Derived(_) if self.slope.is_some_and(|(drift, _)| drift == id) => self.positions.is_empty(),
-            Link::Derived(_) => !self.targets.were_heard(&self.heard),
-            _ => self
-                .observer
-                .watches
-                .iter()
-                .any(|watch| !watch.was_seen() && watch.signals.iter().any(|(own, _)| *own == id)),
+    fn why_no_attempt(&self, case: &Case) -> String {
+        let Lacking { missing, never_valid } = self.lacking(case);
+        let named = |words: &str, names: &[&str]| {
+            if names.is_empty() { String::new() } else { format!("; {words} {}", names.join(", ")) }
         };
-        case.in_log.signals.iter().filter(|id| is_missing(**id)).map(|id| &*signals[*id].name).collect()
+        format!(
+            "the log has no attempt at this test{}{}",
+            named("it lacks", &missing),
+            named("it never has a valid value of", &never_valid)
+        )
     }
 
-    /// The results, and the signals that are missing.
-    pub fn finish(mut self, found: &mut Found<'_>) -> (Vec<CaseResult>, Vec<&'a str>) {
+    pub fn finish(mut self, found: &mut Found<'_>) -> (Vec<CaseResult>, Lacking<'a>) {
         self.review(self.now, true, found);
-        let mut missing: Vec<&str> = self.tests.iter().flat_map(|test| self.missing(test.case)).collect();
-        missing.sort_unstable();
-        missing.dedup();
+        let mut lacking = Lacking::default();
+        for own in self.tests.iter().map(|test| self.lacking(test.case)) {
+            lacking.missing.extend(own.missing);
+            lacking.never_valid.extend(own.never_valid);
+        }
+        for names in [&mut lacking.missing, &mut lacking.never_valid] {
+            names.sort_unstable();
+            names.dedup();
+        }
         let is_valid = |result: &CaseResult| result.span.is_some_and(|span| span.valid);
         let mut results = Vec::new();
         for test in &self.tests {
@@ -204,9 +221,7 @@ impl<'a> Search<'a> {
                 Verdict::Inconclusive
             };
             if test.attempts.is_empty() {
-                let lacking = Some(self.missing(test.case).join(", ")).filter(|names| !names.is_empty());
-                let reason = lacking.map(|names| format!("; it lacks {names}")).unwrap_or_default();
-                results.push(not_run(test.case, rest, &format!("the log has no attempt at this test{reason}")));
+                results.push(not_run(test.case, rest, &self.why_no_attempt(test.case)));
             }
             for mut result in test.attempts.iter().cloned() {
                 if !is_valid(&result) && rest == Verdict::Info {
@@ -216,37 +231,38 @@ impl<'a> Search<'a> {
                 }
                 results.push(result);
             }
+            results.extend(test.alarms.outside(test.case, &test.attempts));
         }
-        (results, missing)
+        (results, lacking)
     }
 }
 
-/// An attempt is set aside only if a condition is proven broken, and that can hide no failure.
-fn judge_attempt(case: &Case, observer: &Observer<'_>, from: Time, to: Time) -> CaseResult {
-    let mut result = judge(case, observer);
-    let alone = |check: &Check| evaluate(check, &evaluator(observer)).verdict;
-    let would_pass = || {
-        case.checks
-            .iter()
-            .filter(|check| check.purpose == Purpose::Requirement)
-            .all(|check| alone(check) <= Verdict::Pass)
-    };
-    let mut unmet = case
-        .checks
-        .iter()
-        .zip(&result.checks)
-        .filter(|(check, judged)| check.purpose == Purpose::Condition && judged.verdict != Verdict::Pass);
-    let broken = unmet
-        .find(|(check, _)| alone(check) == Verdict::Fail && (check.is_entry || would_pass()))
-        .map(|(_, judged)| judged);
-    let reason = broken.map(|check| {
-        format!(
-            "not a valid attempt: the condition \"{}\" did not hold: {}",
-            check.title,
-            check.reason.as_deref().unwrap_or_default()
-        )
-    });
-    result.span = Some(Span { from, to, valid: reason.is_none() });
-    let (recording, assumed) = (Some("inputs".to_owned()), case.in_log.assumed.clone());
-    CaseResult { reason: reason.or(result.reason), bench_seconds: to - from, recording, assumed, ..result }
+impl Test<'_> {
+    /// Judges the attempts that are over by the first of `times`. The log has been read up to the second.
+    fn review(&mut self, observer: &mut Observer<'_>, times: (Time, Time), is_last: bool, found: &mut Found<'_>) {
+        let (case, (horizon, now)) = (self.case, times);
+        for (id, value) in &case.in_log.constants {
+            observer.histories[id.0] = History::new(Some(*id), Interval::ANY, None, Ok(*value));
+        }
+        observer.begin = None;
+        let spans = match &case.in_log.pattern {
+            Some(pattern) => {
+                self.alarms.advance(pattern, &Evaluator::live(observer, now), horizon);
+                self.finder.advance(pattern, &Evaluator::live(observer, horizon), is_last)
+            }
+            None => Vec::from_iter(is_last.then_some((Time::ZERO, horizon))),
+        };
+        for (from, to) in spans {
+            (observer.begin, observer.end) = (Some(from), Some((to, Outcome::Complete)));
+            let mut result = judge_attempt(case, observer, &self.alarms, from, to);
+            if case.in_log.pattern.is_some() {
+                result.id += &format!("/attempt{}", self.attempts.len() + 1);
+            }
+            found(&result, case, observer);
+            self.attempts.push(result);
+        }
+        for (id, _) in &case.in_log.constants {
+            observer.histories[id.0] = super::observer::history(observer.setup, *id);
+        }
+    }
 }

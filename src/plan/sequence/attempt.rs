@@ -8,7 +8,7 @@ use crate::plan::input::{Node, Table};
 use crate::plan::setup::{Kind, Link, Role, SignalId};
 use crate::units::Time;
 
-pub(super) const KEYS: &[&str] = &["while", "reaches", "before", "after", "by", "assume"];
+pub(super) const KEYS: &[&str] = &["while", "reaches", "before", "after", "by", "assume", "alarms"];
 
 /// The `attempt` table of a test.
 #[derive(Clone, Debug)]
@@ -20,6 +20,8 @@ pub struct Pattern {
     /// How much more of the log belongs to it.
     pub before: Time,
     pub after: Time,
+    /// What must never be dropped in silence: its name, and when the log looks like it.
+    pub alarms: Vec<(String, Arc<Expr>)>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -42,6 +44,11 @@ fn pattern(table: &Table<'_>, context: Context<'_>) -> Option<Pattern> {
         reaches,
         before: margin("before"),
         after: margin("after"),
+        alarms: table
+            .entries("alarms")
+            .iter()
+            .filter_map(|(what, node)| Some((what.name().to_owned(), context.condition(node)?)))
+            .collect(),
     })
 }
 
@@ -76,7 +83,9 @@ impl InLog {
                 check.title
             )));
         }
-        let finders = own.pattern.iter().flat_map(|pattern| pattern.reaches.iter().chain([&pattern.during]));
+        let finders = own.pattern.iter().flat_map(|pattern| {
+            pattern.reaches.iter().chain([&pattern.during]).chain(pattern.alarms.iter().map(|(_, alarm)| alarm))
+        });
         finders
             .chain(checks.iter().flat_map(Check::expressions))
             .for_each(|expr| expr.collect_signals(&mut own.signals));

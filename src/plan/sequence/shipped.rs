@@ -26,6 +26,7 @@ pub const SEQUENCES: &[(&str, &str)] = carried!(
 
 /// The files that the sequences include.
 pub const SHARED: &[(&str, &str)] = carried!(
+    "common/alarms",
     "common/drives",
     "common/one_fault",
     "common/provocations",

@@ -1,0 +1,102 @@
+//! Judges one attempt, and decides whether it counts.
+
+use crate::judge::case::evaluate;
+use crate::judge::hold::seconds;
+use crate::judge::{CaseResult, Evaluator, Observer, Span, Verdict, evaluator, judge, not_run};
+use crate::plan::sequence::{Case, Pattern, Purpose};
+use crate::units::Time;
+
+/// Signs that are closer together are one event.
+const SAME_EVENT: Time = Time::millis(5000);
+
+/// Something in the log that looks like a failure of the ECU.
+pub struct Alarm {
+    what: String,
+    from: Time,
+    to: Time,
+}
+
+/// The alarms of one test.
+#[derive(Default)]
+pub struct Alarms {
+    searched: Time,
+    found: Vec<Alarm>,
+}
+
+impl Alarms {
+    /// Searches up to `horizon`. The evaluator may see further.
+    pub fn advance(&mut self, pattern: &Pattern, evaluator: &Evaluator<'_>, horizon: Time) {
+        let from = std::mem::replace(&mut self.searched, horizon);
+        for (what, condition) in &pattern.alarms {
+            let trace = evaluator.trace(condition, from, horizon);
+            for sign in trace.stretches().filter(|stretch| !stretch.value.is_false() && stretch.value.doubt.is_none()) {
+                match self
+                    .found
+                    .iter_mut()
+                    .rfind(|alarm| alarm.what == *what)
+                    .filter(|alarm| sign.start - alarm.to < SAME_EVENT)
+                {
+                    Some(alarm) => alarm.to = sign.end,
+                    None => self.found.push(Alarm { what: what.clone(), from: sign.start, to: sign.end }),
+                }
+            }
+        }
+    }
+
+    fn within(&self, from: Time, to: Time) -> Option<&Alarm> {
+        self.found.iter().find(|alarm| (from..=to).contains(&alarm.from))
+    }
+
+    /// A case for each alarm that no attempt accounts for.
+    pub fn outside(&self, case: &Case, attempts: &[CaseResult]) -> Vec<CaseResult> {
+        let spans = || attempts.iter().filter_map(|attempt| attempt.span);
+        let is_outside = |alarm: &&Alarm| spans().all(|span| !(span.from..=span.to).contains(&alarm.from));
+        let result = |(alarm, number): (&Alarm, usize)| {
+            let reason =
+                format!("at {} the log shows what may be {}, outside any attempt", seconds(alarm.from), alarm.what);
+            CaseResult {
+                id: format!("{}/attempt{number}", case.id),
+                span: Some(Span { from: alarm.from, to: alarm.to, valid: true }),
+                ..not_run(case, Verdict::Inconclusive, &reason)
+            }
+        };
+        self.found.iter().filter(is_outside).zip(attempts.len() + 1..).map(result).collect()
+    }
+}
+
+/// An attempt is set aside only if it is proven to have broken a condition before the ECU could fail, and nothing in it
+/// looks like a failure.
+pub fn judge_attempt(case: &Case, observer: &Observer<'_>, alarms: &Alarms, from: Time, to: Time) -> CaseResult {
+    let result = judge(case, observer);
+    let mut entry = case
+        .checks
+        .iter()
+        .zip(&result.checks)
+        .filter(|(check, _)| check.purpose == Purpose::Condition && check.is_entry);
+    let broken = entry.find(|(check, judged)| {
+        judged.verdict != Verdict::Pass && evaluate(check, &evaluator(observer)).verdict == Verdict::Fail
+    });
+    let breach = broken.map(|(_, check)| {
+        format!("the condition \"{}\" did not hold: {}", check.title, check.reason.as_deref().unwrap_or_default())
+    });
+    let (valid, reason) = match (breach, alarms.within(from, to)) {
+        (Some(breach), None) => (false, Some(format!("not a valid attempt: {breach}"))),
+        (Some(breach), Some(alarm)) => (
+            true,
+            Some(format!(
+                "{breach}; it is not set aside, because at {} it shows what may be {}",
+                seconds(alarm.from),
+                alarm.what
+            )),
+        ),
+        (None, _) => (true, result.reason.clone()),
+    };
+    CaseResult {
+        reason,
+        span: Some(Span { from, to, valid }),
+        bench_seconds: to - from,
+        recording: Some("inputs".to_owned()),
+        assumed: case.in_log.assumed.clone(),
+        ..result
+    }
+}
