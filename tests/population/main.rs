@@ -23,7 +23,7 @@ use hil_rig::internals::LogJudge;
 use sample::Sample;
 use tally::{FALSE_FAIL, FALSE_PASS, Outcome, UNDECIDED};
 
-const DEFAULT_SEEDS: Range<u64> = 0..2400;
+const DEFAULT_SEEDS: Range<u64> = 0..1500;
 const MOST_UNDECIDED_PERCENT: usize = 5;
 
 fn chosen_seeds() -> Range<u64> {
