@@ -73,7 +73,8 @@ pub fn intact_run(folder: &Path, listener: &mut dyn Listener) -> Result<(RunResu
 
 pub fn verify(arguments: &VerifyArguments) -> Result<Exit, Stop> {
     let allowed = arguments.signers.as_deref().map(read_text).transpose()?;
-    let Verification { mut differences, notes, files, signer, content } = examine(&arguments.folder, &mut ())?;
+    let Verification { mut differences, notes, corrections, files, signer, content } =
+        examine(&arguments.folder, &mut ())?;
     let signature = match (&signer, &allowed) {
         (None, None) => Ok("Not signed.".to_owned()),
         (None, Some(_)) => Err("the folder has no valid signature".to_owned()),
@@ -87,6 +88,12 @@ pub fn verify(arguments: &VerifyArguments) -> Result<Exit, Stop> {
     };
     let signature = signature.map_err(|difference| differences.push(difference)).unwrap_or_default();
     let lines = match content.filter(|_| differences.is_empty()) {
+        Some(Content::Run(result)) if !corrections.is_empty() => {
+            let summary =
+                format!("The seal is intact: {files} files. This release corrects what {} stated:", result.header.tool);
+            let corrections = corrections.iter().map(|correction| format!("  {correction}"));
+            [summary].into_iter().chain(corrections).chain([signature]).chain(notes).collect()
+        }
         Some(Content::Run(result)) => {
             let simulated = if result.header.simulated { " on a SIMULATED bench" } else { "" };
             let summary = format!(

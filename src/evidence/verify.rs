@@ -5,6 +5,7 @@
 use std::io;
 use std::path::Path;
 
+use super::corrections::{contradictions, corrections, had_an_earlier_log_judge};
 use super::dossier::Dossier;
 use super::releases::altered_editions;
 use super::result::{Header, Regulation, RunResult, verdict_of};
@@ -28,6 +29,8 @@ pub struct Verification {
     /// Empty if the folder is intact.
     pub differences: Vec<String>,
     pub notes: Vec<String>,
+    /// The verdicts of an earlier release that this one corrects. `content` then has the corrected ones.
+    pub corrections: Vec<String>,
     pub files: usize,
     pub signer: Option<Signer>,
     pub content: Option<Content>,
@@ -144,19 +147,29 @@ fn recorded_differences(
     Ok(differences)
 }
 
-fn logged_differences(
+fn judge_logs(
     stored: &Stored<'_>,
     plan: &Plan,
     stated: &RunResult,
     listener: &mut dyn Listener,
-) -> Result<Vec<String>, String> {
+) -> Result<Vec<CaseResult>, String> {
     let copy = |path: &Path| {
         let input = stated.header.inputs.iter().find(|input| input.is_log && input.path == path);
         stored.path(&input.ok_or("it is not among the run's inputs")?.stored)
     };
-    let cases = logs::judge(plan, logs::open(plan, copy)?, listener)?.cases;
+    let judged = logs::open(plan, copy).and_then(|files| logs::judge(plan, files, listener));
+    match judged {
+        // What that release read wrongly in silence may be refused today.
+        Err(cause) if had_an_earlier_log_judge(&stated.header) => {
+            Ok(plan.cases.iter().map(|case| not_run(case, Verdict::Inconclusive, &cause)).collect())
+        }
+        judged => Ok(judged?.cases),
+    }
+}
+
+fn logged_differences(stated: &RunResult, cases: &[CaseResult]) -> Result<Vec<String>, String> {
     same_cases(cases.iter().map(|case| &case.id), stated)?;
-    Ok(stated.cases.iter().zip(&cases).flat_map(|(stated, found)| case_differences(stated, found)).collect())
+    Ok(stated.cases.iter().zip(cases).flat_map(|(stated, found)| case_differences(stated, found)).collect())
 }
 
 /// Each part must be intact by itself, and the whole what they add up to.
@@ -196,9 +209,10 @@ fn rows(result: &RunResult) -> Option<Rows> {
     Some((matrix.verdict, matrix.rows.iter().map(|row| (row.id.clone(), row.verdict)).collect(), matrix.gaps().len()))
 }
 
+/// Leaves the corrected verdicts in `stated`, if there are any.
 fn recompute(
     stored: &Stored<'_>,
-    stated: &RunResult,
+    stated: &mut RunResult,
     listener: &mut dyn Listener,
     verification: &mut Verification,
 ) -> Result<(), String> {
@@ -212,11 +226,17 @@ fn recompute(
     if !stated.header.describes(&plan) {
         return Err("result.json: its header does not describe the files in inputs/".to_owned());
     }
-    verification.differences.extend(if stated.header.request.logs.is_empty() {
-        recorded_differences(stored, &plan, stated, listener)?
+    let mut corrected = None;
+    if stated.header.request.logs.is_empty() {
+        verification.differences.extend(recorded_differences(stored, &plan, stated, listener)?);
+    } else if had_an_earlier_log_judge(&stated.header) {
+        let cases = judge_logs(stored, &plan, stated, listener)?;
+        verification.differences.extend(contradictions(stated));
+        verification.corrections = corrections(stated, &cases);
+        corrected = Some(cases).filter(|_| !verification.corrections.is_empty());
     } else {
-        logged_differences(stored, &plan, stated, listener)?
-    });
+        verification.differences.extend(logged_differences(stated, &judge_logs(stored, &plan, stated, listener)?)?);
+    }
     let identification = stored.identification(&plan);
     let read = |identification: &Option<Identification>| {
         identification.as_ref().filter(|found| found.problem.is_none()).map(|found| found.values.clone())
@@ -242,6 +262,16 @@ fn recompute(
     }
     for law in Regulation::all(&plan.setup).iter().filter(|law| law.own_edition) {
         verification.notes.push(format!("The run was judged under {}.", law.caption()));
+    }
+    if let Some(cases) = corrected {
+        let note = format!(
+            "This release corrects the verdicts of {}: {}",
+            stated.header.tool,
+            verification.corrections.join("; ")
+        );
+        stated.header.warnings.push(note);
+        stated.verdict = verdict_of(false, &cases);
+        stated.cases = cases;
     }
     Ok(())
 }
@@ -270,8 +300,8 @@ fn examine(stored: &Stored<'_>, listener: &mut dyn Listener, verification: &mut 
         verification.content = Some(Content::Qualification);
         return Ok(());
     }
-    let stated: RunResult = stored.json("result.json")?;
-    recompute(stored, &stated, listener, verification)?;
+    let mut stated: RunResult = stored.json("result.json")?;
+    recompute(stored, &mut stated, listener, verification)?;
     verification.content = Some(Content::Run(Box::new(stated)));
     Ok(())
 }

@@ -21,5 +21,6 @@ mod safety_concept;
 mod scenes;
 mod standing;
 mod starting;
+mod track;
 mod unknown_values;
 mod unreadable_cells;
