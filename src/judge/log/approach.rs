@@ -19,7 +19,7 @@ const BRAKING_MARGIN: f64 = 0.5;
 /// Under braking a wheel may turn this much slower than the vehicle moves.
 const MOST_SLIP: f64 = 0.15;
 /// The most by which a wheel speed lags, in seconds.
-const WHEEL_LAG: f64 = 0.1;
+const WHEEL_LAG: f64 = 0.25;
 /// A target that seems slower than this stands, and the rest is an error of the vehicle's speed, in m/s.
 const STANDING: f64 = 1.5;
 /// How hard a target may speed up or slow down unseen, in m/s².
@@ -32,6 +32,8 @@ const BLIND_DRIFT: (f64, f64) = (0.2, 0.25);
 const JOLT: (f64, f64) = (1.2, 0.25);
 /// It can have been hit only within this range, beyond what the sensor's place and lag explain.
 const CONTACT_RANGE: f64 = 1.0;
+/// An object in the path that is lost further away may be a sign or a bridge, so that no impact is proven, in metres.
+const MAY_BE_OVERHEAD: f64 = 12.0;
 /// What is this far behind the front of the vehicle has been passed, in metres.
 const PASSED: f64 = -2.0;
 
@@ -74,6 +76,7 @@ struct Approach<'a> {
     /// Over the ground, as the vehicle's speed signal makes them seem.
     position: Curve,
     speed: Curve,
+    rate: Curve,
     /// The target's speed, if the sensor gives it beside the range rate.
     stated_speed: Curve,
     lateral: Curve,
@@ -127,6 +130,10 @@ impl<'a> Approach<'a> {
         Approach {
             position: Curve::new(series(detections, position), nature(0.1, (0.0, 0.5), 0.5, sensor.range_noise)),
             speed: Curve::new(series(detections, |detection| seeming_speed(detection, motion)), of_speed),
+            rate: Curve::new(
+                series(detections, |detection| detection.get(RATE)),
+                Nature { reach: (0.0, 0.3), ..of_speed },
+            ),
             stated_speed: Curve::new(series(detections, stated_speed), of_speed),
             lateral: Curve::new(series(detections, |detection| detection.get(LATERAL)), across),
             is_in_path,
@@ -211,11 +218,17 @@ impl<'a> Approach<'a> {
         let unseen = UNSEEN_ACCELERATION / 2.0 * (unseen_for - BRIDGED).max(0.0);
         let seeming = Estimate { doubt: read.doubt + unseen + self.sensor.rate_resolution / 2.0, ..read };
         let own = self.motion.speed(time);
-        let own_doubt = own.map_or(0.0, |own| own.doubt);
+        let rate = match self.rate.at(time) {
+            // Across a dropout the vehicle's own speed tells more than the readings at its ends.
+            Some(rate) if unseen_for < 2.0 * STEP + 0.01 => {
+                around(rate.value, rate.doubt + self.sensor.rate_resolution / 2.0)
+            }
+            _ => seeming.bounds() - around(self.motion.likely_speed(time), own.map_or(0.0, |own| own.doubt)),
+        };
         // If the range rate lags, the true one is what the two speeds give.
         let lagging = braking.map_or(0.0, |braking| (braking.before.value - seeming.value).max(0.0));
-        let late = with_zero(lagging.min(self.hardest_braking(time) * self.sensor.longest_lag));
-        moment.rate = Some(seeming.bounds() - around(self.motion.likely_speed(time), own_doubt) + late);
+        let lately_lost = self.motion.likely_speed(time - self.sensor.longest_lag) - self.motion.likely_speed(time);
+        moment.rate = Some(rate + with_zero(lagging.min(lately_lost.max(0.0))));
         let (speed, error) = self.share_out(time, seeming, braking);
         let stated = self.stated_speed.at(time).map(Estimate::bounds);
         moment.speed = own.map(|_| stated.map_or(speed, |stated| stated.hull(speed))).or(stated);
@@ -259,6 +272,8 @@ impl<'a> Approach<'a> {
         let (error, own_then) = (last.own_speed_error, self.motion.likely_speed(lost_at).max(1.0));
         let was_braking = self.motion.deceleration(lost_at - BRAKING_MARGIN) >= BRAKING;
         let drift = around(0.0, if speed.abs().low < STANDING { 0.0 } else { BLIND_DRIFT.0 });
+        let still_possible =
+            if self.is_in_path && range.low > MAY_BE_OVERHEAD { MAY_BE_OVERHEAD } else { f64::NEG_INFINITY };
         let mut time = lost_at + STEP;
         while time <= until.min(lost_at + LONGEST_RECKONING) && range.high > PASSED {
             let own = self.motion.speed(time)?;
@@ -271,7 +286,7 @@ impl<'a> Approach<'a> {
             let lateral = lateral.map(|lateral| lateral + around(0.0, BLIND_DRIFT.1 * (time - lost_at)));
             moments.push(Moment {
                 time,
-                range,
+                range: Interval::new(range.low, range.high.max(still_possible)),
                 rate: Some(rate),
                 speed: Some(speed),
                 lateral,
@@ -306,4 +321,11 @@ pub fn follow(target: &Target, motion: &Motion, sensor: &Sensor) -> Vec<Moment> 
         approach.reckon(&mut moments, target.until);
     }
     moments
+}
+
+/// Where across the road a target can have been in the second before it was first seen. Radars see little further than
+/// the approach of a test is long.
+pub fn before_first_sight(first: &Moment) -> impl Iterator<Item = (f64, Interval)> {
+    let earlier = (1..=50).rev().map(|step| f64::from(step) * STEP);
+    earlier.filter_map(|by| Some((first.time - by, first.lateral? + around(0.0, BLIND_DRIFT.1 * by))))
 }

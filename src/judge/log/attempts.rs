@@ -2,8 +2,10 @@
 
 use crate::judge::case::evaluate;
 use crate::judge::hold::seconds;
+use crate::judge::trace::{Stretch, Why};
 use crate::judge::{CaseResult, Evaluator, Observer, Span, Verdict, evaluator, judge, not_run};
 use crate::plan::sequence::{Case, Pattern, Purpose};
+use crate::plan::setup::{Role, SignalId};
 use crate::units::Time;
 
 /// Signs that are closer together are one event.
@@ -62,6 +64,20 @@ impl Alarms {
         };
         self.found.iter().filter(is_outside).zip(attempts.len() + 1..).map(result).collect()
     }
+}
+
+/// Where a logger has just started, the outputs are unknown until their first frames. Gives the time from which all are
+/// known, or `from` if that is later than `latest`.
+pub fn first_heard(case: &Case, observer: &Observer<'_>, from: Time, latest: Time) -> Time {
+    let outputs = case.in_log.signals.iter().filter(|id| observer.setup.signals[**id].role != Role::World);
+    let known_from = |id: &SignalId| {
+        let trace = observer.histories[id.0].trace(from, latest);
+        let is_awaited = |stretch: &Stretch| {
+            stretch.value.doubt.is_some_and(|doubt| matches!(doubt.why, Why::NotLogged | Why::Bench))
+        };
+        trace.stretches().find(|stretch| !is_awaited(stretch)).map_or(from, |stretch| stretch.start)
+    };
+    outputs.map(known_from).fold(from, Time::max)
 }
 
 /// An attempt is set aside only if it is proven to have broken a condition before the ECU could fail, and nothing in it

@@ -7,7 +7,7 @@ const COVERAGE: f64 = 4.0;
 /// A reading this many standard deviations from its neighbours is a spike.
 const SPIKE: f64 = 6.0;
 /// The median of the absolute values of normal noise, in standard deviations.
-const MEDIAN_SIZE: f64 = 0.6745;
+pub const MEDIAN_SIZE: f64 = 0.6745;
 /// Noise that a sensor has filtered shows only between readings this far apart.
 const LONG_LAG: usize = 4;
 const HIGHEST_CORRELATION: f64 = 0.8;
@@ -115,7 +115,7 @@ impl Curve {
         let readings = (COVERAGE * noise * correlation / nature.precision).powi(2).max(5.0);
         let reach = (readings / 2.0 * curve.spacing()).clamp(nature.reach.0, nature.reach.1);
         let estimate = |(time, value): &Point| {
-            if is_clean { Estimate { value: *value, doubt: 0.0 } } else { curve.line(*time, reach).0 }
+            if is_clean { Estimate { value: *value, doubt: 0.0 } } else { curve.best(*time, reach) }
         };
         let rounding = if nature.doubts_rounding { unseen_rounding(&curve.points, noise, nature) } else { 0.0 };
         let with_rounding = |estimate: Estimate| Estimate { doubt: estimate.doubt + rounding, ..estimate };
@@ -128,10 +128,20 @@ impl Curve {
         median(&mut self.points.windows(2).map(|pair| pair[1].0 - pair[0].0).collect::<Vec<_>>()).unwrap_or(0.0)
     }
 
+    /// Next to a bend, the readings on one side say more than those on both.
+    fn best(&self, time: f64, reach: f64) -> Estimate {
+        let (centred, _) = self.line(time, reach, reach);
+        if centred.doubt <= COVERAGE * self.noise * self.correlation / 2.0 {
+            return centred;
+        }
+        let one_sided = [self.line(time, 2.0 * reach, 0.0).0, self.line(time, 0.0, 2.0 * reach).0];
+        one_sided.into_iter().fold(centred, |best, other| if other.doubt < best.doubt { other } else { best })
+    }
+
     /// The value and the slope of the best straight line through the readings around a time.
-    fn line(&self, time: f64, reach: f64) -> (Estimate, Estimate) {
-        let first = self.points.partition_point(|(then, _)| *then < time - reach - 1e-6);
-        let near = &self.points[first..self.points.partition_point(|(then, _)| *then <= time + reach + 1e-6)];
+    fn line(&self, time: f64, back: f64, ahead: f64) -> (Estimate, Estimate) {
+        let first = self.points.partition_point(|(then, _)| *then < time - back - 1e-6);
+        let near = &self.points[first..self.points.partition_point(|(then, _)| *then <= time + ahead + 1e-6)];
         let count = near.len() as f64;
         let (mut mean_time, mut mean) = (0.0, 0.0);
         for (then, value) in near {
@@ -175,7 +185,7 @@ impl Curve {
     pub fn slopes(&self, precision: f64, (shortest, longest): (f64, f64)) -> impl Iterator<Item = (f64, Estimate)> {
         let needed = (1.5 * self.spacing() * (COVERAGE * self.noise * self.correlation / precision).powi(2)).cbrt();
         let reach = needed.clamp(shortest, longest).max(self.spacing());
-        self.points.iter().map(move |(time, _)| (*time, self.line(*time, reach).1))
+        self.points.iter().map(move |(time, _)| (*time, self.line(*time, reach, reach).1))
     }
 
     /// The readings on either side of a time; the same one twice beyond the ends.

@@ -52,6 +52,8 @@ struct Source<'a> {
     cycle: Time,
     /// Whether any message of its list says that an object is present.
     has_flag: bool,
+    /// A range that stays the same while its rate says that it has changed by this much is an old one, in metres.
+    stale_after: f64,
     /// The time of its latest frame, and that frame's place in its cycle.
     latest: (Time, u64),
 }
@@ -104,7 +106,8 @@ impl Source<'_> {
 
 pub struct Detector<'a> {
     sources: Vec<Source<'a>>,
-    /// An object may be spread over several messages, so each slot's latest values are kept.
+    /// An object may be spread over several messages, so each slot's latest values are kept, with the time at which
+    /// its range last changed.
     slots: Vec<Detection>,
 }
 
@@ -117,11 +120,15 @@ impl<'a> Detector<'a> {
             let has_flag =
                 sightings.iter().filter(is_kin).flat_map(|other| &other.fields).any(|(field, _)| *field == PRESENT);
             let cycle = setup.buses.message(sighting.address).cycle.unwrap_or(USUAL_CYCLE);
+            let ranges = sighting.fields.iter().filter(|(field, _)| [RANGE, DISTANCE].contains(field));
+            let resolution =
+                ranges.map(|(_, binding)| binding.resolution(setup.buses.signal(binding.address))).fold(0.0, f64::max);
             Source {
                 watch: Watch::of(setup, sighting.address, false),
                 sighting,
                 cycle,
                 has_flag,
+                stale_after: resolution + 0.3,
                 latest: (Time::ZERO - cycle, 0),
             }
         };
@@ -175,7 +182,13 @@ impl<'a> Detector<'a> {
             self.slots.len() - 1
         });
         let slot = &mut self.slots[place];
+        let before = *slot;
         let delay = source.read(data, is_valid, slot)?;
+        if slot.get(RANGE) != before.get(RANGE) {
+            slot.time = time.as_seconds();
+        } else if slot.get(RATE).is_some_and(|rate| rate.abs() * (time.as_seconds() - slot.time) > source.stale_after) {
+            return None;
+        }
         source.shows_an_object(data, slot).then_some(Detection { time: (time - delay).as_seconds(), ..*slot })
     }
 }

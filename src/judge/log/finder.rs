@@ -21,16 +21,28 @@ impl Finder {
         self.open.map(|(first, _)| first)
     }
 
-    /// Searches up to the evaluator's end, and gives the attempts that are over, with their margins.
-    pub fn advance(&mut self, pattern: &Pattern, evaluator: &Evaluator<'_>, is_last: bool) -> Vec<(Time, Time)> {
+    /// Searches up to the evaluator's end, and gives the attempts that are over, with their margins. `targets` says from
+    /// when to when each object is `target1`: no attempt at one reaches into the time of another.
+    pub fn advance(
+        &mut self,
+        pattern: &Pattern,
+        evaluator: &Evaluator<'_>,
+        targets: &[(Time, Time)],
+        is_last: bool,
+    ) -> Vec<(Time, Time)> {
+        let next_target =
+            |time: Time| targets.iter().map(|(first, _)| *first).find(|first| *first > time).unwrap_or(Time::NEVER);
+        let previous_target =
+            |time: Time| targets.iter().map(|(_, last)| *last).rfind(|last| *last < time).unwrap_or(Time::ZERO);
         let (horizon, pause) = (evaluator.end, pattern.after.max(SHORTEST_PAUSE));
         let trace = evaluator.trace(&pattern.during, std::mem::replace(&mut self.searched, horizon), horizon);
         let mut over = Vec::new();
         for stretch in trace.stretches().filter(|stretch| stretch.value.is_true()) {
-            over.extend(
-                self.open
-                    .take_if(|(first, latest)| stretch.start - *latest > pause || *latest - *first > LONGEST_ATTEMPT),
-            );
+            over.extend(self.open.take_if(|(first, latest)| {
+                stretch.start - *latest > pause
+                    || stretch.start >= next_target(*latest)
+                    || *latest - *first > LONGEST_ATTEMPT
+            }));
             self.open = Some((self.begun().unwrap_or(stretch.start), stretch.proven_until.max(stretch.start)));
         }
         over.extend(self.open.take_if(|(_, latest)| is_last || horizon - *latest > pause));
@@ -41,11 +53,13 @@ impl Finder {
                     .trace(goal, *first, (*latest + SHORTEST_PAUSE).min(horizon))
                     .stretches()
                     .any(|stretch| stretch.value.doubt.is_some());
-                is_in_doubt || evaluator.trace(goal, *first, *latest).stretches().any(|stretch| stretch.value.is_true())
+                is_in_doubt
+                    || evaluator.trace(goal, *first, *latest).stretches().any(|stretch| !stretch.value.is_false())
             })
         };
         let with_margins = |(first, latest): (Time, Time)| {
-            ((first - pattern.before).max(Time::ZERO), (latest + pattern.after).min(horizon))
+            let from = (first - pattern.before).max(previous_target(first)).max(Time::ZERO);
+            (from, (latest + pattern.after).min(horizon).min(next_target(latest) - Time::TICK).max(latest))
         };
         over.into_iter().filter(gets_far_enough).map(with_margins).collect()
     }

@@ -21,7 +21,7 @@ use crate::plan::sequence::{Case, Purpose};
 use crate::plan::setup::{Link, Role, Setup, SignalId};
 use crate::recording::{Direction, Outcome};
 use crate::units::{Interval, Time};
-use attempts::{Alarms, judge_attempt};
+use attempts::{Alarms, first_heard, judge_attempt};
 use finder::Finder;
 use scene::Scene;
 
@@ -30,6 +30,8 @@ const REVIEW_EVERY: Time = Time::millis(10_000);
 const SETTLING: Time = Time::millis(6000);
 /// A bus with no frame for longer was not being logged, so its silence proves nothing.
 const LONGEST_LULL: Time = Time::millis(250);
+/// A logger that has just started has had a frame of each message within this time.
+const FIRST_FRAMES: Time = Time::millis(500);
 /// The search waits this long at most for an object in sight, to learn whether it is the target.
 const LONGEST_APPROACH: Time = Time::millis(120_000);
 
@@ -131,12 +133,12 @@ impl<'a> Search<'a> {
                 self.observer.blind(bus, last, self.now, true);
             }
         }
-        let mut scene = self.scene.histories(if is_last { Time::ZERO - SETTLING } else { self.kept_from });
-        self.swap_histories(&mut scene);
+        let mut scene = self.scene.reconstruct(if is_last { Time::ZERO - SETTLING } else { self.kept_from });
+        self.swap_histories(&mut scene.histories);
         for test in self.tests.iter_mut().filter(|test| test.case.skip.is_none()) {
-            test.review(&mut self.observer, (horizon, self.now), is_last, found);
+            test.review(&mut self.observer, (horizon, self.now), &scene.first_targets, is_last, found);
         }
-        self.swap_histories(&mut scene);
+        self.swap_histories(&mut scene.histories);
         self.horizon = horizon;
         self.prune();
     }
@@ -239,7 +241,14 @@ impl<'a> Search<'a> {
 
 impl Test<'_> {
     /// Judges the attempts that are over by the first of `times`. The log has been read up to the second.
-    fn review(&mut self, observer: &mut Observer<'_>, times: (Time, Time), is_last: bool, found: &mut Found<'_>) {
+    fn review(
+        &mut self,
+        observer: &mut Observer<'_>,
+        times: (Time, Time),
+        targets: &[(Time, Time)],
+        is_last: bool,
+        found: &mut Found<'_>,
+    ) {
         let (case, (horizon, now)) = (self.case, times);
         for (id, value) in &case.in_log.constants {
             observer.histories[id.0] = History::new(Some(*id), Interval::ANY, None, Ok(*value));
@@ -248,7 +257,19 @@ impl Test<'_> {
         let spans = match &case.in_log.pattern {
             Some(pattern) => {
                 self.alarms.advance(pattern, &Evaluator::live(observer, now), horizon);
-                self.finder.advance(pattern, &Evaluator::live(observer, horizon), is_last)
+                let first_target = observer.setup.signals.target(0, "present");
+                let is_about_a_target =
+                    pattern.during.has(&|part| matches!(part, Expr::Signal(id) if Some(*id) == first_target));
+                let spans = self.finder.advance(
+                    pattern,
+                    &Evaluator::live(observer, horizon),
+                    if is_about_a_target { targets } else { &[] },
+                    is_last,
+                );
+                let start = |from: Time, to: Time| {
+                    first_heard(case, observer, from, (from + pattern.before + FIRST_FRAMES).min(to))
+                };
+                spans.into_iter().map(|(from, to)| (start(from, to), to)).collect()
             }
             None => Vec::from_iter(is_last.then_some((Time::ZERO, horizon))),
         };

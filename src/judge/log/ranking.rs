@@ -18,6 +18,14 @@ const LOST_WITHIN: f64 = 10.0;
 pub const LONGEST_RECKONING: f64 = 4.0;
 /// What a sensor shows this soon after a target is what stood behind it, and no new approach.
 const AFTERMATH: f64 = 3.5;
+/// Unless that is first seen this far away, so that a whole approach to it can follow.
+const FAR: f64 = 100.0;
+/// Between two objects, a number is free for this long.
+const HANDOVER: f64 = 0.1;
+/// An object that is followed to within this range was there, however briefly it was seen.
+const TOUCHING: f64 = 3.0;
+/// A second echo of an object is within this much behind it, and beside it.
+const ECHO: (f64, f64) = (2.5, 1.0);
 /// Two objects within this range of each other, and this speed, may have been seen as one.
 const SIDE_BY_SIDE: (f64, f64) = (3.0, 1.5);
 
@@ -74,13 +82,51 @@ impl Candidate {
         (!self.came_near, beside, self.position as i64, self.track.first().key)
     }
 
-    fn span(&self) -> (f64, f64) {
+    /// Up to when it is seen, or followed blind.
+    fn end(&self) -> f64 {
         let last = self.track.last();
         let is_followed = is_about_to_be_reached(last, self.is_in_path());
-        let blind = if is_followed { time_to_reach(last).clamp(0.0, LONGEST_RECKONING) + 0.2 } else { 0.0 };
-        let aftermath = if self.is_in_path() && self.came_near { AFTERMATH } else { 0.0 };
-        (self.track.first().time, last.time + blind + aftermath)
+        last.time + if is_followed { time_to_reach(last).clamp(0.0, LONGEST_RECKONING) * 1.5 + 0.2 } else { 0.0 }
     }
+
+    fn is_the_goal(&self) -> bool {
+        self.is_in_path() && self.came_near
+    }
+
+    /// Whether it keeps another object from having its number.
+    fn blocks(&self, other: &Candidate) -> bool {
+        let aftermath = if self.is_the_goal() { AFTERMATH } else { 0.0 };
+        other.track.first().time <= self.end() + aftermath + HANDOVER
+            && self.track.first().time <= other.end() + HANDOVER
+    }
+
+    /// The part of it that comes after the holders of a number, if that part is an approach of its own or ends in an
+    /// impact. Such a part must be `target1`, or no test would see it.
+    fn after(&self, holders: &[Candidate]) -> Option<Candidate> {
+        let overlapping = holders.iter().filter(|holder| holder.blocks(self));
+        let free_from = overlapping.map(Candidate::end).fold(f64::NEG_INFINITY, f64::max) + HANDOVER;
+        let rest =
+            &self.track.detections[self.track.detections.partition_point(|detection| detection.time < free_from)..];
+        let matters = rest.first()?.range() >= FAR || is_about_to_be_reached(rest.last()?, true);
+        (self.is_the_goal() && matters && rest.len() > 1)
+            .then(|| Candidate { track: Track { detections: rest.to_vec() }, ..*self })
+    }
+}
+
+/// Whether a track is a second echo of an object that was seen for longer.
+fn is_an_echo(track: &Track, other: &Track) -> bool {
+    let middle = &track.detections[track.detections.len() / 2];
+    let Some(same_time) =
+        other.detections.get(other.detections.partition_point(|detection| detection.time < middle.time))
+    else {
+        return false;
+    };
+    let behind = middle.range() + middle.get(RATE).unwrap_or(0.0) * (same_time.time - middle.time) - same_time.range();
+    other.first().time < track.first().time
+        && other.last().time >= track.last().time - SHORTEST_LIFE
+        && same_time.time - middle.time < 0.2
+        && (-0.3..=ECHO.0).contains(&behind)
+        && (lateral_of(&track.detections) - lateral_of(&other.detections)).abs() <= ECHO.1
 }
 
 /// The detections of `older` before `newer` appeared right beside it, if it did.
@@ -122,17 +168,23 @@ fn split_merged(tracks: Vec<&Track>) -> Vec<Track> {
 /// For each of the first `count` numbers, the objects that have it, one after the other.
 pub fn number<'t>(tracks: impl Iterator<Item = &'t Track>, motion: &Motion, count: usize) -> Vec<Vec<Target>> {
     let tracks = split_merged(tracks.filter(|track| track.time_seen() >= SHORTEST_LIFE / 4.0).collect());
-    let real = tracks.into_iter().filter(|track| track.time_seen() >= SHORTEST_LIFE);
-    let mut candidates: Vec<Candidate> = real.map(|track| Candidate::new(track, motion)).collect();
+    let is_real = |track: &&Track| {
+        let was_touched = track.last().range() <= TOUCHING
+            && track.first().range() > 2.0 * TOUCHING
+            && lateral_of(&track.detections).abs() < IN_PATH;
+        (track.time_seen() >= SHORTEST_LIFE || was_touched) && !tracks.iter().any(|other| is_an_echo(track, other))
+    };
+    let mut candidates: Vec<Candidate> =
+        tracks.iter().filter(is_real).map(|track| Candidate::new(track.clone(), motion)).collect();
     candidates.sort_by_key(Candidate::rank);
     let mut numbers: Vec<Vec<Candidate>> = (0..count).map(|_| Vec::new()).collect();
     for candidate in candidates {
-        let (from, to) = candidate.span();
-        let is_free = |holders: &&mut Vec<Candidate>| {
-            holders.iter().map(Candidate::span).all(|other| other.1 < from || to < other.0)
-        };
-        if let Some(holders) = numbers.iter_mut().find(is_free) {
-            holders.push(candidate);
+        let free = numbers.iter().position(|holders| !holders.iter().any(|holder| holder.blocks(&candidate)));
+        let rest = numbers.first().filter(|_| free != Some(0)).and_then(|holders| candidate.after(holders));
+        match (rest, free) {
+            (Some(rest), _) => numbers[0].push(rest),
+            (None, Some(free)) => numbers[free].push(candidate),
+            (None, None) => {}
         }
     }
     numbers.into_iter().map(in_order).collect()
@@ -145,7 +197,7 @@ fn in_order(mut holders: Vec<Candidate>) -> Vec<Target> {
     let target = |(holder, next): (Candidate, f64)| Target {
         is_in_path: holder.is_in_path(),
         track: holder.track,
-        until: next - 0.1,
+        until: next - HANDOVER,
     };
     holders.into_iter().zip(next_starts).map(target).collect()
 }

@@ -2,7 +2,7 @@
 
 use super::approach::{self, Moment};
 use super::detections::{Detector, LATERAL, PRESENT, RANGE, RATE, SPEED};
-use super::lanes::Marking;
+use super::lanes::{self, Marking};
 use super::motion::Motion;
 use super::ranking::{self, Target};
 use super::readings::Readings;
@@ -19,6 +19,12 @@ use crate::units::{Interval, Time};
 
 /// For each field of a target: its signal, if the log gives it.
 type Fields = [Option<SignalId>; TARGET_FIELDS.len()];
+
+pub struct Reconstruction {
+    pub histories: Vec<(SignalId, History)>,
+    /// From when to when each object is `target1`.
+    pub first_targets: Vec<(Time, Time)>,
+}
 
 pub struct Scene<'a> {
     setup: &'a Setup,
@@ -75,13 +81,14 @@ impl<'a> Scene<'a> {
     }
 
     /// What is proven of the scene from a time on, in place of what the frames say.
-    pub fn histories(&self, from: Time) -> Vec<(SignalId, History)> {
+    pub fn reconstruct(&self, from: Time) -> Reconstruction {
         let setup = self.setup;
         let motion = match &self.speed {
             Some(speed) => Motion::new(speed.points(from), speed.resolution, speed.timeout.as_seconds()),
             None => Motion::new(Vec::new(), 0.0, 0.0),
         };
         let (sensor, mut histories) = (Sensor::of(setup), Vec::new());
+        let mut first_targets = Vec::new();
         let mut speed_errors: Vec<(f64, Interval)> = Vec::new();
         let recent = self.tracker.tracks().filter(|track| track.last().time >= from.as_seconds());
         for (number, (fields, targets)) in
@@ -93,6 +100,9 @@ impl<'a> Scene<'a> {
                 writer.write(&target, &moments);
                 speed_errors
                     .extend(moments.iter().filter(|_| number == 0).map(|moment| (moment.time, moment.own_speed_error)));
+            }
+            if number == 0 {
+                first_targets = writer.spans;
             }
             histories.extend(fields.iter().zip(writer.histories).filter_map(|(id, history)| id.zip(history)));
         }
@@ -106,31 +116,40 @@ impl<'a> Scene<'a> {
             };
             histories.push((speed.id, speed.history(setup, from, bounds)));
         }
-        for readings in &self.markings {
-            let marking = Marking::new(setup, readings, from);
-            histories.push((readings.id, marking.history(setup, readings, from)));
+        let markings: Vec<Marking> = self.markings.iter().map(|readings| Marking::new(setup, readings, from)).collect();
+        let wander = if let [left, right] = &markings[..] { lanes::wander(left, right) } else { 0.0 };
+        for (readings, marking) in self.markings.iter().zip(&markings) {
+            histories.push((readings.id, marking.history(setup, readings, from, wander)));
             if let Some((drift, _)) = self.slope.filter(|(_, left)| *left == readings.id) {
                 histories.push((drift, marking.approach_history(setup, drift)));
             }
         }
-        histories
+        Reconstruction { histories, first_targets }
     }
 }
 
 /// The signals of one target number.
 struct TargetWriter {
     histories: [Option<History>; TARGET_FIELDS.len()],
+    spans: Vec<(Time, Time)>,
 }
 
 impl TargetWriter {
     fn new(setup: &Setup, fields: &Fields) -> TargetWriter {
         let mut histories = fields.map(|id| id.map(|id| history(setup, id)));
         histories[PRESENT] = fields[PRESENT].map(|id| History::new(Some(id), MAYBE, None, Ok(0.0)));
-        TargetWriter { histories }
+        TargetWriter { histories, spans: Vec::new() }
     }
 
     fn write(&mut self, target: &Target, moments: &[Moment]) -> Option<()> {
         let (first, last) = (Time::seconds(moments.first()?.time), Time::seconds(moments.last()?.time));
+        let free_from = self.spans.last().map_or(first - Time::millis(2000), |(_, until)| *until);
+        self.spans.push((first, last));
+        if let Some(history) = &mut self.histories[LATERAL] {
+            let earlier =
+                approach::before_first_sight(moments.first()?).map(|(time, bounds)| (Time::seconds(time), bounds));
+            earlier.filter(|(time, _)| *time > free_from).for_each(|(time, bounds)| history.bound(time, bounds, true));
+        }
         for (field, history) in self.histories.iter_mut().enumerate() {
             let Some(history) = history else { continue };
             let bounds: fn(&Moment) -> Option<Interval> = match field {
