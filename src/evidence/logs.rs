@@ -8,7 +8,7 @@ use super::{Listener, RunFolder};
 use crate::judge::{CaseResult, Lacking, Search};
 use crate::plan::sequence::MOST_CASES;
 use crate::plan::{LogSource, Plan};
-use crate::recording::log::{Line, Log};
+use crate::recording::log::{Clock, Line, Log};
 use crate::units::Time;
 
 /// Loggers mix their channels a little out of order. More than this is a clock that stepped, or two logs joined.
@@ -56,6 +56,12 @@ impl Opened<'_> {
             self.buses[position].2 = Some(channel);
             self.buses[position].1
         }))
+    }
+
+    /// The buses that lost frames after their last one, each with the Unix time since when.
+    fn open_gaps(&self) -> impl Iterator<Item = (usize, Time)> {
+        let gap = |channel: Option<usize>| Some(self.log.omissions.open_gap(channel?)? + self.log.origin());
+        self.buses.iter().filter_map(move |(_, bus, channel)| Some((*bus, gap(*channel)?)))
     }
 
     #[inline]
@@ -158,6 +164,9 @@ fn warnings(files: &[Opened<'_>], lacking: &Lacking<'_>) -> Vec<String> {
                 .is_cut()
                 .then(|| format!("{name} is truncated at {}, and is judged up to there", file.log.position())),
         );
+        warnings.extend(file.log.warnings().iter().map(|warning| format!("{name} {warning}")));
+        let doubt = file.log.clock().doubt().filter(|_| files.len() > 1 && file.span.is_some());
+        warnings.extend(doubt.map(|doubt| format!("{name} may be shifted against the other logs: it {doubt}")));
         warnings.extend(file.span.is_none().then(|| format!("{name} has no frame")));
         let is_apart = |other: &&Opened<'_>| file.span.zip(other.span).is_some_and(|(a, b)| a.1 < b.0 || b.1 < a.0);
         let apart = files[..index].iter().find(is_apart).map(|other| other.path.display());
@@ -174,8 +183,29 @@ fn warnings(files: &[Opened<'_>], lacking: &Lacking<'_>) -> Vec<String> {
     warnings
 }
 
+/// Refuses logs whose frames cannot be placed in time. The first frame of each must have been read.
+fn check_clocks(files: &[Opened<'_>]) -> Result<(), String> {
+    let own_zeros = files.iter().filter(|file| file.log.clock() == Clock::FromFirstFrame).count();
+    for file in files {
+        let (name, clock) = (file.path.display(), file.log.clock());
+        let doubt = clock.doubt().unwrap_or_default();
+        match clock {
+            Clock::Absent => return Err(format!("cannot judge {name}: it {doubt}; record with `candump -L`")),
+            Clock::FromFirstFrame if own_zeros > 1 => {
+                return Err(format!("cannot line up {name} with the other logs: it {doubt}; record with `candump -L`"));
+            }
+            Clock::UnreadableDate if files.len() > 1 => {
+                return Err(format!("cannot line up {name} with the other logs: it {doubt}"));
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
 pub fn judge(plan: &Plan, mut files: Vec<Opened<'_>>, listener: &mut dyn Listener) -> Result<Judged, String> {
     files.iter_mut().try_for_each(|file| file.advance().map_err(|cause| unreadable(file.path, &cause)))?;
+    check_clocks(&files)?;
     let epoch = files.iter().filter_map(|file| file.span).map(|(first, _)| first).min().unwrap_or_default();
     let (mut search, count) = (Search::new(&plan.setup, &plan.cases), std::cell::Cell::new(0));
     let mut found = |result: &CaseResult, case: &_, observer: &crate::judge::Observer<'_>| {
@@ -186,12 +216,19 @@ pub fn judge(plan: &Plan, mut files: Vec<Opened<'_>>, listener: &mut dyn Listene
         files.iter_mut().filter_map(|file| Some((file.next.as_ref()?.0.time, file))).min_by_key(|(time, _)| *time)
     {
         if let Some((line, bus)) = &file.next {
+            if let Some(since) = file.log.omissions.gap_since {
+                search.lost(*bus, since + file.log.origin() - epoch, line.time - epoch);
+            }
             search.frame(line.time - epoch, *bus, &line.frame, &mut found);
         }
         file.advance().map_err(|cause| unreadable(file.path, &cause))?;
         if count.get() > MOST_CASES {
             return Err(format!("the logs hold more than {MOST_CASES} attempts"));
         }
+    }
+    let end = files.iter().filter_map(|file| file.span).map(|(_, last)| last).max().unwrap_or(epoch);
+    for (bus, since) in files.iter().flat_map(Opened::open_gaps) {
+        search.lost(bus, since - epoch, end - epoch);
     }
     let (cases, lacking) = search.finish(&mut found);
     Ok(Judged { cases, warnings: warnings(&files, &lacking), epoch })

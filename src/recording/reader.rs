@@ -12,7 +12,7 @@ enum Source {
     /// With whether its last event has been read.
     Events(Lines, bool),
     Frames {
-        log: Log,
+        log: Box<Log>,
         bus: usize,
         epoch: Time,
     },
@@ -90,7 +90,7 @@ pub fn replay(folder: &Path, buses: &[&str], mut visit: impl FnMut(&Entry)) -> i
     for (bus, name) in buses.iter().enumerate() {
         let path = Some(folder.join(format!("{name}.log.gz"))).filter(|packed| packed.exists());
         let path = path.unwrap_or_else(|| folder.join(format!("{name}.log")));
-        streams.push(Stream::open(path, |path| Ok(Source::Frames { log: Log::open(path)?, bus, epoch }))?);
+        streams.push(Stream::open(path, |path| Ok(Source::Frames { log: Box::new(Log::open(path)?), bus, epoch }))?);
     }
     let mut is_cut = streams.iter().any(Stream::has_reached_its_cut);
     while !is_cut {

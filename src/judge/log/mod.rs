@@ -122,6 +122,11 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// The logger says that it lost frames of this bus in this span. Told before the frame that ends the span.
+    pub fn lost(&mut self, bus: usize, from: Time, to: Time) {
+        self.observer.blind(bus, from, to, true);
+    }
+
     fn swap_histories(&mut self, histories: &mut [(SignalId, History)]) {
         histories.iter_mut().for_each(|(id, history)| std::mem::swap(&mut self.observer.histories[id.0], history));
     }

@@ -6,7 +6,8 @@ use std::io::{self, ErrorKind, Read};
 
 use flate2::read::ZlibDecoder;
 
-use super::{Line, error_frame, invalid, unix_time};
+use super::omissions::{Extent, Loss};
+use super::{Clock, Content, Line, error_frame, invalid, payload, unix_time};
 use crate::can::{Frame, FrameKind, Id};
 use crate::recording::Direction;
 use crate::units::Time;
@@ -21,12 +22,24 @@ const CAN_ERROR: u32 = 2;
 const CONTAINER: u32 = 10;
 const CAN_ERROR_EXT: u32 = 73;
 const CAN_MESSAGE_2: u32 = 86;
+const DRIVER_OVERRUN: u32 = 91;
 const CAN_FD_MESSAGE: u32 = 100;
 const CAN_FD_MESSAGE_64: u32 = 101;
+const CAN_FD_ERROR_64: u32 = 104;
+const DATA_LOST_BEGIN: u32 = 125;
+const DATA_LOST_END: u32 = 126;
+const CAN_XL_FRAME: u32 = 139;
+
+const CAN_BUS: u64 = 1;
+/// The direction of a frame that was asked for. It is logged again when it has been sent.
+const SEND_REQUEST: usize = 2;
 
 pub(super) struct Reader {
     input: Box<dyn Read + Send>,
     start: Time,
+    pub clock: Clock,
+    /// The name of the latest frame's channel.
+    channel: String,
     /// The bytes that the header says are still to come.
     owed: u64,
     /// A writer that was stopped has not put the size into the header.
@@ -35,6 +48,12 @@ pub(super) struct Reader {
     taken: usize,
     pub objects: u64,
     pub is_cut: bool,
+}
+
+enum Object {
+    /// With its channel.
+    Frame(Line, u64),
+    Other(Content<'static>),
 }
 
 /// A little-endian number of `N` bytes.
@@ -65,11 +84,13 @@ impl Reader {
         up_to(&mut input, size as usize - FILE_HEADER)?;
         // A Windows SYSTEMTIME, whose third word is the weekday.
         let date = [0, 1, 3, 4, 5, 6, 7].map(|word| field::<2>(&header, 40 + 2 * word).unwrap_or(0) as u32);
-        let (start, owed) =
-            (unix_time(date).unwrap_or_default(), field::<8>(&header, 16).unwrap_or(0).saturating_sub(size));
+        let start = unix_time(date);
+        let owed = field::<8>(&header, 16).unwrap_or(0).saturating_sub(size);
         Ok(Reader {
             input,
-            start,
+            start: start.unwrap_or_default(),
+            clock: if start.is_some() { Clock::Dated } else { Clock::Undated },
+            channel: String::new(),
             owed,
             states_its_size: owed > 0,
             stream: Vec::new(),
@@ -113,8 +134,8 @@ impl Reader {
         Ok(true)
     }
 
-    /// The next frame, with its channel.
-    pub fn read(&mut self) -> io::Result<Option<(Line, u64)>> {
+    /// What the next object holds.
+    pub fn read(&mut self) -> io::Result<Option<Content<'_>>> {
         loop {
             let rest = &self.stream[self.taken..];
             if rest.len() >= OBJECT_HEADER + 8 {
@@ -122,15 +143,21 @@ impl Reader {
                 let padding = rest[..11].windows(4).position(|word| word == b"LOBJ").unwrap_or(0);
                 let (size, kind) = shape(&rest[padding..]).ok_or_else(|| self.damaged())?;
                 if let Some(object) = rest.get(padding..padding + size) {
-                    let is_frame =
-                        [CAN_MESSAGE, CAN_ERROR, CAN_ERROR_EXT, CAN_MESSAGE_2, CAN_FD_MESSAGE, CAN_FD_MESSAGE_64]
-                            .contains(&kind);
-                    let frame = is_frame.then(|| self.frame(object, kind).ok_or_else(|| self.damaged())).transpose()?;
-                    (self.taken, self.objects) = (self.taken + padding + size, self.objects + 1);
-                    match frame {
-                        Some(frame) => return Ok(Some(frame)),
-                        None => continue,
-                    }
+                    self.objects += 1;
+                    let content = self.content(object, kind).ok_or_else(|| {
+                        invalid(format!(
+                            "it is damaged: object {}, of type {kind}, is too short, or has a length that no frame can have",
+                            self.objects
+                        ))
+                    })?;
+                    self.taken += padding + size;
+                    return Ok(Some(match content {
+                        Object::Frame(line, channel) => {
+                            self.channel = channel.to_string();
+                            Content::Frame(line, self.channel.as_bytes())
+                        }
+                        Object::Other(content) => content,
+                    }));
                 }
             }
             if !self.refill()? {
@@ -139,15 +166,44 @@ impl Reader {
         }
     }
 
-    fn frame(&self, object: &[u8], kind: u32) -> Option<(Line, u64)> {
-        let (stamp, is_in_tens_of_micros) = (field::<8>(object, 24)?, field::<4>(object, 16)? == 1);
+    /// `stamp` is in the unit that the object's header names.
+    fn time(&self, object: &[u8], stamp: u64) -> Option<Time> {
+        let is_in_tens_of_micros = field::<4>(object, 16)? == 1;
         let micros =
             if is_in_tens_of_micros { stamp.checked_mul(10)? } else { stamp / 1000 + u64::from(stamp % 1000 >= 500) };
+        Some(self.start + Time::micros(micros.try_into().ok()?))
+    }
+
+    fn content(&self, object: &[u8], kind: u32) -> Option<Object> {
+        let body = || object.get(field::<2>(object, 4)? as usize..);
+        let lasting = |extent: Extent| Content::Loss(Loss { extent, ..Loss::default() });
+        Some(Object::Other(match kind {
+            CAN_MESSAGE | CAN_MESSAGE_2 | CAN_FD_MESSAGE | CAN_FD_MESSAGE_64 => return self.frame(object, kind),
+            CAN_ERROR | CAN_ERROR_EXT | CAN_FD_ERROR_64 => return self.frame(object, kind),
+            DRIVER_OVERRUN if field::<4>(body()?, 0)? == CAN_BUS => {
+                Content::Loss(Loss::on(Some(field::<2>(body()?, 4)?.to_string().as_bytes())))
+            }
+            DATA_LOST_BEGIN => lasting(Extent::Begins),
+            DATA_LOST_END => {
+                // The time of the first lost object follows a word of 4 bytes, with or without padding.
+                let first_lost = field::<8>(body()?, if body()?.len() >= 24 { 8 } else { 4 });
+                let since = first_lost.filter(|stamp| *stamp > 0).and_then(|stamp| self.time(object, stamp));
+                lasting(Extent::Ends { since })
+            }
+            CAN_XL_FRAME => Content::Xl,
+            _ => Content::Other,
+        }))
+    }
+
+    fn frame(&self, object: &[u8], kind: u32) -> Option<Object> {
+        let time = self.time(object, field::<8>(object, 24)?)?;
         let header_size = field::<2>(object, 4)? as usize;
         let body = object.get(header_size..)?;
         let byte = |at: usize| body.get(at).copied().map(usize::from);
-        let (channel, is_sent, frame) = if kind == CAN_ERROR || kind == CAN_ERROR_EXT {
-            (field::<2>(body, 0)?, false, error_frame()?)
+        let (channel, direction, frame) = if kind == CAN_ERROR || kind == CAN_ERROR_EXT {
+            (field::<2>(body, 0)?, 0, error_frame()?)
+        } else if kind == CAN_FD_ERROR_64 {
+            (byte(0)? as u64, 0, error_frame()?)
         } else if kind == CAN_FD_MESSAGE_64 {
             let flags = field::<4>(body, 12)?;
             // The stated length can exceed the bytes that are there. CANoe takes the rest for zeros.
@@ -157,7 +213,7 @@ impl Reader {
             let mut data = body.get(40..stop.clamp(40, body.len().max(40)))?.to_vec();
             data.resize(byte(2)?, 0);
             let fd = (flags & 0x1000 != 0).then_some(flags & 0x2000 != 0);
-            (byte(0)? as u64, byte(34)? != 0, can_frame(body, flags & 0x10 != 0, byte(1)?, fd, &data)?)
+            (byte(0)? as u64, byte(34)?, can_frame(body, flags & 0x10 != 0, byte(1)?, fd, &data)?)
         } else {
             let (flags, code) = (byte(2)?, byte(3)?);
             let (fd, data) = match kind {
@@ -166,10 +222,14 @@ impl Reader {
                 }
                 _ => (None, body.get(8..8 + code.min(8))?),
             };
-            (field::<2>(body, 0)?, flags & 1 != 0, can_frame(body, flags & 0x80 != 0, code, fd, data)?)
+            (field::<2>(body, 0)?, flags & 1, can_frame(body, flags & 0x80 != 0, code, fd, data)?)
         };
-        let direction = if is_sent { Direction::Sent } else { Direction::Received };
-        Some((Line { time: self.start + Time::micros(micros.try_into().ok()?), frame, direction }, channel))
+        let direction = match direction {
+            0 => Direction::Received,
+            SEND_REQUEST => return Some(Object::Other(Content::Other)),
+            _ => Direction::Sent,
+        };
+        Some(Object::Frame(Line { time, frame, direction }, channel))
     }
 }
 
@@ -180,6 +240,10 @@ fn can_frame(body: &[u8], is_remote: bool, code: usize, fd: Option<bool>, data: 
     match fd {
         _ if is_remote => Frame::new(id, FrameKind::Remote, &[0; 8][..code.min(8)]),
         Some(rate_switch) => Frame::new(id, FrameKind::Fd { rate_switch }, data),
-        None => Frame::new(id, FrameKind::Classic, &data[..data.len().min(8)]),
+        // Without the FD flag, a length code above 8 means 8 bytes, unless the object holds more.
+        None if data.iter().skip(8).all(|byte| *byte == 0) => {
+            Frame::new(id, FrameKind::Classic, &data[..data.len().min(8)])
+        }
+        None => Frame::new(id, payload::kind_by_length(data), data),
     }
 }

@@ -71,7 +71,8 @@ pub fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> + Clone {
 }
 
 pub fn number(word: &[u8], radix: u32) -> Option<u32> {
-    u32::from_str_radix(str::from_utf8(word).ok()?, radix).ok()
+    let push = |number: u32, digit: &u8| number.checked_mul(radix)?.checked_add(char::from(*digit).to_digit(radix)?);
+    word.iter().try_fold(0, push).filter(|_| !word.is_empty())
 }
 
 /// A decimal number times ten to the power of `places`. Further digits are dropped.
@@ -79,12 +80,25 @@ pub fn scaled(word: &[u8], places: usize) -> Option<i64> {
     let mut parts = word.splitn(2, |byte| b".,".contains(byte));
     let (whole, fraction) = (parts.next()?, parts.next().unwrap_or_default());
     let is_number = (1..=12).contains(&whole.len()) && whole.iter().chain(fraction).all(u8::is_ascii_digit);
-    let digits = whole.iter().chain(fraction.iter().chain(std::iter::repeat(&b'0')).take(places));
-    is_number.then(|| digits.fold(0, |number, digit| number * 10 + i64::from(digit - b'0')))
+    if !is_number {
+        return None;
+    }
+    let mut digits = whole.iter().chain(fraction.iter().chain(std::iter::repeat(&b'0')).take(places));
+    digits.try_fold(0_i64, |number, digit| number.checked_mul(10)?.checked_add((digit - b'0').into()))
 }
 
-/// So many data bytes, each a word. A hex byte with one digit has been cut.
-pub fn payload<'a>(words: &mut impl Iterator<Item = &'a [u8]>, length: usize, radix: u32) -> Option<Vec<u8>> {
-    let byte = |word: &[u8]| u8::try_from(number(word, radix)?).ok().filter(|_| radix != 16 || word.len() == 2);
-    words.take(length).map(byte).collect::<Option<Vec<u8>>>().filter(|bytes| bytes.len() == length)
+/// Whether a word is this one, in any letter case.
+pub fn is(word: &[u8], known: &str) -> bool {
+    word.eq_ignore_ascii_case(known.as_bytes())
+}
+
+/// Whether a text holds this one, in any letter case.
+pub fn mentions(text: &[u8], known: &str) -> bool {
+    text.windows(known.len()).any(|part| is(part, known))
+}
+
+/// Whether the lines of a file's start end in CR alone. They would be read as one line.
+pub fn end_in_cr(start: &[u8]) -> bool {
+    let first = start.trim_ascii_start().split(|byte| *byte == b'\n').next().unwrap_or_default();
+    first.trim_ascii().contains(&b'\r')
 }

@@ -1,4 +1,11 @@
-//! The log format of `candump -L`.
+//! The log format of `candump -L`, which is the quick path. `any_form` reads everything else that candump prints.
+
+mod any_form;
+mod screen;
+mod time_base;
+
+pub(super) use any_form::Parser;
+pub(super) use time_base::{SAMPLE_SIZE, has_short_stamps};
 
 use super::Line;
 use crate::can::{Frame, FrameKind, Id, hex_digit, push_hex};
@@ -71,7 +78,7 @@ fn parse_time(text: &mut &[u8]) -> Option<Time> {
     Some(Time::micros((seconds * 1_000_000 + fraction * [0, 100_000, 10_000, 1000, 100, 10, 1][places]) as i64))
 }
 
-#[inline]
+#[inline(always)]
 fn parse_frame(text: &mut &[u8]) -> Option<Frame> {
     let (number, count) = digits(text, 16, 8);
     take(text, b'#').filter(|()| count == 3 || count == 8)?;
@@ -107,14 +114,18 @@ fn parse_frame(text: &mut &[u8]) -> Option<Frame> {
 }
 
 /// A line, with its interface.
-#[inline]
+#[inline(always)]
 pub fn parse(mut text: &[u8]) -> Option<(Line, &[u8])> {
     let time = parse_time(&mut text)?;
     text = text.trim_ascii_start();
     let (interface, rest) = text.split_at(text.iter().position(|byte| *byte <= b' ')?);
     text = rest.trim_ascii_start();
-    let frame = parse_frame(&mut text).filter(|_| text.first().is_none_or(u8::is_ascii_whitespace))?;
-    let direction = if text.trim_ascii() == b"T" { Direction::Sent } else { Direction::Received };
+    let frame = parse_frame(&mut text)?;
+    let direction = match text.trim_ascii_end() {
+        b"" | b" R" => Direction::Received,
+        b" T" => Direction::Sent,
+        _ => return None,
+    };
     Some((Line { time, frame, direction }, interface))
 }
 
@@ -141,6 +152,7 @@ mod tests {
     #[case("(1.0) can0 FFF#00")]
     #[case("(1.0) can0 123#000000000000000000")]
     #[case("(1.0) can0 123#R9")]
+    #[case("(1.0) can0 123#00 (2.0) can0 123#01")]
     #[case("(99999999999999999999.0) can0 123#00")]
     fn malformed_lines_are_refused(#[case] text: &str) {
         assert_eq!(parse(text.as_bytes()), None);
