@@ -102,10 +102,7 @@ fn seal(bytes: &[u8]) {
 fn dbc(bytes: &[u8]) {
     for message in Database::parse(&String::from_utf8_lossy(bytes)).iter().flat_map(|database| &database.messages) {
         if let Some(frame) = message.blank(0xA5) {
-            decoded::json(
-                &crate::recording::log::Line { time: Time::ZERO, frame, direction: Direction::Sent },
-                Some(message),
-            );
+            decoded::json(None, &frame, &crate::can::Meaning { message: Some(message), ..Default::default() });
         }
     }
 }
@@ -115,7 +112,10 @@ fn log(bytes: &[u8]) {
         return;
     };
     let (mut search, mut first) = (Search::new(&plan.setup, &plan.cases), None);
+    let mut decoder = crate::can::Decoder::new(&plan.setup.buses.list[0].database);
     while let Ok(Some((line, channel))) = log.read() {
+        let meaning = decoder.decode(line.time, channel, &line.frame, log.omissions.gap_since.is_some());
+        decoded::row(Some(line.time), &line.frame, &meaning);
         search.frame(line.time - *first.get_or_insert(line.time), channel % 2, &line.frame, &mut |_, _, _| {});
     }
     search.finish(&mut |_, _, _| {});

@@ -13,12 +13,46 @@ impl Database {
         self.messages.iter().position(|message| message.name == name)
     }
 
-    /// The message with this id or, in a J1939 database, failing that, with its PGN.
+    /// The message with this id or, in a J1939 database, failing that, the one that fits its PGN and addresses best.
     pub fn message_for(&self, id: Id) -> Option<&Message> {
-        let same_pgn = |message: &&Message| message.id.extended && j1939::pgn(message.id) == j1939::pgn(id);
         let exact = self.messages.iter().rev().find(|message| message.id == id);
-        exact.or_else(|| self.messages.iter().find(same_pgn).filter(|_| self.j1939 && id.extended))
+        if exact.is_some() || !self.j1939 || !id.extended {
+            return exact;
+        }
+        self.message_for_pgn(j1939::pgn(id), j1939::source(id), j1939::destination(id))
     }
+
+    /// A database that is not marked as J1939 must at least name the same source.
+    pub fn message_for_transfer(&self, parcel: &j1939::Parcel) -> Option<&Message> {
+        let message = self.message_for_pgn(parcel.pgn, parcel.source, parcel.destination);
+        message.filter(|message| self.j1939 || j1939::source(message.id) == parcel.source)
+    }
+
+    /// The priority is no part of a J1939 message's identity.
+    fn message_for_pgn(&self, pgn: u32, source: u8, destination: u8) -> Option<&Message> {
+        let candidates = || self.messages.iter().filter(|message| message.id.extended && j1939::pgn(message.id) == pgn);
+        let fit = |stated: u8, seen: u8| match stated {
+            _ if stated == seen => AddressFit::Same,
+            j1939::NULL | j1939::GLOBAL => AddressFit::Any,
+            _ => AddressFit::Other,
+        };
+        let source_fit = |message: &Message| fit(j1939::source(message.id), source);
+        let best = candidates()
+            .min_by_key(|message| (source_fit(message), fit(j1939::destination(message.id), destination)))?;
+        // Where senders give a proprietary PGN different meanings, that of a further sender is not known.
+        let is_unknown = source_fit(best) == AddressFit::Other
+            && j1939::is_proprietary(pgn)
+            && candidates().any(|other| j1939::source(other.id) != j1939::source(best.id));
+        (!is_unknown).then_some(best)
+    }
+}
+
+/// How an address in a database fits that of a frame, best first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum AddressFit {
+    Same,
+    Any,
+    Other,
 }
 
 #[derive(Clone, Debug)]
@@ -32,6 +66,8 @@ pub struct Message {
     pub signals: Vec<Signal>,
     /// Why the message cannot be trusted. It matters only to those who use the message.
     pub flaw: Option<String>,
+    /// The flaw of a signal, which `flaw` may hide behind that of the length.
+    pub signal_flaw: Option<String>,
 }
 
 impl Message {

@@ -170,6 +170,7 @@ impl<'a> Index<'a> {
             cycle: cycle.filter(|millis| *millis >= 0.1).map(|millis| Time::seconds(millis / 1e3)),
             signals: source.signals.iter().map(|signal| self.signal(source, signal)).collect(),
             flaw: None,
+            signal_flaw: None,
         }
         .with_flaw(source, self.written_ids.get(source.name.as_str()).copied())
     }
@@ -246,6 +247,7 @@ impl Message {
             };
             Some(format!("signal `{}` {cause}", signal.name))
         });
+        self.signal_flaw.clone_from(&signal_flaw);
         let unflagged = written_id.filter(|number| !self.id.extended && *number > Id::STANDARD_MASK.into());
         self.flaw = if let Some(number) = unflagged {
             self.id = Id::extended(number as u32);

@@ -163,15 +163,9 @@ impl Reply {
     /// The codes of a DM1, a DM2 or a UDS list; `None` for any other reply, and for a list that is malformed.
     pub fn dtcs(&self) -> Option<Vec<Dtc>> {
         match self {
-            Reply::J1939 { pgn: DM1 | DM2, data } if data.len() >= 6 => {
-                let (entries, rest) = data[2..].as_chunks::<4>();
-                let codes = entries
-                    .iter()
-                    .map(|[low, middle, high, _]| (u32::from_le_bytes([*low, *middle, high >> 5, 0]), high & 0x1F));
-                let real = codes
-                    .filter(|(spn, _)| *spn != 0 && *spn != 0x7FFFF)
-                    .map(|(spn, fmi)| Dtc::J1939 { spn, fmi: Some(fmi) });
-                (rest.is_empty() || data.len() == 8).then(|| real.collect())
+            Reply::J1939 { pgn: DM1 | DM2, data } => {
+                let codes = super::j1939::Trouble::parse(data)?.codes;
+                Some(codes.iter().map(|code| Dtc::J1939 { spn: code.spn, fmi: Some(code.fmi) }).collect())
             }
             Reply::Uds(data) => {
                 let (entries, rest) =

@@ -2,6 +2,7 @@
 
 mod database;
 mod dbc;
+mod decoder;
 pub mod diagnostics;
 mod frame;
 pub mod isotp;
@@ -12,6 +13,7 @@ pub mod slcan;
 pub mod socketcand;
 
 pub use database::{Database, Message};
+pub use decoder::{Decoder, Diagnosis, Meaning};
 pub use frame::{Frame, FrameKind, Id, hex, hex_digit, parse_hex, push_hex};
 pub use protection::{Checksum, DataIdMode, Protection, Violation};
 pub use signal::{ByteOrder, Field, Signal};

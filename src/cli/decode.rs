@@ -7,9 +7,10 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::outcome::{Exit, Stop, warn};
-use crate::can::Database;
+use crate::can::j1939::Broken;
+use crate::can::{Database, Decoder};
 use crate::plan::input::{Files, Place, Problem, Source, suggest};
-use crate::recording::log::Log;
+use crate::recording::log::{Clock, Log};
 use crate::report::{decoded, problems};
 
 #[derive(Args)]
@@ -35,34 +36,65 @@ pub fn read_database(path: &Path) -> Result<(Arc<Source>, Database), Stop> {
     Ok((source, database))
 }
 
+fn warning(text: String) {
+    warn(&problems::render(&[Problem::warning(text)]));
+}
+
+/// A long log can have thousands, so they make one warning.
+#[derive(Default)]
+struct BrokenTransfers {
+    count: usize,
+    first: Option<String>,
+}
+
+impl BrokenTransfers {
+    fn add(&mut self, broken: &Broken, log: &Log) {
+        self.count += 1;
+        self.first.get_or_insert_with(|| format!("at {}, {broken}", log.position()));
+    }
+
+    fn warning(self) -> Option<String> {
+        let plural = if self.count == 1 { "" } else { "s" };
+        Some(format!("has {} incomplete J1939 transfer{plural}; {}", self.count, self.first?))
+    }
+}
+
 pub fn decode(arguments: &Arguments) -> Result<Exit, Stop> {
     let unreadable = |path: &PathBuf, error: io::Error| Stop::unreadable(path, &error);
     let (_, database) = read_database(&arguments.dbc)?;
     let mut log = Log::open(&arguments.log).map_err(|error| unreadable(&arguments.log, error))?;
     let (mut out, mut warned) = (BufWriter::new(io::stdout().lock()), Vec::new());
+    let mut decoder = Decoder::new(&database);
+    let mut broken_transfers = BrokenTransfers::default();
+    let mut is_read = true;
     while let Some((line, channel)) = log.read().map_err(|error| unreadable(&arguments.log, error))? {
         if arguments.channel.as_ref().is_some_and(|wanted| *wanted != log.channels[channel]) {
             continue;
         }
-        let message = database.message_for(line.frame.id).filter(|_| line.frame.carries_data());
-        if let Some((name, flaw)) = message
-            .and_then(|message| Some((&message.name, message.flaw.as_ref()?)))
-            .filter(|(name, _)| !warned.contains(name))
+        let meaning = decoder.decode(line.time, channel, &line.frame, log.omissions.gap_since.is_some());
+        if let Some((message, flaw)) = meaning.message.zip(meaning.flaw)
+            && !warned.contains(&&message.name)
         {
-            warn(&problems::render(&[Problem::warning(format!("message `{name}` is flawed: {flaw}"))]));
-            warned.push(name);
+            warning(format!("message `{}` is flawed: {flaw}", message.name));
+            warned.push(&message.name);
         }
-        let text = if arguments.json { decoded::json(&line, message) } else { decoded::row(&line, message) };
+        meaning.broken.iter().for_each(|broken| broken_transfers.add(broken, &log));
+        let time = (log.clock() != Clock::Absent).then_some(line.time);
+        let text = if arguments.json {
+            decoded::json(time, &line.frame, &meaning)
+        } else {
+            decoded::row(time, &line.frame, &meaning)
+        };
         if writeln!(out, "{text}").is_err() {
+            is_read = false;
             break;
         }
     }
-    if log.is_cut() {
-        warn(&problems::render(&[Problem::warning(format!(
-            "{} is truncated at {}",
-            arguments.log.display(),
-            log.position()
-        ))]));
+    decoder.finish().filter(|_| is_read).for_each(|broken| broken_transfers.add(&broken, &log));
+    let cut = log.is_cut().then(|| format!("is truncated at {}", log.position()));
+    let empty = log.channels.is_empty().then(|| "has no frame".to_owned());
+    for text in log.warnings().into_iter().chain(broken_transfers.warning()).chain(cut).chain(empty) {
+        warning(format!("{} {text}", arguments.log.display()));
     }
     if let Some(wanted) = arguments.channel.as_ref().filter(|wanted| !log.channels.contains(wanted)) {
         return Err(Stop::refused(

@@ -1,12 +1,18 @@
 //! The parts of a J1939 identifier, and the values that J1939 reserves.
 
+mod reassembly;
 mod transport;
+mod trouble;
 
-pub use transport::Transport;
+pub use reassembly::{Breakage, Broken, Reassembler};
+pub use transport::{Parcel, Transport};
+pub use trouble::{Code, Trouble};
 
 use super::{Id, Signal};
 
 pub const GLOBAL: u8 = 0xFF;
+/// No node has this address, so databases write it for "any".
+pub const NULL: u8 = 0xFE;
 pub const SOURCE_MASK: u32 = 0xFF;
 pub const DESTINATION_MASK: u32 = 0xFF00;
 
@@ -38,6 +44,11 @@ pub fn id(priority: u32, pgn: u32, destination: u8, source: u8) -> Id {
 
 pub fn is_transport(id: Id) -> bool {
     id.extended && matches!(pgn(id), 0xEB00 | 0xEC00)
+}
+
+/// Whether each manufacturer gives this PGN a meaning of its own.
+pub fn is_proprietary(pgn: u32) -> bool {
+    matches!(pgn & 0xFF00, 0xEF00 | 0xFF00)
 }
 
 pub fn with_source(id: Id, source: u8) -> Id {

@@ -4,21 +4,21 @@ use super::{GLOBAL, destination, id, pgn, source};
 use crate::can::Frame;
 use crate::units::Time;
 
-const CONNECTION: u32 = 0xEC00;
-const DATA: u32 = 0xEB00;
-const LARGEST: usize = 1785;
+pub(super) const CONNECTION: u32 = 0xEC00;
+pub(super) const DATA: u32 = 0xEB00;
+pub(super) const LARGEST: usize = 1785;
 
-const REQUEST_TO_SEND: u8 = 16;
-const CLEAR_TO_SEND: u8 = 17;
-const END_OF_MESSAGE: u8 = 19;
-const BROADCAST: u8 = 32;
-const ABORT: u8 = 255;
+pub(super) const REQUEST_TO_SEND: u8 = 16;
+pub(super) const CLEAR_TO_SEND: u8 = 17;
+pub(super) const END_OF_MESSAGE: u8 = 19;
+pub(super) const BROADCAST: u8 = 32;
+pub(super) const ABORT: u8 = 255;
 const TIMED_OUT: u8 = 3;
 
 /// T2 and T3, the longest that either side waits for the other.
-const PATIENCE: Time = Time::millis(1250);
+pub(super) const PATIENCE: Time = Time::millis(1250);
 /// T1, between data packets.
-const PACKET_PATIENCE: Time = Time::millis(750);
+pub(super) const PACKET_PATIENCE: Time = Time::millis(750);
 const BROADCAST_GAP: Time = Time::millis(50);
 /// Few enough for the receive queue of any adapter.
 const WINDOW: u8 = 16;
