@@ -185,3 +185,75 @@ fn an_earlier_releases_wrong_verdict_is_corrected() {
     reseal(&lab.path("old/sound"));
     lab.rig("verify old/sound").exits(1).says("against its own figures");
 }
+
+#[rstest]
+#[case::in_the_approach(10.0, 3)]
+#[case::before_it(1.0, 0)]
+fn a_short_gap_that_the_logger_notes_is_not_bridged(#[case] time: f64, #[case] code: i32) {
+    let lab = Lab::new();
+    let log = unpacked(&lab, "dropout");
+    let line = log.lines().find(|line| time_of(line) >= time_of(&log) + time).unwrap();
+    let note = format!("{line}\nDROPCOUNT: dropped 3 CAN frames on 'chassis' socket (total drops 3)");
+    lab.write("t.log", log.replacen(line, &note, 1));
+    lab.make("judge sequences/stationary_target.toml --ecu track-cases/ecu.toml --log t.log")
+        .exits(code)
+        .says("lost frames");
+}
+
+fn unpacked(lab: &Lab, log: &str) -> String {
+    let packed = std::fs::File::open(lab.path(&format!("track-cases/{log}.log.gz"))).unwrap();
+    std::io::read_to_string(flate2::read::GzDecoder::new(packed)).unwrap()
+}
+
+fn time_of(line: &str) -> f64 {
+    line[1..line.find(')').unwrap()].parse().unwrap()
+}
+
+/// The lines from one time to another, moved so that they begin at `start`.
+fn excerpt(log: &str, from: f64, to: f64, start: f64) -> String {
+    let first = time_of(log) + from;
+    let kept = log.lines().filter(|line| (first..first + to - from).contains(&time_of(line)));
+    kept.map(|line| format!("({:.6}{}\n", time_of(line) - first + start, &line[line.find(')').unwrap()..])).collect()
+}
+
+#[test]
+fn an_approach_that_follows_another_at_once_is_its_own_attempt() {
+    let lab = Lab::new();
+    let log = excerpt(&unpacked(&lab, "dropout"), 0.0, 17.0, 100.0)
+        + &excerpt(&unpacked(&lab, "next-object"), 5.0, 20.0, 117.0);
+    let outcome =
+        lab.write("t.log", log).make("judge sequences/stationary_target.toml --ecu track-cases/ecu.toml --log t.log");
+    assert_eq!(outcome.exits(1).ids("fail"), ["stationary_target/aebs/attempt2"]);
+}
+
+#[rstest]
+#[case::the_log_begins_with_the_target_in_sight(5.5, 0)]
+#[case::too_late_for_the_straight_approach(7.5, 3)]
+fn the_approach_must_be_in_the_log(#[case] from: f64, #[case] code: i32) {
+    let lab = Lab::new();
+    let log = excerpt(&unpacked(&lab, "idle-demand"), from, 30.0, 100.0);
+    lab.write("t.log", log)
+        .make("judge sequences/stationary_target.toml --ecu track-cases/ecu.toml --log t.log")
+        .exits(code);
+}
+
+#[test]
+fn an_object_that_is_lost_far_ahead_may_be_overhead() {
+    let lab = Lab::new();
+    let (log, start) = (unpacked(&lab, "next-object"), time_of(&unpacked(&lab, "next-object")));
+    // The target is lost at 27 m. From then on the log holds the steady drive of its first seconds.
+    let log = excerpt(&log, 0.0, 12.8, start) + &excerpt(&log, 0.0, 4.8, start + 12.8);
+    lab.write("t.log", log)
+        .make("judge sequences/stationary_target.toml --ecu track-cases/ecu.toml --log t.log")
+        .exits(3);
+}
+
+#[rstest]
+#[case("79.5 km/h", "a speed signal can be that far off")]
+#[case("77 km/h", "not a valid attempt")]
+fn a_failing_attempt_is_not_set_aside_for_a_hair(#[case] highest: &str, #[case] text: &str) {
+    let lab = Lab::new();
+    lab.edit("sequences/stationary_target.toml", "\"$test_speed + $speed_tolerance\"\n", &format!("\"{highest}\"\n"));
+    lab.edit("track-cases/ecu.toml", "aebs_warning_optical =", "# ");
+    judge(&lab, "stationary_target", "ecu", "dropout").exits(3).says(text);
+}

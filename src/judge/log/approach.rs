@@ -32,7 +32,7 @@ const BLIND_DRIFT: (f64, f64) = (0.2, 0.25);
 const JOLT: (f64, f64) = (1.2, 0.25);
 /// It can have been hit only within this range, beyond what the sensor's place and lag explain.
 const CONTACT_RANGE: f64 = 1.0;
-/// An object in the path that is lost further away may be a sign or a bridge, so that no impact is proven, in metres.
+/// An object in the path that is lost further away, and not braked for, may be a sign or a bridge, in metres.
 const MAY_BE_OVERHEAD: f64 = 12.0;
 /// What is this far behind the front of the vehicle has been passed, in metres.
 const PASSED: f64 = -2.0;
@@ -272,11 +272,10 @@ impl<'a> Approach<'a> {
         let (error, own_then) = (last.own_speed_error, self.motion.likely_speed(lost_at).max(1.0));
         let was_braking = self.motion.deceleration(lost_at - BRAKING_MARGIN) >= BRAKING;
         let drift = around(0.0, if speed.abs().low < STANDING { 0.0 } else { BLIND_DRIFT.0 });
-        let still_possible =
-            if self.is_in_path && range.low > MAY_BE_OVERHEAD { MAY_BE_OVERHEAD } else { f64::NEG_INFINITY };
+        let (may_be_overhead, first_blind) = (self.is_in_path && range.low > MAY_BE_OVERHEAD, moments.len());
         let mut time = lost_at + STEP;
         while time <= until.min(lost_at + LONGEST_RECKONING) && range.high > PASSED {
-            let own = self.motion.speed(time)?;
+            let Some(own) = self.motion.speed(time) else { break };
             // Slip that was seen goes on in proportion. Braking that began unseen may have any slip.
             let may_slip = self.is_in_path && !was_braking && self.motion.deceleration(time) >= BRAKING;
             let unseen_slip = with_zero(if may_slip { MOST_SLIP * own.value } else { 0.0 });
@@ -286,7 +285,7 @@ impl<'a> Approach<'a> {
             let lateral = lateral.map(|lateral| lateral + around(0.0, BLIND_DRIFT.1 * (time - lost_at)));
             moments.push(Moment {
                 time,
-                range: Interval::new(range.low, range.high.max(still_possible)),
+                range,
                 rate: Some(rate),
                 speed: Some(speed),
                 lateral,
@@ -294,6 +293,10 @@ impl<'a> Approach<'a> {
                 is_blind: true,
             });
             time += STEP;
+        }
+        let blind = &mut moments[first_blind..];
+        if may_be_overhead && blind.iter().all(|moment| self.motion.deceleration(moment.time) < BRAKING) {
+            blind.iter_mut().for_each(|moment| moment.range.high = moment.range.high.max(MAY_BE_OVERHEAD));
         }
         Some(())
     }

@@ -3,11 +3,13 @@
 use crate::judge::case::evaluate;
 use crate::judge::hold::seconds;
 use crate::judge::trace::{Stretch, Why};
-use crate::judge::{CaseResult, Evaluator, Observer, Span, Verdict, evaluator, judge, not_run};
-use crate::plan::sequence::{Case, Pattern, Purpose};
+use crate::judge::{CaseResult, CheckResult, Evaluator, Measured, Observer, Span, Verdict, evaluator, judge, not_run};
+use crate::plan::sequence::{Case, Check, Pattern, Purpose, Rule};
 use crate::plan::setup::{Role, SignalId};
-use crate::units::Time;
+use crate::units::{Dimension, Time};
 
+/// How far off a speed from the wheels can be throughout a log.
+const SCALE_ERROR: f64 = 0.02;
 /// Signs that are closer together are one event.
 const SAME_EVENT: Time = Time::millis(5000);
 
@@ -80,31 +82,43 @@ pub fn first_heard(case: &Case, observer: &Observer<'_>, from: Time, latest: Tim
     outputs.map(known_from).fold(from, Time::max)
 }
 
+/// Whether a speed is outside its limit by no more than a wrong tyre size explains.
+fn is_a_near_miss(check: &Check, judged: &CheckResult) -> bool {
+    let is_a_speed = matches!(&check.rule, Rule::Measure(measure) if measure.unit.dimension == Dimension::SPEED);
+    let high = |figure: &Option<Measured>| figure.as_ref()?.high;
+    is_a_speed
+        && high(&judged.measured)
+            .zip(high(&judged.margin))
+            .is_some_and(|(speed, margin)| -margin <= SCALE_ERROR * speed.abs())
+}
+
 /// An attempt is set aside only if it is proven to have broken a condition before the ECU could fail, and nothing in it
 /// looks like a failure.
 pub fn judge_attempt(case: &Case, observer: &Observer<'_>, alarms: &Alarms, from: Time, to: Time) -> CaseResult {
     let result = judge(case, observer);
-    let mut entry = case
+    let alone = |check: &Check| evaluate(check, &evaluator(observer)).verdict;
+    let entry = case
         .checks
         .iter()
         .zip(&result.checks)
         .filter(|(check, _)| check.purpose == Purpose::Condition && check.is_entry);
-    let broken = entry.find(|(check, judged)| {
-        judged.verdict != Verdict::Pass && evaluate(check, &evaluator(observer)).verdict == Verdict::Fail
-    });
-    let breach = broken.map(|(_, check)| {
+    let broken: Vec<_> =
+        entry.filter(|(check, judged)| judged.verdict != Verdict::Pass && alone(check) == Verdict::Fail).collect();
+    let would_fail =
+        || case.checks.iter().any(|check| check.purpose == Purpose::Requirement && alone(check) == Verdict::Fail);
+    let objection = match alarms.within(from, to) {
+        Some(alarm) => Some(format!("at {} it shows what may be {}", seconds(alarm.from), alarm.what)),
+        None if broken.iter().all(|(check, judged)| is_a_near_miss(check, judged)) && would_fail() => {
+            Some("a speed signal can be that far off, and the ECU would fail".to_owned())
+        }
+        None => None,
+    };
+    let breach = broken.first().map(|(_, check)| {
         format!("the condition \"{}\" did not hold: {}", check.title, check.reason.as_deref().unwrap_or_default())
     });
-    let (valid, reason) = match (breach, alarms.within(from, to)) {
+    let (valid, reason) = match (breach, objection) {
         (Some(breach), None) => (false, Some(format!("not a valid attempt: {breach}"))),
-        (Some(breach), Some(alarm)) => (
-            true,
-            Some(format!(
-                "{breach}; it is not set aside, because at {} it shows what may be {}",
-                seconds(alarm.from),
-                alarm.what
-            )),
-        ),
+        (Some(breach), Some(objection)) => (true, Some(format!("{breach}; it is not set aside, because {objection}"))),
         (None, _) => (true, result.reason.clone()),
     };
     CaseResult {

@@ -14,7 +14,7 @@ mod sensor;
 mod tracks;
 
 use super::history::History;
-use super::{CaseResult, Evaluator, Observer, Verdict, not_run};
+use super::{CaseResult, Evaluator, Observer, Verdict, Why, not_run};
 use crate::can::Frame;
 use crate::plan::expr::Expr;
 use crate::plan::sequence::{Case, Purpose};
@@ -125,6 +125,11 @@ impl<'a> Search<'a> {
     /// The logger says that it lost frames of this bus in this span. Told before the frame that ends the span.
     pub fn lost(&mut self, bus: usize, from: Time, to: Time) {
         self.observer.blind(bus, from, to, true);
+        // However short the gap, it may hide a warning or a press. What is measured is bridged as far as physics allows.
+        let signals = self.observer.watches.iter().filter(|watch| watch.bus == bus).flat_map(|watch| &watch.signals);
+        for (id, _) in signals.filter(|(id, _)| self.observer.setup.signals[*id].role != Role::World) {
+            self.observer.histories[id.0].forget(from, Why::Bench);
+        }
     }
 
     fn swap_histories(&mut self, histories: &mut [(SignalId, History)]) {
