@@ -5,15 +5,16 @@ use std::io::Cursor;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
-use crate::can::{Database, Frame, FrameKind, Id, slcan, socketcand};
+use crate::can::{Carrier, Database, Frame, FrameKind, Id, slcan, socketcand};
 use crate::engine::Engine;
 use crate::judge::{Observer, Search, judge};
 use crate::plan::input::{Files, Node, Problems};
 use crate::plan::sequence::{Expander, Sequence, provide_shipped};
 use crate::plan::{Plan, Request};
 use crate::recording::log::Log;
+use crate::recording::log::mdf::Mdf;
 use crate::recording::{Direction, Entry, Event};
-use crate::report::decoded;
+use crate::report::{decoded, values};
 use crate::sim::{BUILT_IN_RIG, ModbusBoard, provide_built_in};
 use crate::units::{Quantity, Time};
 
@@ -23,9 +24,10 @@ const SMALL: &str = "sequences/deactivation.toml";
 
 pub type Target = (&'static str, fn(&[u8]));
 
-pub const TARGETS: [Target; 11] = [
+pub const TARGETS: [Target; 12] = [
     ("dbc", dbc),
     ("log", log),
+    ("mdf", mdf),
     ("sequence", |bytes| begin(plan(SMALL, false, Some((SMALL, bytes))))),
     ("expression", expression),
     ("ecu", |bytes| [false, true].into_iter().for_each(|from_logs| begin(plan(SMALL, from_logs, Some((ECU, bytes)))))),
@@ -102,7 +104,12 @@ fn seal(bytes: &[u8]) {
 fn dbc(bytes: &[u8]) {
     for message in Database::parse(&String::from_utf8_lossy(bytes)).iter().flat_map(|database| &database.messages) {
         if let Some(frame) = message.blank(0xA5) {
-            decoded::json(None, &frame, &crate::can::Meaning { message: Some(message), ..Default::default() });
+            decoded::json(
+                None,
+                &frame,
+                &crate::can::Meaning { message: Some(message), ..Default::default() },
+                &mut Vec::new(),
+            );
         }
     }
 }
@@ -115,10 +122,33 @@ fn log(bytes: &[u8]) {
     let mut decoder = crate::can::Decoder::new(&plan.setup.buses.list[0].database);
     while let Ok(Some((line, channel))) = log.read() {
         let meaning = decoder.decode(line.time, channel, &line.frame, log.omissions.gap_since.is_some());
-        decoded::row(Some(line.time), &line.frame, &meaning);
+        decoded::row(Some(line.time), &line.frame, &meaning, &mut Vec::new());
         search.frame(line.time - *first.get_or_insert(line.time), channel % 2, &line.frame, &mut |_, _, _| {});
     }
     search.finish(&mut |_, _, _| {});
+}
+
+/// As a bus log, as a list of values, and as signals for the judge.
+fn mdf(bytes: &[u8]) {
+    if let Ok(mut log) = Mdf::of_bytes(bytes).and_then(Log::of_mdf) {
+        while let Ok(Some(_)) = log.read() {}
+        log.warnings();
+    }
+    if let Ok(mut samples) = Mdf::of_bytes(bytes).and_then(|mdf| mdf.values(None)) {
+        while let Ok(Some(sample)) = samples.read() {
+            values::json(&sample, &samples.headings[sample.group]);
+        }
+    }
+    let Ok(mdf) = Mdf::of_bytes(bytes) else { return };
+    let carrier = |(group, about): (usize, &crate::can::MeasuredGroup)| {
+        let usable = (0..about.signals.len()).filter(|place| about.signals[*place].flaw.is_none());
+        let slots: Vec<usize> = usable.take(Carrier::SLOTS).collect();
+        (!slots.is_empty()).then_some(Carrier { id: Id::standard(0), group, slots, conditions: vec![0] })
+    };
+    let carriers: Vec<Carrier> = mdf.measured().unwrap_or_default().iter().enumerate().filter_map(carrier).collect();
+    if let Ok(mut log) = Log::of_signals(mdf, &carriers, "") {
+        while let Ok(Some(_)) = log.read() {}
+    }
 }
 
 fn observe(entries: impl Iterator<Item = Entry>) {

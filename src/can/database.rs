@@ -1,7 +1,7 @@
 use super::{Frame, FrameKind, Id, Signal, j1939};
 use crate::units::Time;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Database {
     pub nodes: Vec<String>,
     pub messages: Vec<Message>,

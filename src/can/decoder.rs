@@ -2,6 +2,7 @@
 
 use super::diagnostics::{DM1, DM2};
 use super::j1939::{self, Breakage, Broken, Parcel, Reassembler, Trouble};
+use super::lookup::Lookup;
 use super::{Database, Frame, Message};
 use crate::units::Time;
 
@@ -27,6 +28,7 @@ pub struct Meaning<'a> {
 
 pub struct Decoder<'a> {
     database: &'a Database,
+    lookup: Lookup<'a>,
     /// One for each channel.
     reassemblers: Vec<Reassembler>,
 }
@@ -42,7 +44,7 @@ fn diagnosis(pgn: u32, source: u8, data: &[u8]) -> Option<Diagnosis> {
 
 impl<'a> Decoder<'a> {
     pub fn new(database: &'a Database) -> Decoder<'a> {
-        Decoder { database, reassemblers: Vec::new() }
+        Decoder { database, lookup: Lookup::new(database), reassemblers: Vec::new() }
     }
 
     /// `follows_gap` says that frames were lost on this channel just before this one.
@@ -58,7 +60,7 @@ impl<'a> Decoder<'a> {
             reassembler.abandon(Breakage::FramesLost);
         }
         reassembler.expire(time);
-        let own = self.database.message_for(frame.id);
+        let own = self.lookup.message_for(frame.id);
         // A database that is not J1939 may use these ids for something else.
         let is_transport = j1939::is_transport(frame.id) && (self.database.j1939 || own.is_none());
         let transfer = if is_transport { reassembler.handle(time, frame) } else { None };

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use clap::Args;
 
 use super::outcome::{Exit, Stop, warn};
+use super::values;
 use crate::can::j1939::Broken;
 use crate::can::{Database, Decoder};
 use crate::plan::input::{Files, Place, Problem, Source, suggest};
@@ -15,10 +16,11 @@ use crate::report::{decoded, problems};
 
 #[derive(Args)]
 pub struct Arguments {
-    /// A log: candump, ASC, BLF or TRC, plain or gzip
+    /// A log: candump, ASC, BLF or TRC, plain or gzip, or MDF4
     log: PathBuf,
+    /// The database. An MDF4 file of signals needs none
     #[arg(long, value_name = "FILE")]
-    dbc: PathBuf,
+    dbc: Option<PathBuf>,
     /// Only this channel, as the log names it
     #[arg(long)]
     channel: Option<String>,
@@ -61,9 +63,17 @@ impl BrokenTransfers {
 
 pub fn decode(arguments: &Arguments) -> Result<Exit, Stop> {
     let unreadable = |path: &PathBuf, error: io::Error| Stop::unreadable(path, &error);
-    let (_, database) = read_database(&arguments.dbc)?;
+    let database = match &arguments.dbc {
+        Some(path) => read_database(path)?.1,
+        None => Database::default(),
+    };
+    if let Some(mdf) = values::file_to_list(&arguments.log, arguments.dbc.is_some())? {
+        return values::list(mdf, &arguments.log, arguments.channel.as_deref(), arguments.json);
+    }
     let mut log = Log::open(&arguments.log).map_err(|error| unreadable(&arguments.log, error))?;
-    let (mut out, mut warned) = (BufWriter::new(io::stdout().lock()), Vec::new());
+    let (mut out, mut warned) = (BufWriter::with_capacity(1 << 16, io::stdout().lock()), Vec::new());
+    let push_line = if arguments.json { decoded::json } else { decoded::row };
+    let mut text = Vec::new();
     let mut decoder = Decoder::new(&database);
     let mut broken_transfers = BrokenTransfers::default();
     let mut is_read = true;
@@ -80,12 +90,10 @@ pub fn decode(arguments: &Arguments) -> Result<Exit, Stop> {
         }
         meaning.broken.iter().for_each(|broken| broken_transfers.add(broken, &log));
         let time = (log.clock() != Clock::Absent).then_some(line.time);
-        let text = if arguments.json {
-            decoded::json(time, &line.frame, &meaning)
-        } else {
-            decoded::row(time, &line.frame, &meaning)
-        };
-        if writeln!(out, "{text}").is_err() {
+        text.clear();
+        push_line(time, &line.frame, &meaning, &mut text);
+        text.push(b'\n');
+        if out.write_all(&text).is_err() {
             is_read = false;
             break;
         }

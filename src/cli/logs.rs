@@ -23,7 +23,7 @@ pub struct JudgeArguments {
     /// The ECU file
     #[arg(long, value_name = "FILE")]
     ecu: PathBuf,
-    /// The log of a bus: candump, ASC, BLF or TRC. Without `BUS=`, the file of all buses
+    /// The log of a bus: candump, ASC, BLF, TRC or MDF4. Without `BUS=`, the file of all buses
     #[arg(long = "log", required = true, value_name = "BUS=FILE")]
     logs: Vec<String>,
     /// The channel of a bus, as its log names it, such as `vehicle=1` or `vehicle=can0`
@@ -94,11 +94,15 @@ impl JudgeArguments {
 }
 
 pub fn judge(arguments: &JudgeArguments) -> Result<Exit, Stop> {
-    let mut plan = planning::load(Request {
-        ecu: Some(arguments.ecu.clone()),
-        logs: arguments.sources()?,
-        ..arguments.choice.request()?
-    })?;
+    let request =
+        Request { ecu: Some(arguments.ecu.clone()), logs: arguments.sources()?, ..arguments.choice.request()? };
+    let (sources, of_all) = (request.logs.clone(), arguments.for_all_buses().map(PathBuf::from));
+    let signals_of = move |bus: &str| {
+        let own = sources.iter().find(|source| source.bus == bus).map(|source| &source.path);
+        let path = own.or(of_all.as_ref()).ok_or("no log is given for this bus")?;
+        logs::measured(path, path)
+    };
+    let mut plan = planning::load_for_logs(request, Box::new(signals_of))?;
     if let Some(path) = arguments.for_all_buses() {
         plan.request.logs = plan
             .setup

@@ -13,6 +13,7 @@ mod qualify;
 mod regression;
 mod run;
 mod sim;
+mod values;
 
 use std::process::ExitCode;
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::outcome::{Exit, Stop, say, warn};
-use crate::plan::input::Files;
+use crate::plan::input::{Files, SignalLogs};
 use crate::plan::{Plan, Request, Shard};
 use crate::report::{listing, problems};
 use crate::sim::{BUILT_IN_RIG, Build, provide_build};
@@ -124,7 +124,15 @@ pub fn load(request: Request) -> Result<Plan, Stop> {
 
 /// On the built-in bench, the ECU's files are those of this build.
 pub fn load_for(request: Request, build: &Build) -> Result<Plan, Stop> {
-    let mut files = Files::default();
+    load_from(request, build, Files::default())
+}
+
+/// For `rig judge`, whose ECU file may bind the signals of a log.
+pub fn load_for_logs(request: Request, logs: SignalLogs) -> Result<Plan, Stop> {
+    load_from(request, &Build::default(), Files::default().with_signal_logs(logs))
+}
+
+fn load_from(request: Request, build: &Build, mut files: Files) -> Result<Plan, Stop> {
     if request.rig == Path::new(BUILT_IN_RIG) {
         provide_build(&mut files, build);
     }

@@ -1,13 +1,16 @@
 //! Feeds the judge from logs that were recorded elsewhere.
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use super::result::Input;
 use super::{Listener, RunFolder};
+use crate::can::MeasuredGroup;
 use crate::judge::{CaseResult, Lacking, Search};
 use crate::plan::sequence::MOST_CASES;
 use crate::plan::{LogSource, Plan};
+use crate::recording::log::mdf::Mdf;
 use crate::recording::log::{Clock, Line, Log};
 use crate::units::Time;
 
@@ -19,6 +22,8 @@ pub struct Opened<'a> {
     path: &'a Path,
     size: u64,
     log: Log,
+    /// Its frames are made up from signals, and so serve one bus.
+    is_of_signals: bool,
     /// Each with its number, and with its channel once that has been met.
     buses: Vec<(&'a LogSource, usize, Option<usize>)>,
     /// For each channel that has had a data frame: its bus, if it has one.
@@ -103,6 +108,14 @@ fn unreadable(path: &Path, cause: &dyn std::fmt::Display) -> String {
     format!("cannot read {}: {cause}", path.display())
 }
 
+/// The signals that a bus with no DBC can bind. `place` is where the file is that the request names.
+pub fn measured(path: &Path, place: &Path) -> Result<Vec<MeasuredGroup>, String> {
+    match Mdf::open(place).map_err(|error| unreadable(path, &error))? {
+        Some(mdf) if mdf.has_signals() => mdf.measured().map_err(|error| unreadable(path, &error)),
+        _ => Err(format!("{} is not an MDF4 file of signals", path.display())),
+    }
+}
+
 /// `locate` says where the file is that the request names.
 pub fn open(plan: &Plan, locate: impl Fn(&Path) -> Result<PathBuf, String>) -> Result<Vec<Opened<'_>>, String> {
     let (mut files, all_buses): (Vec<Opened<'_>>, _) = (Vec::new(), plan.setup.buses.names());
@@ -111,7 +124,9 @@ pub fn open(plan: &Plan, locate: impl Fn(&Path) -> Result<PathBuf, String>) -> R
             source.path.as_path(),
             (source, all_buses.iter().position(|name| *name == source.bus).unwrap_or_default(), None),
         );
-        if let Some(file) = files.iter_mut().find(|file| file.path == path) {
+        let measured = plan.setup.buses.list.get(bus.1).and_then(|bus| bus.measured.as_ref());
+        let is_shared = |file: &&mut Opened<'_>| file.path == path && !file.is_of_signals && measured.is_none();
+        if let Some(file) = files.iter_mut().find(is_shared) {
             file.buses.push(bus);
             continue;
         }
@@ -119,7 +134,11 @@ pub fn open(plan: &Plan, locate: impl Fn(&Path) -> Result<PathBuf, String>) -> R
             let about = Some(place.metadata()?)
                 .filter(|about| about.is_file())
                 .ok_or(std::io::Error::other("it is not a regular file"))?;
-            Ok::<_, std::io::Error>((about.len(), Log::new(File::open(place)?, about.len())?))
+            let (file, size) = (File::open(place)?, about.len());
+            let Some(measured) = measured else { return Ok((size, Log::of_file(file, size)?)) };
+            let mdf = Mdf::of_file(&file, size)?.ok_or(std::io::Error::other("it is not MDF4"))?;
+            let channel = source.channel.as_ref().unwrap_or(&source.bus);
+            Ok::<_, std::io::Error>((size, Log::of_signals(mdf, &measured.carriers, channel)?))
         };
         let (size, log) = locate(path)
             .and_then(|place| open(place).map_err(|error| error.to_string()))
@@ -128,6 +147,7 @@ pub fn open(plan: &Plan, locate: impl Fn(&Path) -> Result<PathBuf, String>) -> R
             path,
             size,
             log,
+            is_of_signals: measured.is_some(),
             buses: vec![bus],
             channels: Vec::new(),
             all_buses: all_buses.clone(),
@@ -140,7 +160,10 @@ pub fn open(plan: &Plan, locate: impl Fn(&Path) -> Result<PathBuf, String>) -> R
 
 /// Gives the work of copying the logs into the folder, which can be done beside the judging.
 pub fn keep(files: &[Opened<'_>]) -> impl FnOnce(&mut RunFolder) -> std::io::Result<Vec<Input>> + Send + use<> {
-    let files: Vec<(PathBuf, u64)> = files.iter().map(|file| (file.path.to_owned(), file.size)).collect();
+    let mut files: Vec<(PathBuf, u64)> = files.iter().map(|file| (file.path.to_owned(), file.size)).collect();
+    // A file of frames and signals is open more than once.
+    let mut seen = HashSet::new();
+    files.retain(|(path, _)| seen.insert(path.clone()));
     move |folder| {
         let copy = |((path, size), number): ((PathBuf, u64), usize)| {
             let name = path
@@ -167,7 +190,8 @@ fn warnings(files: &[Opened<'_>], lacking: &Lacking<'_>) -> Vec<String> {
         warnings.extend(file.log.warnings().iter().map(|warning| format!("{name} {warning}")));
         let doubt = file.log.clock().doubt().filter(|_| files.len() > 1 && file.span.is_some());
         warnings.extend(doubt.map(|doubt| format!("{name} may be shifted against the other logs: it {doubt}")));
-        warnings.extend(file.span.is_none().then(|| format!("{name} has no frame")));
+        let lacking = if file.is_of_signals { "sample of a bound signal" } else { "frame" };
+        warnings.extend(file.span.is_none().then(|| format!("{name} has no {lacking}")));
         let is_apart = |other: &&Opened<'_>| file.span.zip(other.span).is_some_and(|(a, b)| a.1 < b.0 || b.1 < a.0);
         let apart = files[..index].iter().find(is_apart).map(|other| other.path.display());
         warnings.extend(

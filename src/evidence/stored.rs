@@ -65,7 +65,17 @@ impl<'a> Stored<'a> {
                 copies.insert(input.path.clone(), self.read(&input.stored)?);
             }
         }
-        Plan::load(header.request.clone(), Files::of_a_past_run(copies)).map_err(|problems| {
+        let mut logs = HashMap::new();
+        for log in &header.request.logs {
+            if let Some(input) = header.inputs.iter().find(|input| input.is_log && input.path == log.path) {
+                logs.insert(log.bus.clone(), (log.path.clone(), self.path(&input.stored)?));
+            }
+        }
+        let files = Files::of_a_past_run(copies).with_signal_logs(Box::new(move |bus| {
+            let (path, copy) = logs.get(bus).ok_or("its log is not among the run's inputs")?;
+            super::logs::measured(path, copy)
+        }));
+        Plan::load(header.request.clone(), files).map_err(|problems| {
             format!("inputs/: refused: {}", problems.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))
         })
     }

@@ -1,19 +1,68 @@
-//! The lines of `rig decode`.
+//! The lines of `rig decode`. Each is added to a buffer, without its line end.
 
-use serde_json::{Map, Number, Value, json};
+use serde_json::{Value, json};
 
+use super::digits::{push_json, push_time, push_trimmed};
 use super::plain;
 use crate::can::diagnostics::Dtc;
 use crate::can::j1939::{Code, Parcel};
-use crate::can::{Diagnosis, Frame, FrameKind, Meaning, Signal, hex};
-use crate::units::{Time, trimmed};
+use crate::can::{Diagnosis, Frame, FrameKind, Meaning, Signal, hex, push_hex};
+use crate::units::Time;
 
 /// Whole numbers stay exact, which a 64-bit one would not as a float. JSON has no NaN, so that is `null`.
-fn number(signal: &Signal, bits: u64) -> Value {
-    let is_whole = |value: f64| value.fract() == 0.0 && value.abs() < 1e15;
-    let raw = signal.integer(bits).filter(|_| is_whole(signal.factor) && is_whole(signal.offset));
-    let exact = raw.and_then(|raw| Number::from_i128(raw * signal.factor as i128 + signal.offset as i128));
-    exact.map_or_else(|| signal.physical(bits).into(), Value::Number)
+fn push_number(signal: &Signal, bits: u64, out: &mut Vec<u8>) {
+    let whole = |value: f64| Some(value as i64).filter(|whole| *whole as f64 == value && value.abs() < 1e15);
+    let exact = || Some(i128::from(whole(signal.factor)?) * signal.integer(bits)? + i128::from(whole(signal.offset)?));
+    match exact().map(|exact| (i64::try_from(exact), u64::try_from(exact))) {
+        Some((Ok(exact), _)) => push_json(&exact, out),
+        Some((_, Ok(exact))) => push_json(&exact, out),
+        _ => push_json(&signal.physical(bits), out),
+    }
+}
+
+fn push_signals_as_json<'a>(signals: impl Iterator<Item = (&'a Signal, u64)>, out: &mut Vec<u8>) {
+    out.push(b'{');
+    for (signal, bits) in signals {
+        push_json(&signal.name, out);
+        out.push(b':');
+        push_number(signal, bits, out);
+        out.push(b',');
+    }
+    out.pop_if(|last| *last == b',');
+    out.push(b'}');
+}
+
+fn push_signals<'a>(signals: impl Iterator<Item = (&'a Signal, u64)>, out: &mut Vec<u8>) {
+    for (index, (signal, bits)) in signals.enumerate() {
+        if index > 0 {
+            out.extend(b", ");
+        }
+        out.extend(signal.name.as_bytes());
+        out.push(b'=');
+        push_trimmed(signal.physical(bits), out);
+        if let Some((_, label)) = signal.labels.iter().find(|(raw, _)| Some(i128::from(*raw)) == signal.integer(bits)) {
+            out.extend(b" (");
+            out.extend(label.as_bytes());
+            out.push(b')');
+        } else if !signal.unit.trim_end().is_empty() {
+            out.push(b' ');
+            out.extend(signal.unit.trim_end().as_bytes());
+        }
+    }
+}
+
+/// Fills the column that began at `start`, and adds the gap to the next.
+fn end_column(start: usize, width: usize, out: &mut Vec<u8>) {
+    out.resize(out.len().max(start + width) + 2, b' ');
+}
+
+/// Trims the row that began at `start`, and makes it harmless to a terminal.
+fn end_row(start: usize, out: &mut Vec<u8>) {
+    out.truncate(start + out[start..].trim_ascii_end().len());
+    if out[start..].iter().fold(false, |found, byte| found | !(b' '..=b'~').contains(byte)) {
+        let row = plain(&String::from_utf8_lossy(&out[start..]));
+        out.splice(start.., row.into_bytes());
+    }
 }
 
 fn signals<'a>(frame: &'a Frame, meaning: &'a Meaning<'_>) -> impl Iterator<Item = (&'a Signal, u64)> {
@@ -54,43 +103,70 @@ fn diagnosis_text(Diagnosis { name, source, trouble }: &Diagnosis) -> String {
 }
 
 /// `time` is `None` in a log with no time stamps.
-pub fn json(time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>) -> String {
-    let signals: Map<String, Value> =
-        signals(frame, meaning).map(|(signal, bits)| (signal.name.clone(), number(signal, bits))).collect();
-    let data = frame.carries_data().then(|| hex(frame.data()));
-    let name = meaning.message.map(|message| &message.name);
-    let mut line = json!({ "time": time, "id": frame.id.number, "data": data, "message": name, "signals": signals });
+pub fn json(time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
+    out.extend(b"{\"time\":");
+    push_json(&time, out);
+    out.extend(b",\"id\":");
+    push_json(&frame.id.number, out);
+    if frame.carries_data() {
+        out.extend(b",\"data\":\"");
+        push_hex(frame.data(), out);
+        out.push(b'"');
+    } else {
+        out.extend(b",\"data\":null");
+    }
+    out.extend(b",\"message\":");
+    push_json(&meaning.message.map(|message| &message.name), out);
+    out.extend(b",\"signals\":");
+    push_signals_as_json(signals(frame, meaning), out);
     if let Some(Parcel { pgn, source, destination, data, .. }) = &meaning.transfer {
-        line["transfer"] = json!({ "pgn": pgn, "source": source, "destination": destination, "data": hex(data) });
+        out.extend(b",\"transfer\":");
+        push_json(&json!({ "pgn": pgn, "source": source, "destination": destination, "data": hex(data) }), out);
     }
     if let Some(diagnosis) = &meaning.diagnosis {
-        line["diagnosis"] = diagnosis_json(diagnosis);
+        out.extend(b",\"diagnosis\":");
+        push_json(&diagnosis_json(diagnosis), out);
     }
     if !meaning.broken.is_empty() {
-        line["notes"] = meaning.broken.iter().map(ToString::to_string).collect();
+        out.extend(b",\"notes\":");
+        push_json(&meaning.broken.iter().map(ToString::to_string).collect::<Vec<_>>(), out);
     }
-    line.to_string()
+    out.push(b'}');
 }
 
-pub fn row(time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>) -> String {
-    let data = match frame.kind {
-        FrameKind::Remote => "remote frame".to_owned(),
-        FrameKind::Error => "error frame".to_owned(),
-        FrameKind::Classic | FrameKind::Fd { .. } => hex(frame.data()),
-    };
-    let show = |(signal, bits): (&Signal, u64)| {
-        let label = signal.labels.iter().find(|(raw, _)| Some(i128::from(*raw)) == signal.integer(bits));
-        let suffix = label.map_or(signal.unit.clone(), |(_, label)| format!("({label})"));
-        format!("{}={} {suffix}", signal.name, trimmed(signal.physical(bits), 6)).trim_end().to_owned()
-    };
-    let mut parts = Vec::from_iter(meaning.diagnosis.as_ref().map(diagnosis_text));
-    parts.push(signals(frame, meaning).map(show).collect::<Vec<_>>().join(", "));
-    if let Some(Parcel { pgn, source, destination, data, .. }) = &meaning.transfer {
-        parts.push(format!("[completes PGN {pgn:04X} from {source:02X} to {destination:02X}: {}]", hex(data)));
+pub fn row(time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
+    let start = out.len();
+    match time {
+        Some(time) => push_time(time, out),
+        None => out.push(b'-'),
     }
-    parts.extend(meaning.broken.iter().map(|broken| format!("[{broken}]")));
-    parts.retain(|part| !part.is_empty());
-    let time = time.map_or("-".to_owned(), |time| format!("{:.6}", time.as_seconds()));
-    let name = meaning.message.map_or("", |message| &message.name);
-    plain(format!("{time}  {:>8}  {data:16}  {name:12}  {}", frame.id.to_string(), parts.join("  ")).trim_end())
+    // An id of three digits ends where one of eight does.
+    out.extend(if frame.id.extended { &b"  "[..] } else { b"       " });
+    frame.id.push_hex(out);
+    out.extend(b"  ");
+    let column = out.len();
+    match frame.kind {
+        FrameKind::Remote => out.extend(b"remote frame"),
+        FrameKind::Error => out.extend(b"error frame"),
+        FrameKind::Classic | FrameKind::Fd { .. } => push_hex(frame.data(), out),
+    }
+    end_column(column, 16, out);
+    let column = out.len();
+    out.extend(meaning.message.map_or("", |message| &message.name).as_bytes());
+    end_column(column, 12, out);
+    if let Some(diagnosis) = &meaning.diagnosis {
+        out.extend(format!("{}  ", diagnosis_text(diagnosis)).bytes());
+    }
+    let column = out.len();
+    push_signals(signals(frame, meaning), out);
+    if out.len() > column {
+        out.extend(b"  ");
+    }
+    if let Some(Parcel { pgn, source, destination, data, .. }) = &meaning.transfer {
+        out.extend(
+            format!("[completes PGN {pgn:04X} from {source:02X} to {destination:02X}: {}]  ", hex(data)).bytes(),
+        );
+    }
+    meaning.broken.iter().for_each(|broken| out.extend(format!("[{broken}]  ").bytes()));
+    end_row(start, out);
 }

@@ -4,6 +4,7 @@ pub mod chart;
 pub mod decoded;
 pub mod diagnosis;
 pub mod diff;
+mod digits;
 pub mod document;
 pub mod dossier_report;
 pub mod export;
@@ -19,6 +20,7 @@ pub mod progress;
 pub mod qualification;
 pub mod run_report;
 pub mod terminal;
+pub mod values;
 
 use std::time::Duration;
 

@@ -8,6 +8,7 @@ mod corpus;
 mod diagnostics;
 mod evidence;
 mod logs;
+mod mdf;
 mod nightly;
 mod peers;
 mod socketcan;
@@ -73,6 +74,7 @@ fn main() {
         ("corpus", corpus::TESTS),
         ("peers", peers::TESTS),
         ("logs", logs::TESTS),
+        ("mdf", mdf::TESTS),
         ("nightly", nightly::TESTS),
         ("evidence", evidence::TESTS),
         ("diagnostics", diagnostics::TESTS),

@@ -16,6 +16,7 @@ mod language;
 mod limits;
 mod log_formats;
 mod logs;
+mod mdf;
 mod nightly;
 mod refusals;
 mod run_folder;

@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use crate::can::MeasuredGroup;
+
 const LARGEST_FILE: u64 = 64 << 20;
 
 /// A file that the plan was made from.
@@ -38,6 +40,9 @@ pub fn decode_text(bytes: &[u8]) -> String {
     text.trim_end_matches('\u{1A}').replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
 }
 
+/// Tells what signals the log of a bus holds, or why it cannot.
+pub type SignalLogs = Box<dyn Fn(&str) -> Result<Vec<MeasuredGroup>, String>>;
+
 /// Opens files, and remembers each one for the evidence.
 #[derive(Default)]
 pub struct Files {
@@ -46,6 +51,7 @@ pub struct Files {
     closed: bool,
     of_a_past_run: bool,
     opened: Vec<Arc<Source>>,
+    signal_logs: Option<SignalLogs>,
 }
 
 impl Files {
@@ -57,6 +63,15 @@ impl Files {
     /// The copies kept with a run, under the paths by which the run read them.
     pub fn of_a_past_run(copies: HashMap<PathBuf, Vec<u8>>) -> Files {
         Files { of_a_past_run: true, ..Files::only(copies) }
+    }
+
+    pub fn with_signal_logs(self, logs: SignalLogs) -> Files {
+        Files { signal_logs: Some(logs), ..self }
+    }
+
+    /// The signals in the log of this bus.
+    pub fn measured(&self, bus: &str) -> Result<Vec<MeasuredGroup>, String> {
+        self.signal_logs.as_ref().ok_or("there are no logs")?(bus)
     }
 
     /// If so, some release has accepted them, and a later one must not refuse them.

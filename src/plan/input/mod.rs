@@ -4,6 +4,6 @@ mod files;
 mod node;
 mod problem;
 
-pub use files::{Files, Source};
+pub use files::{Files, SignalLogs, Source};
 pub use node::{Node, Table};
 pub use problem::{Place, Problem, Problems, suggest};

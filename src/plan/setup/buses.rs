@@ -2,6 +2,7 @@
 
 use miette::Severity;
 
+use super::measured::MeasuredBus;
 use super::protection;
 use crate::can::{self, Database, Id, Message, Protection, j1939};
 use crate::plan::Name;
@@ -36,6 +37,8 @@ pub struct Bus {
     /// One for each message of the database.
     pub uses: Vec<MessageUse>,
     pub mode: Option<RestbusMode>,
+    /// If it is a file of signals. Its database is then made up.
+    pub measured: Option<MeasuredBus>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,10 +80,10 @@ const MESSAGE_KEYS: &[&str] = &[
 ];
 
 impl Buses {
-    pub fn read(entries: &[(Node, Node)], files: &mut Files) -> Buses {
-        let mut buses = Buses::default();
+    pub fn read(entries: &[(Node, Node)], from_logs: bool, files: &mut Files) -> Buses {
+        let mut buses = Buses { from_logs, ..Buses::default() };
         for (key, node) in entries {
-            match Bus::read(key, node, files) {
+            match Bus::read(key, node, from_logs, files) {
                 Some(bus) => buses.list.push(bus),
                 None => buses.unreadable.push(key.name().to_owned()),
             }
@@ -113,7 +116,11 @@ impl Buses {
     }
 
     pub fn find_message(&self, node: &Node, bus: usize, name: &str) -> Option<MessageAddress> {
-        let Bus { database, name: bus_name, .. } = &self.list[bus];
+        let Bus { database, name: bus_name, measured, .. } = &self.list[bus];
+        if measured.is_some() {
+            let help = format!("bind its channels in `[signals]`, as in `target1_range = \"{bus_name}.CHANNEL\"`");
+            return node.fail(format!("bus `{bus_name}` is a file of signals, and has no messages"), help);
+        }
         let Some(message) = database.position(name) else {
             let help = suggest(name, database.messages.iter().map(|message| message.name.as_str()));
             return node.fail(format!("bus `{bus_name}` has no message `{name}`"), help);
@@ -131,9 +138,15 @@ impl Buses {
         self.find_message(node, self.find_bus(node, bus)?, message)
     }
 
-    /// Reads `BUS.MESSAGE.SIGNAL`.
+    /// Reads `BUS.MESSAGE.SIGNAL`, or the name of a channel in a file of signals.
     pub fn read_signal(&self, node: &Node) -> Option<SignalAddress> {
         let text = node.text()?;
+        if let Some((name, _)) = text.split_once('.') {
+            let bus = self.find_bus(node, name)?;
+            if let Some(measured) = &self.list[bus].measured {
+                return measured.address(bus, node);
+            }
+        }
         let [bus, message, signal] = text.split('.').collect::<Vec<_>>()[..] else {
             return node
                 .fail(format!("`{text}` is not BUS.MESSAGE.SIGNAL"), "such as \"vehicle.CCVS1.WheelBasedSpeed\"");
@@ -175,9 +188,12 @@ fn read_database(node: &Node, files: &mut Files) -> Option<Database> {
 }
 
 impl Bus {
-    fn read(key: &Node, node: &Node, files: &mut Files) -> Option<Bus> {
+    fn read(key: &Node, node: &Node, from_logs: bool, files: &mut Files) -> Option<Bus> {
         let table = node.table(&["dbc", "emulate", "j1939", "restbus", "addresses", "message"])?;
         let name = key.identifier()?.into();
+        if node.entries().is_empty() {
+            return Bus::of_signals(name, node, from_logs, files);
+        }
         let mut database = read_database(table.need("dbc")?, files)?;
         let messages = table.entries("message");
         let sets_an_address =
@@ -187,7 +203,7 @@ impl Bus {
             [("awake", RestbusMode::Awake), ("ignition", RestbusMode::Ignition), ("always", RestbusMode::Always)];
         let mode = table.get("restbus").and_then(|mode| mode.choice("restbus mode", &modes));
         let uses = database.messages.iter().map(|message| usual_use(&database, message)).collect();
-        let mut bus = Bus { name, database, uses, mode };
+        let mut bus = Bus { name, database, uses, mode, measured: None };
         for emulated in table.items("emulate") {
             for index in bus.sent_by(emulated) {
                 bus.uses[index].emulated = true;
@@ -220,6 +236,17 @@ impl Bus {
             }
         }
         Some(bus)
+    }
+
+    fn of_signals(name: Name, node: &Node, from_logs: bool, files: &Files) -> Option<Bus> {
+        if !from_logs {
+            return node
+                .fail("`dbc` is missing", "only `rig judge` takes a bus without one, from an MDF4 file of signals");
+        }
+        let help = format!("a bus with no `dbc` takes an MDF4 file of signals, as in `--log {name}=FILE.mf4`");
+        let refuse = |cause| node.refuse(format!("bus `{name}` has no `dbc`: {cause}"), help);
+        let measured = Some(MeasuredBus::new(files.measured(&name).map_err(refuse).ok()?));
+        Some(Bus { name, database: Database::default(), uses: Vec::new(), mode: None, measured })
     }
 
     /// The messages of the node that `sender` names.

@@ -9,6 +9,7 @@ mod ecu;
 mod faults;
 mod flash;
 mod logs;
+mod measured;
 mod objects;
 mod protection;
 mod restbus;
@@ -130,8 +131,8 @@ impl Setup {
         let ecu_root = of_logs.or_else(|| Node::document(&rig.need("ecu")?.open(files)?, rig.node.problems()))?;
         let ecu = ecu_root.table(ECU_KEYS)?;
 
-        let mut buses = Buses::read(ecu.entries("bus"), files);
-        buses.from_logs = from_logs;
+        let mut buses = Buses::read(ecu.entries("bus"), from_logs, files);
+        buses.carry_bound_channels(ecu.entries("signals"));
         let mut signals = Signals::standard();
         let supplies: Vec<Supply> = rig.entries("supply").iter().filter_map(Supply::read).collect();
         for (index, supply) in supplies.iter().enumerate() {
@@ -208,6 +209,7 @@ impl Setup {
 
     /// Makes `BUS.MESSAGE.SIGNAL` a name that expressions can use.
     pub(super) fn bind_by_name(&mut self, name: &Node) {
+        self.buses.carry("", name, name);
         binding::bind_by_name(name, &self.buses, &mut self.signals);
     }
 

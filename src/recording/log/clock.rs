@@ -9,6 +9,8 @@ pub enum Clock {
     ShortFraction,
     /// Its header and its trigger block differ, and its times do not show which of them is the start.
     TwoDates,
+    /// Its start is marked as local time, and it names no time zone.
+    Local,
     UnreadableDate,
     #[default]
     Undated,
@@ -28,6 +30,7 @@ impl Clock {
                 "gives its start with fewer than three decimals, which writers mean in two ways, up to 0.9 s apart",
             ),
             Clock::TwoDates => Some("has two dates for its start, of which that of its trigger block is taken"),
+            Clock::Local => Some("gives its start in local time with no time zone, which is taken as UTC"),
             Clock::UnreadableDate => Some("has a date that cannot be read; write it as `Wed Mar 5 14:03:09.120 2025`"),
             Clock::Undated => Some("has no date, so it is taken to start at the time 0"),
             Clock::FromFirstFrame => Some("counts its time from its own first frame"),

@@ -1,4 +1,4 @@
-//! Bus logs in the formats of candump, Vector and PEAK, read as a stream.
+//! Bus logs in the formats of candump, Vector, PEAK and ASAM, read as a stream.
 
 pub mod asc;
 mod blf;
@@ -7,6 +7,7 @@ mod clock;
 mod date;
 mod flaw;
 mod lines;
+pub mod mdf;
 mod omissions;
 mod payload;
 mod trc;
@@ -19,7 +20,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
 use super::Direction;
-use crate::can::{Frame, FrameKind, Id};
+use crate::can::{Carrier, Frame, FrameKind, Id};
 use crate::units::Time;
 pub use clock::Clock;
 use flaw::{Flaw, shown};
@@ -55,6 +56,7 @@ enum Format {
     Asc(Lines, asc::Parser),
     Trc(Lines, trc::Parser),
     Blf(blf::Reader),
+    Mdf(Box<mdf::Reader>),
 }
 
 pub struct Log {
@@ -137,7 +139,7 @@ impl Format {
             let (sample, input) = peek(input, if candump::has_short_stamps(start) { candump::SAMPLE_SIZE } else { 0 })?;
             Format::Candump(Lines::new(input), candump::Parser::new(&sample))
         } else {
-            return Err(invalid("it is not a log of candump, nor ASC, BLF or TRC".to_owned()));
+            return Err(invalid("it is not a log of candump, nor ASC, BLF, TRC or MDF4".to_owned()));
         };
         if lines::end_in_cr(start) {
             return Err(invalid("its lines end in CR alone; save it with LF or CR LF".to_owned()));
@@ -150,18 +152,42 @@ impl Log {
     /// Also reads a pipe.
     pub fn open(path: &Path) -> io::Result<Log> {
         let file = File::open(path)?;
-        let size = file.metadata().map(|about| if about.is_file() { about.len() } else { u64::MAX })?;
-        Log::new(file, size)
+        let about = file.metadata()?;
+        if about.is_file() { Log::of_file(file, about.len()) } else { Log::new(file, u64::MAX) }
+    }
+
+    /// A regular file, which may be MDF too.
+    pub fn of_file(file: File, size: u64) -> io::Result<Log> {
+        match mdf::Mdf::of_file(&file, size)? {
+            Some(mdf) => Log::of_mdf(mdf),
+            None => Log::new(file, size),
+        }
+    }
+
+    pub fn of_mdf(mdf: mdf::Mdf) -> io::Result<Log> {
+        Ok(Log::of_format(Format::Mdf(Box::new(mdf::Reader::of_frames(mdf)?))))
+    }
+
+    /// The made-up frames that carry a file's bound signals, on one channel.
+    pub fn of_signals(mdf: mdf::Mdf, carriers: &[Carrier], channel: &str) -> io::Result<Log> {
+        Ok(Log::of_format(Format::Mdf(Box::new(mdf::Reader::of_signals(mdf, carriers, channel)?))))
+    }
+
+    fn of_format(format: Format) -> Log {
+        Log { format, channels: Vec::new(), omissions: Omissions::default(), has_partial_line: false }
     }
 
     /// The format is told from the content, which may be packed with gzip.
     pub fn new(input: impl Read + Send + 'static, size: u64) -> io::Result<Log> {
         let (start, input) = peek(without_utf_16(unpacked(input, size)?)?, START_SIZE)?;
+        if let Some(refusal) = mdf::refusal_as_stream(&start) {
+            return Err(invalid(refusal.to_owned()));
+        }
         let format = match start.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(&start).trim_ascii_start() {
             [b'L', b'O', b'G', b'G', ..] => Format::Blf(blf::Reader::new(input)?),
             text => Format::of_text(text, input)?,
         };
-        Ok(Log { format, channels: Vec::new(), omissions: Omissions::default(), has_partial_line: false })
+        Ok(Log::of_format(format))
     }
 
     /// The next frame, with its channel's place in `channels`.
@@ -192,6 +218,10 @@ impl Log {
                     (parser.parse(text), is_whole)
                 }
                 Format::Blf(reader) => {
+                    let Some(content) = reader.read()? else { return Ok(None) };
+                    (Ok(content), true)
+                }
+                Format::Mdf(reader) => {
                     let Some(content) = reader.read()? else { return Ok(None) };
                     (Ok(content), true)
                 }
@@ -226,6 +256,7 @@ impl Log {
                 format!("line {}", lines.number)
             }
             Format::Blf(reader) => format!("object {}", reader.objects),
+            Format::Mdf(reader) => reader.position(),
         }
     }
 
@@ -245,6 +276,7 @@ impl Log {
             Format::Asc(_, parser) => parser.timeline.clock,
             Format::Trc(_, parser) => parser.clock(),
             Format::Blf(reader) => reader.clock,
+            Format::Mdf(reader) => reader.clock(),
         }
     }
 
@@ -256,7 +288,8 @@ impl Log {
             _ => None,
         };
         let date = self.clock().doubt().filter(|_| self.clock() == Clock::UnreadableDate);
-        assumption.into_iter().chain(date).map(str::to_owned).chain(self.omissions.warnings()).collect()
+        let own = if let Format::Mdf(reader) = &self.format { reader.warnings() } else { Vec::new() };
+        assumption.into_iter().chain(date).map(str::to_owned).chain(own).chain(self.omissions.warnings()).collect()
     }
 
     /// Once it has been read: whether the file ends before its writer meant it to.
@@ -266,6 +299,7 @@ impl Log {
                 Format::Candump(lines, _) | Format::Trc(lines, _) => lines.is_cut,
                 Format::Asc(lines, parser) => lines.is_cut || (parser.is_in_block && lines.is_at_end()),
                 Format::Blf(reader) => reader.is_cut,
+                Format::Mdf(reader) => reader.is_cut(),
             }
     }
 }
