@@ -1,7 +1,8 @@
-//! `rig` beside python-can, cantools and pymodbus: `cargo bench -- [MEASURE...] [--seconds N]`.
+//! `rig` beside python-can, cantools, asammdf and pymodbus: `cargo bench -- [MEASURE...] [--seconds N]`.
 
 #[path = "../../tests/common/mod.rs"]
 mod common;
+mod mdf;
 mod offline;
 mod peer;
 mod real_time;
@@ -14,9 +15,10 @@ use common::{Guard, project};
 
 type Measure = (&'static str, fn(Option<u64>));
 
-const MEASURES: [Measure; 6] = [
+const MEASURES: [Measure; 7] = [
     ("virtual", offline::virtual_time),
     ("judge", offline::judge),
+    ("mdf", mdf::decode_log),
     ("period", real_time::period),
     ("brake", real_time::brake),
     ("load", real_time::load),
