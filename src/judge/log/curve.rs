@@ -55,6 +55,8 @@ pub struct Curve {
     noise: f64,
     /// How much less averaging helps than it would with independent readings.
     correlation: f64,
+    /// How far off all readings may be alike, because they were rounded.
+    rounding: f64,
 }
 
 pub fn median(values: &mut [f64]) -> Option<f64> {
@@ -110,7 +112,7 @@ impl Curve {
         let mut is_kept = is_kept.into_iter();
         points.retain(|_| is_kept.next() == Some(true));
         let correlation = if short > 0.0 { (long / short).clamp(1.0, 3.0) } else { 1.0 };
-        let mut curve = Curve { points, estimates: Vec::new(), noise, correlation };
+        let mut curve = Curve { points, estimates: Vec::new(), noise, correlation, rounding: 0.0 };
         let is_clean = noise <= nature.resolution / 2.0 + 1e-9 && nature.reach.0 == 0.0;
         let readings = (COVERAGE * noise * correlation / nature.precision).powi(2).max(5.0);
         let reach = (readings / 2.0 * curve.spacing()).clamp(nature.reach.0, nature.reach.1);
@@ -120,6 +122,7 @@ impl Curve {
         let rounding = if nature.doubts_rounding { unseen_rounding(&curve.points, noise, nature) } else { 0.0 };
         let with_rounding = |estimate: Estimate| Estimate { doubt: estimate.doubt + rounding, ..estimate };
         curve.estimates = curve.points.iter().map(estimate).map(with_rounding).collect();
+        curve.rounding = rounding;
         curve
     }
 
@@ -185,7 +188,10 @@ impl Curve {
     pub fn slopes(&self, precision: f64, (shortest, longest): (f64, f64)) -> impl Iterator<Item = (f64, Estimate)> {
         let needed = (1.5 * self.spacing() * (COVERAGE * self.noise * self.correlation / precision).powi(2)).cbrt();
         let reach = needed.clamp(shortest, longest).max(self.spacing());
-        self.points.iter().map(move |(time, _)| (*time, self.line(*time, reach, reach).1))
+        self.points.iter().map(move |(time, _)| {
+            let (_, slope) = self.line(*time, reach, reach);
+            (*time, Estimate { doubt: slope.doubt + self.rounding / reach, ..slope })
+        })
     }
 
     /// The readings on either side of a time; the same one twice beyond the ends.
