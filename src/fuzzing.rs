@@ -102,14 +102,12 @@ fn seal(bytes: &[u8]) {
 }
 
 fn dbc(bytes: &[u8]) {
-    for message in Database::parse(&String::from_utf8_lossy(bytes)).iter().flat_map(|database| &database.messages) {
+    let Ok(database) = Database::parse(&String::from_utf8_lossy(bytes)) else { return };
+    let mut printer = decoded::Printer::new(&database, true);
+    for message in &database.messages {
         if let Some(frame) = message.blank(0xA5) {
-            decoded::json(
-                None,
-                &frame,
-                &crate::can::Meaning { message: Some(message), ..Default::default() },
-                &mut Vec::new(),
-            );
+            let meaning = crate::can::Meaning { message: Some(message), ..Default::default() };
+            printer.push_line(None, &frame, &meaning, &mut Vec::new());
         }
     }
 }
@@ -119,10 +117,11 @@ fn log(bytes: &[u8]) {
         return;
     };
     let (mut search, mut first) = (Search::new(&plan.setup, &plan.cases), None);
-    let mut decoder = crate::can::Decoder::new(&plan.setup.buses.list[0].database);
+    let database = &plan.setup.buses.list[0].database;
+    let (mut decoder, mut printer) = (crate::can::Decoder::new(database), decoded::Printer::new(database, false));
     while let Ok(Some((line, channel))) = log.read() {
         let meaning = decoder.decode(line.time, channel, &line.frame, log.omissions.gap_since.is_some());
-        decoded::row(Some(line.time), &line.frame, &meaning, &mut Vec::new());
+        printer.push_line(Some(line.time), &line.frame, &meaning, &mut Vec::new());
         search.frame(line.time - *first.get_or_insert(line.time), channel % 2, &line.frame, &mut |_, _, _| {});
     }
     search.finish(&mut |_, _, _| {});

@@ -48,6 +48,14 @@ impl Field {
     /// `None` if the payload is too short.
     pub fn read(self, data: &[u8]) -> Option<u64> {
         let (span, shift) = self.bytes();
+        // Nearly every payload has 8 bytes, and is then one word.
+        if let (Ok(payload), true) = (<[u8; 8]>::try_from(data), *span.end() < 8) {
+            let word = match self.order {
+                ByteOrder::Little => u64::from_le_bytes(payload) >> (8 * span.start()),
+                ByteOrder::Big => u64::from_be_bytes(payload) >> (8 * (7 - span.end())),
+            };
+            return Some(word >> shift & self.all_ones());
+        }
         Some((self.load(data.get(span)?) >> shift) as u64 & self.all_ones())
     }
 

@@ -1,18 +1,25 @@
 //! `rig decode`.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, SyncSender};
 
 use clap::Args;
 
 use super::outcome::{Exit, Stop, warn};
 use super::values;
 use crate::can::j1939::Broken;
-use crate::can::{Database, Decoder};
+use crate::can::{Database, Decoder, Frame, Meaning};
 use crate::plan::input::{Files, Place, Problem, Source, suggest};
 use crate::recording::log::{Clock, Log};
-use crate::report::{decoded, problems};
+use crate::report::decoded::Printer;
+use crate::report::problems;
+use crate::units::Time;
+
+/// In frames.
+const BATCH: usize = 512;
+const BATCHES_UNDER_WAY: usize = 16;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -61,6 +68,54 @@ impl BrokenTransfers {
     }
 }
 
+type Batch<'a> = Vec<(Option<Time>, Frame, Meaning<'a>)>;
+
+fn print(mut printer: Printer<'_>, batches: Receiver<Batch<'_>>) -> io::Result<()> {
+    let (mut out, mut text) = (io::stdout().lock(), Vec::new());
+    for batch in batches {
+        text.clear();
+        batch.iter().for_each(|(time, frame, meaning)| printer.push_line(*time, frame, meaning, &mut text));
+        out.write_all(&text)?;
+    }
+    out.flush()
+}
+
+/// Stops early if nobody takes the batches any more. The frames before a damaged line are still handed over.
+fn read<'a>(
+    log: &mut Log,
+    only: Option<&str>,
+    database: &'a Database,
+    broken_transfers: &mut BrokenTransfers,
+    batches: SyncSender<Batch<'a>>,
+) -> io::Result<()> {
+    let (mut decoder, mut warned, mut batch) = (Decoder::new(database), Vec::new(), Vec::new());
+    let ended = loop {
+        let (line, channel) = match log.read() {
+            Ok(Some(next)) => next,
+            other => break other.map(drop),
+        };
+        if only.is_some_and(|wanted| wanted != log.channels[channel]) {
+            continue;
+        }
+        let meaning = decoder.decode(line.time, channel, &line.frame, log.omissions.gap_since.is_some());
+        if let Some((message, flaw)) = meaning.message.zip(meaning.flaw)
+            && !warned.contains(&&message.name)
+        {
+            warning(format!("message `{}` is flawed: {flaw}", message.name));
+            warned.push(&message.name);
+        }
+        meaning.broken.iter().for_each(|broken| broken_transfers.add(broken, log));
+        batch.push(((log.clock() != Clock::Absent).then_some(line.time), line.frame, meaning));
+        if batch.len() == BATCH && batches.send(std::mem::replace(&mut batch, Vec::with_capacity(BATCH))).is_err() {
+            return Ok(());
+        }
+    };
+    if batches.send(batch).is_ok() {
+        decoder.finish().for_each(|broken| broken_transfers.add(&broken, log));
+    }
+    ended
+}
+
 pub fn decode(arguments: &Arguments) -> Result<Exit, Stop> {
     let unreadable = |path: &PathBuf, error: io::Error| Stop::unreadable(path, &error);
     let database = match &arguments.dbc {
@@ -71,34 +126,15 @@ pub fn decode(arguments: &Arguments) -> Result<Exit, Stop> {
         return values::list(mdf, &arguments.log, arguments.channel.as_deref(), arguments.json);
     }
     let mut log = Log::open(&arguments.log).map_err(|error| unreadable(&arguments.log, error))?;
-    let (mut out, mut warned) = (BufWriter::with_capacity(1 << 16, io::stdout().lock()), Vec::new());
-    let push_line = if arguments.json { decoded::json } else { decoded::row };
-    let mut text = Vec::new();
-    let mut decoder = Decoder::new(&database);
     let mut broken_transfers = BrokenTransfers::default();
-    let mut is_read = true;
-    while let Some((line, channel)) = log.read().map_err(|error| unreadable(&arguments.log, error))? {
-        if arguments.channel.as_ref().is_some_and(|wanted| *wanted != log.channels[channel]) {
-            continue;
-        }
-        let meaning = decoder.decode(line.time, channel, &line.frame, log.omissions.gap_since.is_some());
-        if let Some((message, flaw)) = meaning.message.zip(meaning.flaw)
-            && !warned.contains(&&message.name)
-        {
-            warning(format!("message `{}` is flawed: {flaw}", message.name));
-            warned.push(&message.name);
-        }
-        meaning.broken.iter().for_each(|broken| broken_transfers.add(broken, &log));
-        let time = (log.clock() != Clock::Absent).then_some(line.time);
-        text.clear();
-        push_line(time, &line.frame, &meaning, &mut text);
-        text.push(b'\n');
-        if out.write_all(&text).is_err() {
-            is_read = false;
-            break;
-        }
-    }
-    decoder.finish().filter(|_| is_read).for_each(|broken| broken_transfers.add(&broken, &log));
+    // Reading and printing each take about half of the time, so they run side by side.
+    let (batches, received) = mpsc::sync_channel(BATCHES_UNDER_WAY);
+    let (read, written) = std::thread::scope(|scope| {
+        let printing = scope.spawn(|| print(Printer::new(&database, arguments.json), received));
+        let read = read(&mut log, arguments.channel.as_deref(), &database, &mut broken_transfers, batches);
+        (read, printing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    });
+    read.map_err(|error| unreadable(&arguments.log, error))?;
     let cut = log.is_cut().then(|| format!("is truncated at {}", log.position()));
     let empty = log.channels.is_empty().then(|| "has no frame".to_owned());
     for text in log.warnings().into_iter().chain(broken_transfers.warning()).chain(cut).chain(empty) {
@@ -110,7 +146,7 @@ pub fn decode(arguments: &Arguments) -> Result<Exit, Stop> {
             suggest(wanted, log.channels.iter().map(String::as_str)),
         ));
     }
-    match out.flush() {
+    match written {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Stop::bench(format!("cannot write the output: {error}")))
         }

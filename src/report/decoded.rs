@@ -1,4 +1,4 @@
-//! The lines of `rig decode`. Each is added to a buffer, without its line end.
+//! The lines of `rig decode`.
 
 use serde_json::{Value, json};
 
@@ -6,7 +6,7 @@ use super::digits::{push_json, push_time, push_trimmed};
 use super::plain;
 use crate::can::diagnostics::Dtc;
 use crate::can::j1939::{Code, Parcel};
-use crate::can::{Diagnosis, Frame, FrameKind, Meaning, Signal, hex, push_hex};
+use crate::can::{Database, Diagnosis, Frame, FrameKind, Meaning, Signal, hex, push_hex};
 use crate::units::Time;
 
 /// Whole numbers stay exact, which a 64-bit one would not as a float. JSON has no NaN, so that is `null`.
@@ -20,34 +20,77 @@ fn push_number(signal: &Signal, bits: u64, out: &mut Vec<u8>) {
     }
 }
 
-fn push_signals_as_json<'a>(signals: impl Iterator<Item = (&'a Signal, u64)>, out: &mut Vec<u8>) {
-    out.push(b'{');
-    for (signal, bits) in signals {
-        push_json(&signal.name, out);
-        out.push(b':');
-        push_number(signal, bits, out);
-        out.push(b',');
-    }
-    out.pop_if(|last| *last == b',');
-    out.push(b'}');
+fn push_member(signal: &Signal, bits: u64, out: &mut Vec<u8>) {
+    push_json(&signal.name, out);
+    out.push(b':');
+    push_number(signal, bits, out);
 }
 
-fn push_signals<'a>(signals: impl Iterator<Item = (&'a Signal, u64)>, out: &mut Vec<u8>) {
-    for (index, (signal, bits)) in signals.enumerate() {
-        if index > 0 {
-            out.extend(b", ");
+fn push_value(signal: &Signal, bits: u64, out: &mut Vec<u8>) {
+    out.extend(signal.name.as_bytes());
+    out.push(b'=');
+    push_trimmed(signal.physical(bits), out);
+    if let Some((_, label)) = signal.labels.iter().find(|(raw, _)| Some(i128::from(*raw)) == signal.integer(bits)) {
+        out.extend(b" (");
+        out.extend(label.as_bytes());
+        out.push(b')');
+    } else if !signal.unit.trim_end().is_empty() {
+        out.push(b' ');
+        out.extend(signal.unit.trim_end().as_bytes());
+    }
+}
+
+/// A signal's bits when it was last written, and that text.
+#[derive(Clone, Default)]
+struct Written {
+    bits: Option<u64>,
+    text: Vec<u8>,
+}
+
+/// Most signals of a bus keep their value from frame to frame, so their text is kept too.
+pub struct Printer<'a> {
+    database: &'a Database,
+    is_json: bool,
+    /// For each signal of each message.
+    written: Vec<Vec<Written>>,
+}
+
+impl<'a> Printer<'a> {
+    pub fn new(database: &'a Database, is_json: bool) -> Printer<'a> {
+        let written = database.messages.iter().map(|message| vec![Written::default(); message.signals.len()]);
+        Printer { database, is_json, written: written.collect() }
+    }
+
+    /// `time` is `None` in a log with no time stamps.
+    pub fn push_line(&mut self, time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
+        if self.is_json {
+            json(self, time, frame, meaning, out)
+        } else {
+            row(self, time, frame, meaning, out)
         }
-        out.extend(signal.name.as_bytes());
-        out.push(b'=');
-        push_trimmed(signal.physical(bits), out);
-        if let Some((_, label)) = signal.labels.iter().find(|(raw, _)| Some(i128::from(*raw)) == signal.integer(bits)) {
-            out.extend(b" (");
-            out.extend(label.as_bytes());
-            out.push(b')');
-        } else if !signal.unit.trim_end().is_empty() {
-            out.push(b' ');
-            out.extend(signal.unit.trim_end().as_bytes());
+        out.push(b'\n');
+    }
+
+    fn push_signals(&mut self, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) -> Option<()> {
+        let message = meaning.message?;
+        let written = &mut self.written[self.database.messages.element_offset(message)?];
+        let data = meaning.transfer.as_ref().map_or(frame.data(), |parcel| &parcel.data);
+        let mut separator: &[u8] = b"";
+        for (signal, bits) in message.decode(data) {
+            let last = &mut written[message.signals.element_offset(signal)?];
+            if last.bits.replace(bits) != Some(bits) {
+                last.text.clear();
+                if self.is_json {
+                    push_member(signal, bits, &mut last.text)
+                } else {
+                    push_value(signal, bits, &mut last.text)
+                }
+            }
+            out.extend_from_slice(separator);
+            out.extend_from_slice(&last.text);
+            separator = if self.is_json { b"," } else { b", " };
         }
+        Some(())
     }
 }
 
@@ -63,11 +106,6 @@ fn end_row(start: usize, out: &mut Vec<u8>) {
         let row = plain(&String::from_utf8_lossy(&out[start..]));
         out.splice(start.., row.into_bytes());
     }
-}
-
-fn signals<'a>(frame: &'a Frame, meaning: &'a Meaning<'_>) -> impl Iterator<Item = (&'a Signal, u64)> {
-    let data = meaning.transfer.as_ref().map_or(frame.data(), |parcel| &parcel.data);
-    meaning.message.into_iter().flat_map(move |message| message.decode(data))
 }
 
 fn code_name(code: &Code) -> String {
@@ -102,8 +140,7 @@ fn diagnosis_text(Diagnosis { name, source, trouble }: &Diagnosis) -> String {
     format!("{name} of {source:02X}: {codes}{lamps}")
 }
 
-/// `time` is `None` in a log with no time stamps.
-pub fn json(time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
+fn json(printer: &mut Printer<'_>, time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
     out.extend(b"{\"time\":");
     push_json(&time, out);
     out.extend(b",\"id\":");
@@ -117,8 +154,9 @@ pub fn json(time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut 
     }
     out.extend(b",\"message\":");
     push_json(&meaning.message.map(|message| &message.name), out);
-    out.extend(b",\"signals\":");
-    push_signals_as_json(signals(frame, meaning), out);
+    out.extend(b",\"signals\":{");
+    printer.push_signals(frame, meaning, out);
+    out.push(b'}');
     if let Some(Parcel { pgn, source, destination, data, .. }) = &meaning.transfer {
         out.extend(b",\"transfer\":");
         push_json(&json!({ "pgn": pgn, "source": source, "destination": destination, "data": hex(data) }), out);
@@ -134,7 +172,7 @@ pub fn json(time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut 
     out.push(b'}');
 }
 
-pub fn row(time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
+fn row(printer: &mut Printer<'_>, time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
     let start = out.len();
     match time {
         Some(time) => push_time(time, out),
@@ -158,7 +196,7 @@ pub fn row(time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut V
         out.extend(format!("{}  ", diagnosis_text(diagnosis)).bytes());
     }
     let column = out.len();
-    push_signals(signals(frame, meaning), out);
+    printer.push_signals(frame, meaning, out);
     if out.len() > column {
         out.extend(b"  ");
     }
