@@ -342,3 +342,12 @@ pub fn reseal(folder: &Path) {
         "find . -type f ! -path './SHA256SUMS*' -printf '%P\\n' | sort | xargs -d '\\n' sha256sum > SHA256SUMS";
     assert!(Command::new("sh").args(["-c", script]).current_dir(folder).status().unwrap().success());
 }
+
+/// Compares a text with the file `snapshots/NAME.snap` beside the calling test.
+#[track_caller]
+pub fn pin(name: &str, text: String) {
+    let folder = project().join(std::panic::Location::caller().file()).with_file_name("snapshots");
+    insta::with_settings!({ snapshot_path => folder, prepend_module_to_snapshot => false, omit_expression => true }, {
+        insta::assert_snapshot!(name, text);
+    });
+}

@@ -9,6 +9,7 @@ mod by_hand;
 mod hostile;
 mod interrupts;
 mod mock;
+mod snapshots;
 mod stalls;
 mod supplies;
 mod unattended;

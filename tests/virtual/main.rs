@@ -22,6 +22,7 @@ mod refusals;
 mod run_folder;
 mod safety_concept;
 mod scenes;
+mod snapshots;
 mod standing;
 mod starting;
 mod track;
