@@ -78,7 +78,7 @@ pub fn read(folder: &Path) -> std::io::Result<(Vec<History>, Vec<String>)> {
 /// The worst verdict on the ECU or, failing one, what the bench made of it.
 pub fn worst(cases: &[&CaseResult]) -> Option<Verdict> {
     let verdicts = || cases.iter().map(|case| case.proven());
-    verdicts().filter(|verdict| !matches!(verdict, Verdict::Error | Verdict::Aborted)).max().or(verdicts().max())
+    verdicts().filter(|verdict| verdict.is_of_the_ecu()).max().or(verdicts().max())
 }
 
 /// Whether one build gave different verdicts. The bench's errors are none.

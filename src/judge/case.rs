@@ -272,8 +272,11 @@ pub fn judge(case: &Case, observer: &Observer<'_>) -> CaseResult {
         check.purpose != Purpose::Condition && !(check.standing && check.verdict <= Verdict::Pass)
     };
     let requirements = checks.iter().filter(counts).map(|check| check.verdict);
-    let verdict =
-        requirements.chain(setback.as_ref().map(|setback| setback.verdict)).max().unwrap_or(Verdict::NotApplicable);
+    let verdict = match setback.as_ref().map(|setback| setback.verdict) {
+        // An interrupted case says so. A fail that it had proven stays with its check.
+        Some(Verdict::Aborted) => Verdict::Aborted,
+        of_the_setback => requirements.chain(of_the_setback).max().unwrap_or(Verdict::NotApplicable),
+    };
     let reason = match setback {
         Some(setback) => Some(setback.reason),
         None if verdict == Verdict::NotApplicable => Some("none of its checks applies to this vehicle".to_owned()),

@@ -53,7 +53,7 @@ fn matrix_row(setup: &Setup, row: &Row, all: &[&CaseResult]) -> MatrixRow {
     let cases: Vec<&CaseResult> = all.iter().copied().filter(|case| case.row.as_ref() == Some(&row.id)).collect();
     let tested = |system: &System| cases.iter().any(|case| case.system.is_none_or(|own| own == *system));
     let is_missing = row.systems.iter().any(|system| setup.system(*system).is_some() && !tested(system));
-    let worst = cases.iter().max_by_key(|case| case.proven().gravity());
+    let worst = cases.iter().max_by_key(|case| case.proven());
     let verdict = worst
         .map(|case| case.proven())
         .max(is_missing.then_some(Verdict::Inconclusive))
@@ -91,7 +91,7 @@ fn matrix_row(setup: &Setup, row: &Row, all: &[&CaseResult]) -> MatrixRow {
 
 impl Matrix {
     pub fn verdict_of(rows: &[MatrixRow]) -> Verdict {
-        Verdict::of_run(rows.iter().map(|row| row.verdict).max_by_key(Verdict::gravity))
+        Verdict::of_all(rows.iter().map(|row| row.verdict))
     }
 
     /// `None` if no case belongs to a row.

@@ -11,7 +11,7 @@ use crate::recording::Trouble;
 use crate::regulation::{Basis, System};
 use crate::units::{Interval, Time, Unit, trimmed};
 
-/// In rising order of weight.
+/// In rising order of severity, which is the only order that verdicts have. An interrupt does not hide a fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Verdict {
@@ -20,8 +20,8 @@ pub enum Verdict {
     Pass,
     Inconclusive,
     Error,
-    Fail,
     Aborted,
+    Fail,
 }
 
 impl Verdict {
@@ -37,14 +37,20 @@ impl Verdict {
         }
     }
 
-    /// An order for what speaks of the ECU, in which an interrupt does not hide a fail.
-    pub fn gravity(&self) -> (bool, Verdict) {
-        (*self == Verdict::Fail, *self)
+    /// Whether it says something of the ECU, and not only of the bench or the operator.
+    pub fn is_of_the_ecu(self) -> bool {
+        !matches!(self, Verdict::Error | Verdict::Aborted)
     }
 
-    /// The verdict on a whole run. One in which nothing passed is no pass.
+    /// The most severe of these. Where nothing passed, that is no pass.
+    pub fn of_all(verdicts: impl IntoIterator<Item = Verdict>) -> Verdict {
+        verdicts.into_iter().max().filter(|worst| *worst >= Verdict::Pass).unwrap_or(Verdict::Inconclusive)
+    }
+
+    /// The same, but a run that was interrupted says so, whatever it had proven by then.
     pub fn of_run(cases: impl IntoIterator<Item = Verdict>) -> Verdict {
-        cases.into_iter().max().filter(|worst| *worst >= Verdict::Pass).unwrap_or(Verdict::Inconclusive)
+        let verdicts: Vec<Verdict> = cases.into_iter().collect();
+        if verdicts.contains(&Verdict::Aborted) { Verdict::Aborted } else { Verdict::of_all(verdicts) }
     }
 }
 
@@ -184,8 +190,7 @@ pub struct Span {
 impl CaseResult {
     /// Whether the case may be run again. One in which anything failed may not.
     pub fn was_cut_short(&self) -> bool {
-        matches!(self.verdict, Verdict::Error | Verdict::Aborted)
-            && self.checks.iter().all(|check| check.verdict != Verdict::Fail)
+        !self.verdict.is_of_the_ecu() && self.checks.iter().all(|check| check.verdict != Verdict::Fail)
     }
 
     /// Its verdict, except that a fail which was proven before an interrupt is just a fail.

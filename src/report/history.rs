@@ -221,7 +221,7 @@ fn add(document: &mut Document, history: &History) -> String {
     section(document, "Builds");
     let rows = history.builds.iter().zip(1..).map(|(build, number): (_, usize)| {
         let (first, cases) = (&build.runs[0].header.started, build.runs.iter().flat_map(|run| &run.cases));
-        let worst = verdict(Verdict::of_run(build.runs.iter().map(|run| run.verdict).max_by_key(Verdict::gravity)));
+        let worst = verdict(Verdict::of_all(build.runs.iter().map(|run| run.verdict)));
         vec![
             number.to_string().into(),
             (&build.name).into(),

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::case_id;
 use super::mix::mix;
 use super::result::{FORMAT, Method, Regulation, TOOL, report_id, timestamp};
-use crate::judge::{Matrix, Verdict};
+use crate::judge::{Matrix, MatrixRow, Verdict};
 use crate::regulation::{Catalogue, Topic};
 use crate::units::Time;
 use assessment::{Assessment, Runs};
@@ -135,13 +135,18 @@ fn system_dossier(law: &Regulation, members: &[Member]) -> SystemDossier {
     }
 }
 
-/// Each row as the run shows it that counts most for it.
+/// A row that a run has decided stays so, unless a later run decides it at least as severely.
+fn outlasts(earlier: &MatrixRow, later: &MatrixRow) -> bool {
+    let decided =
+        |row: &MatrixRow| Some(row.verdict).filter(|verdict| matches!(verdict, Verdict::Pass | Verdict::Fail));
+    later.cases.is_empty() || decided(earlier) > decided(later)
+}
+
 fn joined_matrix(runs: &[Member]) -> Option<Matrix> {
-    let weight = |verdict: Verdict| (verdict == Verdict::Fail, verdict == Verdict::Pass);
     let mut joined = runs.iter().filter_map(|run| run.result.safety_concept.clone()).reduce(|earlier, mut later| {
         for row in earlier.rows {
             match later.rows.iter_mut().find(|other| other.id == row.id) {
-                Some(other) if weight(row.verdict) > weight(other.verdict) || other.cases.is_empty() => *other = row,
+                Some(other) if outlasts(&row, other) => *other = row,
                 Some(_) => {}
                 None => later.rows.push(row),
             }

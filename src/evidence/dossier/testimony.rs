@@ -53,7 +53,7 @@ fn by_own_checks(topic: &Topic, law: &Regulation, case: &CaseResult) -> Option<S
     let worst = |purpose: Purpose| {
         let checks = own_checks().filter(|check| check.purpose == purpose);
         let of_the_topic = checks.filter(|check| topic.is_shown_by(law.plain_clause(&check.clause)));
-        of_the_topic.map(|check| check.verdict).max_by_key(Verdict::gravity)
+        of_the_topic.map(|check| check.verdict).max()
     };
     let verdict = worst(Purpose::Requirement)
         .or_else(|| worst(Purpose::Condition).filter(|_| topic.states_conditions))
