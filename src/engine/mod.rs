@@ -15,7 +15,7 @@ use crate::judge::Observer;
 use crate::plan::sequence::{Action, Case};
 use crate::plan::setup::{Link, Setup, SignalId};
 use crate::recording::{Direction, Entry, Event, Outcome, Trouble, TroubleKind};
-use crate::units::Time;
+use crate::units::{Time, is_braking};
 use brakes::DemandWatch;
 pub use health::HARMLESS_DELAY;
 use health::Health;
@@ -146,8 +146,7 @@ impl<'a> Engine<'a> {
         self.output.entries.push(entry);
         self.observe();
         if self.observer.sampled_at(SignalId::BRAKE_DEMAND).is_some_and(|sampled| self.demand.is_new(sampled)) {
-            self.demand
-                .frame(time, self.observer.latest(SignalId::BRAKE_DEMAND, time).is_some_and(|demand| demand > 0.01));
+            self.demand.frame(time, self.observer.latest(SignalId::BRAKE_DEMAND, time).is_some_and(is_braking));
             if self.follow_brake_demand(time) {
                 self.demanded_at.get_or_insert(time);
             }

@@ -7,7 +7,7 @@ use crate::plan::sequence::{Action, Case, Check, Purpose, Rule, Skip};
 use crate::plan::setup::{Link, SignalId};
 use crate::recording::{Outcome, Trouble, TroubleKind};
 use crate::regulation::System;
-use crate::units::Time;
+use crate::units::{Time, is_braking};
 
 /// A trouble that recurs is told this often.
 const MOST_TROUBLES: usize = 50;
@@ -139,7 +139,7 @@ fn held_up_the_brakes(observer: &Observer<'_>, trouble: &Trouble, until: Time) -
     matches!(trouble.kind, TroubleKind::Lost | TroubleKind::Delayed)
         && observer.setup.ports[binding.address.message.bus].device == trouble.device
         && until - trouble.since > HARMLESS
-        && observer.histories[SignalId::BRAKE_DEMAND.0].trace(trouble.since, until).hull().range.high > 0.01
+        && is_braking(observer.histories[SignalId::BRAKE_DEMAND.0].trace(trouble.since, until).hull().range.high)
 }
 
 /// Whether a failure lamp came on so soon after the bench starved the ECU that it may be warning of that, and not of the fault.

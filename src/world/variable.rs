@@ -1,9 +1,8 @@
 //! The values of a scene, under the names that signals have.
 
 use super::{MAX_TARGETS, Scene, Target};
+use crate::units::is_braking;
 
-/// A demand too small to be more than the rounding of zero.
-const NO_BRAKING: f64 = 0.01;
 /// A radar takes anything slower for standing still.
 const WALKING_PACE: f64 = 1.0;
 
@@ -103,8 +102,8 @@ impl Scene {
             Variable::LateralAcceleration => self.speed * self.speed * lane.path_curvature(self.speed),
             Variable::SteeringAngle => self.steering_gain * lane.path_curvature(self.speed),
             Variable::BrakeDeceleration => self.braking,
-            Variable::BrakeActive => f64::from(self.braking > NO_BRAKING),
-            Variable::BrakeApplied => f64::from(self.braking > NO_BRAKING || self.driver_braking),
+            Variable::BrakeActive => f64::from(is_braking(self.braking)),
+            Variable::BrakeApplied => f64::from(is_braking(self.braking) || self.driver_braking),
             Variable::LateralSpeed => lane.lateral_speed,
             Variable::LaneLeft => lane.width / 2.0 - lane.offset,
             Variable::LaneRight => lane.width / 2.0 + lane.offset,
