@@ -53,7 +53,7 @@ fn summarise(case: &CaseResult) -> CaseVerdict {
     let findings =
         findings.map(|check| format!("{}: {}", check.title, check.reason.as_ref().unwrap_or(&check.observed)));
     CaseVerdict {
-        id: case.id.clone(),
+        id: case.id.to_string(),
         verdict: case.verdict.name(),
         reasons: case.reason.iter().cloned().chain(findings).collect(),
     }

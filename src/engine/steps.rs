@@ -5,7 +5,7 @@ use crate::can::diagnostics::{Answer, Request, UDS_RESET};
 use crate::judge::Evaluator;
 use crate::plan::sequence::{Action, usual_rate};
 use crate::plan::setup::{Link, Role, SignalId};
-use crate::recording::{Event, Outcome, Trouble, TroubleKind};
+use crate::recording::{Event, Outcome, StopReason, Trouble, TroubleKind};
 use crate::units::Time;
 
 /// How much longer than its rate implies a change of speed may take.
@@ -33,7 +33,7 @@ impl Activity {
 enum Progress {
     Waiting,
     Done,
-    Stopped(String),
+    Stopped(StopReason),
 }
 
 impl Engine<'_> {
@@ -50,9 +50,7 @@ impl Engine<'_> {
             }
             match self.progress(&step.action, now) {
                 Progress::Waiting => return,
-                Progress::Stopped(why) => {
-                    return self.end(now, Outcome::Stopped(format!("step `{}`: {why}", step.text)));
-                }
+                Progress::Stopped(reason) => return self.end(now, Outcome::stopped(&step.text, reason)),
                 Progress::Done => {}
             }
             if let Some(name) = &step.mark {
@@ -120,22 +118,18 @@ impl Engine<'_> {
         let time_is_up = matches!(self.activity, Some(Activity::Until(time)) if now >= time);
         match action {
             Action::Until { condition, .. } if truth(condition) == Some(true) => Progress::Done,
-            Action::Until { optional: false, .. } if time_is_up => {
-                Progress::Stopped("the condition did not come in time".to_owned())
-            }
+            Action::Until { optional: false, .. } if time_is_up => Progress::Stopped(StopReason::ConditionTimeout),
             Action::Require { condition, .. } => match truth(condition) {
-                Some(false) if now > self.step_began => Progress::Stopped("the precondition did not hold".to_owned()),
-                None if time_is_up => Progress::Stopped("the precondition could not be observed".to_owned()),
+                Some(false) if now > self.step_began => Progress::Stopped(StopReason::PreconditionBroken),
+                None if time_is_up => Progress::Stopped(StopReason::PreconditionUnobserved),
                 _ if time_is_up => Progress::Done,
                 _ => Progress::Waiting,
             },
             Action::Drive { .. } if self.stage.world.vehicle.has_arrived() => Progress::Done,
-            Action::Drive { .. } if time_is_up => {
-                Progress::Stopped("braking kept the vehicle from reaching the speed".to_owned())
-            }
+            Action::Drive { .. } if time_is_up => Progress::Stopped(StopReason::SpeedNotReached),
             Action::Ask { request, optional } => self.answer(request, *optional, now),
             Action::Manual { .. } if self.observer.answers.iter().any(|(step, _)| *step == self.step) => Progress::Done,
-            Action::Manual { .. } if time_is_up => Progress::Stopped(Outcome::NO_OPERATOR.to_owned()),
+            Action::Manual { .. } if time_is_up => Progress::Stopped(StopReason::OperatorTimeout),
             Action::Secure | Action::Set(_) | Action::Fault { .. } | Action::Voltage { .. } => self.effect(action, now),
             _ if time_is_up => Progress::Done,
             _ => Progress::Waiting,
@@ -158,11 +152,9 @@ impl Engine<'_> {
         }
         match answer {
             Answer::Pending if !optional && !request.may_go_unanswered() => {
-                Progress::Stopped("the ECU gave no whole answer in time".to_owned())
+                Progress::Stopped(StopReason::AnswerTimeout)
             }
-            Answer::Negative(code) if !optional => {
-                Progress::Stopped(format!("the ECU refused, with code 0x{code:02X}"))
-            }
+            Answer::Negative(code) if !optional => Progress::Stopped(StopReason::RequestRefused(code)),
             _ => Progress::Done,
         }
     }

@@ -3,6 +3,7 @@
 use super::releases::EARLIER_RELEASES;
 use super::result::{Header, RunResult, verdict_of};
 use crate::judge::{CaseResult, Verdict};
+use crate::plan::CaseId;
 
 /// Whether a run's logs were judged by a release that took their sensors at their word.
 pub fn had_an_earlier_log_judge(header: &Header) -> bool {
@@ -26,8 +27,8 @@ pub fn contradictions(stated: &RunResult) -> Vec<String> {
 
 /// A sentence for each verdict that differs; none if the two agree on all.
 pub fn corrections(stated: &RunResult, found: &[CaseResult]) -> Vec<String> {
-    let name_in = |cases: &[CaseResult], id: &str| {
-        cases.iter().find(|case| case.id == id).map_or("no such attempt", |case| case.verdict.name())
+    let name_in = |cases: &[CaseResult], id: &CaseId| {
+        cases.iter().find(|case| case.id == *id).map_or("no such attempt", |case| case.verdict.name())
     };
     let new_ids = found.iter().filter(|case| stated.cases.iter().all(|old| old.id != case.id));
     let mut sentences = Vec::new();

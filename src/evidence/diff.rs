@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::RunResult;
 use crate::judge::{CaseResult, CheckResult, Verdict};
+use crate::plan::CaseId;
 use crate::plan::sequence::Purpose;
-use crate::plan::unrepeated;
 
 /// In the order in which they are shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -105,7 +105,7 @@ fn check_changes(old: Option<&CaseResult>, new: &CaseResult, inputs_differ: bool
         clause: Some(check.clause.clone()),
         check: Some(check.title.clone()),
         limit: limit(check),
-        ..change(kind, &new.id, &was, &is)
+        ..change(kind, new.id.as_str(), &was, &is)
     };
     let mut changes = Vec::new();
     for (key, check) in &after {
@@ -157,7 +157,7 @@ fn case_changes(old: Option<&CaseResult>, new: &CaseResult, inputs_differ: bool)
             .reason
             .as_ref()
             .map_or(new.verdict.name().to_owned(), |reason| format!("{}: {reason}", new.verdict.name()));
-        changes.push(change(kind, &new.id, old.map_or(ABSENT, |old| old.verdict.name()), &now));
+        changes.push(change(kind, new.id.as_str(), old.map_or(ABSENT, |old| old.verdict.name()), &now));
     }
     changes
 }
@@ -184,22 +184,20 @@ impl Diff {
         let mut changes = input_changes(old, new);
         let inputs_differ = !changes.is_empty();
         let [before, after] =
-            [old, new].map(|run| run.cases.iter().map(|case| (case.id.as_str(), case)).collect::<HashMap<_, _>>());
+            [old, new].map(|run| run.cases.iter().map(|case| (&case.id, case)).collect::<HashMap<_, _>>());
         for case in &new.cases {
             changes.extend(case_changes(
-                before.get(case.id.as_str()).or(before.get(unrepeated(&case.id))).copied(),
+                before.get(&case.id).or(before.get(&case.id.unrepeated())).copied(),
                 case,
                 inputs_differ,
             ));
         }
-        let omitted: BTreeSet<&str> = new.header.omitted.iter().map(|id| unrepeated(id)).collect();
+        let omitted: BTreeSet<CaseId> = new.header.omitted.iter().map(CaseId::unrepeated).collect();
         for case in old.cases.iter().filter(|case| {
-            case.verdict >= Verdict::Pass
-                && !after.contains_key(case.id.as_str())
-                && !after.contains_key(unrepeated(&case.id))
+            case.verdict >= Verdict::Pass && !after.contains_key(&case.id) && !after.contains_key(&case.id.unrepeated())
         }) {
-            let kind = if omitted.contains(unrepeated(&case.id)) { Kind::LeftOut } else { Kind::Vanished };
-            changes.push(change(kind, &case.id, case.verdict.name(), ABSENT));
+            let kind = if omitted.contains(&case.id.unrepeated()) { Kind::LeftOut } else { Kind::Vanished };
+            changes.push(change(kind, case.id.as_str(), case.verdict.name(), ABSENT));
         }
         changes.sort_by_key(|change| change.kind);
         let side = |run: &RunResult| Side {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::diff::{has_shrunk, requirements};
 use super::{RunResult, read_result};
 use crate::judge::{CaseResult, CheckResult, Verdict};
-use crate::plan::unrepeated;
+use crate::plan::CaseId;
 
 const DEEPEST: usize = 4;
 
@@ -133,11 +133,11 @@ pub fn shrinkings(check: &ByBuild<'_, CheckResult>) -> Vec<(usize, usize)> {
 
 impl History {
     /// By id. The repetitions of a case count as that case.
-    pub fn cases(&self) -> BTreeMap<&str, ByBuild<'_, CaseResult>> {
-        let mut cases: BTreeMap<&str, ByBuild<'_, CaseResult>> = BTreeMap::new();
+    pub fn cases(&self) -> BTreeMap<CaseId, ByBuild<'_, CaseResult>> {
+        let mut cases: BTreeMap<CaseId, ByBuild<'_, CaseResult>> = BTreeMap::new();
         for (index, build) in self.builds.iter().enumerate() {
             for case in build.runs.iter().flat_map(|run| &run.cases) {
-                cases.entry(unrepeated(&case.id)).or_insert_with(|| vec![Vec::new(); self.builds.len()])[index]
+                cases.entry(case.id.unrepeated()).or_insert_with(|| vec![Vec::new(); self.builds.len()])[index]
                     .push(case);
             }
         }

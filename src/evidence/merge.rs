@@ -79,7 +79,7 @@ fn cases(pieces: &[Piece]) -> Result<Vec<CaseResult>, String> {
             ));
         }
         for case in &piece.result.cases {
-            if let Some((other, _)) = ran.insert(&case.id, (index, case)) {
+            if let Some((other, _)) = ran.insert(case.id.as_str(), (index, case)) {
                 return Err(format!("{} and {} overlap: both have {}", pieces[other].name, piece.name, case.id));
             }
         }
@@ -128,7 +128,9 @@ pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, String> {
         header.parts.push(Part { id: own.id.clone(), folder });
         benches.push(own.bench.clone());
     }
-    for list in [&mut header.omitted, &mut header.warnings, &mut benches] {
+    header.omitted.sort();
+    header.omitted.dedup();
+    for list in [&mut header.warnings, &mut benches] {
         list.sort();
         list.dedup();
     }

@@ -1,6 +1,5 @@
 //! The run folder: what a run read, recorded and concluded.
 
-mod case_id;
 mod corrections;
 pub mod diff;
 mod dossier;

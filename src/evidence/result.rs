@@ -10,6 +10,7 @@ use super::grounds::Grounds;
 use super::releases::altered_editions;
 use super::run::Findings;
 use crate::judge::{CaseResult, CheckResult, Identification, Matrix, Verdict};
+use crate::plan::CaseId;
 use crate::plan::input::Problem;
 use crate::plan::setup::{BrakeSettings, Setup, SystemSettings};
 use crate::plan::{Lab, Plan, Request};
@@ -189,7 +190,7 @@ pub struct Header {
     pub lab: Lab,
     pub request: Request,
     /// The ids of the sequences' cases that were not asked for.
-    pub omitted: Vec<String>,
+    pub omitted: Vec<CaseId>,
     pub inputs: Vec<Input>,
     pub warnings: Vec<String>,
     /// The id of the run whose recordings this one began with.
@@ -372,7 +373,7 @@ impl RunResult {
     /// The sequences that have a case with a recording.
     pub fn sequences_run(&self) -> BTreeSet<&str> {
         let ran = self.cases.iter().filter(|case| case.recording.is_some());
-        ran.map(|case| super::case_id::sequence(&case.id)).collect()
+        ran.map(|case| case.id.sequence()).collect()
     }
 
     /// Why it was stopped, if none of its cases says so.

@@ -15,6 +15,7 @@ use super::signature::Signer;
 use super::stored::Stored;
 use super::{logs, merge};
 use crate::judge::{CaseResult, CheckResult, Identification, Measured, Verdict, not_run};
+use crate::plan::CaseId;
 use crate::plan::Plan;
 use crate::regulation::Basis;
 
@@ -102,8 +103,8 @@ fn case_differences(stated: &CaseResult, found: &CaseResult) -> Vec<String> {
     differences.into_iter().map(|difference| format!("result.json: {}: {difference}", stated.id)).collect()
 }
 
-fn same_cases<'a>(ids: impl Iterator<Item = &'a String>, stated: &RunResult) -> Result<(), String> {
-    let is_same = ids.map(String::as_str).eq(stated.cases.iter().map(|case| case.id.as_str()));
+fn same_cases<'a>(ids: impl Iterator<Item = &'a CaseId>, stated: &RunResult) -> Result<(), String> {
+    let is_same = ids.eq(stated.cases.iter().map(|case| &case.id));
     if is_same { Ok(()) } else { Err("result.json: its cases are not those of the sequences".to_owned()) }
 }
 

@@ -5,7 +5,7 @@ use super::standing::Rejection;
 use super::{Evaluator, Observer};
 use crate::plan::sequence::{Action, Case, Check, Purpose, Rule, Skip};
 use crate::plan::setup::{Link, SignalId};
-use crate::recording::{Outcome, Trouble, TroubleKind};
+use crate::recording::{Outcome, StopReason, Trouble, TroubleKind};
 use crate::regulation::System;
 use crate::units::{Time, is_braking};
 
@@ -205,8 +205,8 @@ fn setback(case: &Case, evaluator: &Evaluator<'_>, checks: &[CheckResult]) -> Op
                     let why = check.reason.as_deref().unwrap_or_default();
                     (Some(format!("the test condition \"{}\" was not shown to hold: {why}", check.title)), &[][..])
                 }
-                (None, Outcome::Stopped(reason)) => {
-                    (Some(reason.clone()), &[Verdict::Fail, Verdict::Pass, Verdict::Inconclusive][..])
+                (None, Outcome::Stopped(stop)) => {
+                    (Some(stop.sentence.clone()), &[Verdict::Fail, Verdict::Pass, Verdict::Inconclusive][..])
                 }
                 _ => (None, &[Verdict::Fail, Verdict::Pass][..]),
             };
@@ -215,7 +215,8 @@ fn setback(case: &Case, evaluator: &Evaluator<'_>, checks: &[CheckResult]) -> Op
                     check.verdict == Verdict::Inconclusive && (unmet.is_none() || check.purpose == Purpose::Condition)
                 })
             };
-            let needs_explaining = reason.as_ref().is_none_or(|reason| !reason.ends_with(Outcome::NO_OPERATOR));
+            // No trouble with the bench explains an operator who does not answer.
+            let needs_explaining = unmet.is_some() || outcome.stop_reason() != Some(StopReason::OperatorTimeout);
             let matters = |(time, trouble): &(Time, &Trouble)| {
                 let unexplained_stop = reason.is_some() && unmet.is_none();
                 let is_observation = !matches!(trouble.kind, TroubleKind::Unsent | TroubleKind::Starved);

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{CaseResult, Verdict};
 use crate::can::diagnostics::Dtc;
+use crate::plan::CaseId;
 use crate::plan::concept::Row;
 use crate::plan::sequence::Purpose;
 use crate::plan::setup::{Component, Setup};
@@ -32,7 +33,7 @@ pub struct MatrixRow {
     pub undocumented_dtcs: Vec<String>,
     pub verdict: Verdict,
     pub reason: Option<String>,
-    pub cases: Vec<String>,
+    pub cases: Vec<CaseId>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

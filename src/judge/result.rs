@@ -6,6 +6,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::Timing;
+use crate::plan::CaseId;
 use crate::plan::sequence::Purpose;
 use crate::recording::Trouble;
 use crate::regulation::{Basis, System};
@@ -147,7 +148,7 @@ pub struct TroubleResult {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CaseResult {
-    pub id: String,
+    pub id: CaseId,
     pub title: String,
     pub sequence: String,
     pub system: Option<System>,
@@ -188,6 +189,11 @@ pub struct Span {
 }
 
 impl CaseResult {
+    /// For an attempt in a log, this is the id without the attempt's number.
+    pub fn planned_id(&self) -> CaseId {
+        self.span.and_then(|_| self.id.without_logged_attempt()).unwrap_or_else(|| self.id.clone())
+    }
+
     /// Whether the case may be run again. One in which anything failed may not.
     pub fn was_cut_short(&self) -> bool {
         !self.verdict.is_of_the_ecu() && self.checks.iter().all(|check| check.verdict != Verdict::Fail)

@@ -1,5 +1,6 @@
 //! Reads and cross-checks the user's files, and expands sequences into cases. Touches no device.
 
+mod case_id;
 pub mod concept;
 pub mod expr;
 pub mod input;
@@ -15,9 +16,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use case_id::CaseId;
 use input::{Files, Problem, Problems, Source, suggest};
 pub use lab::Lab;
-pub use selection::{Shard, selects, unrepeated};
+pub use selection::{Shard, selects};
 use sequence::{Case, Expander, Sequence};
 use setup::Setup;
 
@@ -56,7 +58,7 @@ pub struct Plan {
     pub identification: Option<Case>,
     pub cases: Vec<Case>,
     /// The ids of the cases that were not asked for.
-    pub omitted: Vec<String>,
+    pub omitted: Vec<CaseId>,
     pub lab: Lab,
     /// Every file that was read.
     pub inputs: Vec<Arc<Source>>,

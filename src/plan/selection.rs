@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::input::{Problem, Problems, suggest};
 use super::sequence::{Case, MOST_CASES};
-use super::{Request, glob};
+use super::{CaseId, Request, glob};
 use crate::units::Time;
 
 /// Part `number` of `of`, counted from 1.
@@ -30,13 +30,8 @@ impl std::str::FromStr for Shard {
 }
 
 /// Whether `--case PATTERN` takes this id.
-pub fn selects(pattern: &str, id: &str) -> bool {
-    glob(&format!("*{pattern}*"), id)
-}
-
-/// The id of a case, without the `~2` of a repetition.
-pub fn unrepeated(id: &str) -> &str {
-    id.split_once('~').map_or(id, |(own, _)| own)
+pub fn selects(pattern: &str, id: &CaseId) -> bool {
+    glob(&format!("*{pattern}*"), id.as_str())
 }
 
 /// The longest case goes to the shard with the least so far. Only ids and estimates count, so every host agrees.
@@ -55,7 +50,7 @@ fn shard_numbers(cases: &[Case], shards: usize) -> Vec<usize> {
 }
 
 /// The cases to run, and the ids of the others.
-pub(super) fn select(all: Vec<Case>, request: &Request, problems: &Problems) -> (Vec<Case>, Vec<String>) {
+pub(super) fn select(all: Vec<Case>, request: &Request, problems: &Problems) -> (Vec<Case>, Vec<CaseId>) {
     for filter in &request.filters {
         if !problems.any_error() && !all.iter().any(|case| selects(filter, &case.id)) {
             let problem = Problem::error(format!("`--case {filter}` selects no case"));
@@ -71,7 +66,7 @@ pub(super) fn select(all: Vec<Case>, request: &Request, problems: &Problems) -> 
     } else {
         for (round, index) in (2..=rounds).flat_map(|round| (0..once).map(move |index| (round, index))) {
             if cases[index].skip.is_none() {
-                cases.push(Case { id: format!("{}~{round}", cases[index].id), ..cases[index].clone() });
+                cases.push(Case { id: cases[index].id.repeated(round), ..cases[index].clone() });
             }
         }
     }

@@ -3,6 +3,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::Outcome;
 use crate::can::Frame;
 use crate::units::Time;
 
@@ -114,6 +115,7 @@ pub enum Event {
     Trouble(Trouble),
     /// The steps are over; what follows is the return to the safe state.
     End {
+        #[serde(flatten)]
         outcome: Outcome,
     },
     /// The last line. Names the boards whose relays could not be confirmed released.
@@ -126,22 +128,6 @@ impl Event {
     pub fn at(self, time: Time) -> Entry {
         Entry { time, event: self }
     }
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Outcome {
-    Complete,
-    /// A precondition did not hold or a wait ran out, so the remaining steps would prove nothing.
-    Stopped(String),
-    /// The bench could not go on; a lasting trouble says why.
-    Error,
-    Aborted,
-}
-
-impl Outcome {
-    /// The end of the one reason to stop that no trouble with the bench can explain.
-    pub const NO_OPERATOR: &str = "the operator did not answer in time";
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -2,10 +2,12 @@
 
 mod event;
 pub mod log;
+mod outcome;
 mod reader;
 mod writer;
 
-pub use event::{Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind, WorldValues};
+pub use event::{Direction, Entry, Event, Name, Trouble, TroubleKind, WorldValues};
+pub use outcome::{Outcome, StopReason};
 pub use reader::replay;
 pub use writer::{Storage, Writer};
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::document::{Align, Colour, DRAWING_WIDTH, Drawing, Shape};
 use crate::evidence::Listener;
 use crate::judge::{CaseResult, Observer, Trace, Verdict, evaluator};
+use crate::plan::CaseId;
 use crate::plan::expr::{Binary, Expr};
 use crate::plan::sequence::{Action, Case, Purpose};
 use crate::plan::setup::{Kind, Link, Role, Setup, SignalId};
@@ -306,7 +307,7 @@ fn draw(case: &Case, observer: &Observer<'_>, result: &CaseResult) -> Drawing {
 
 /// Draws each case as it is judged, so that no recording need be kept in memory.
 #[derive(Default)]
-pub struct Charts(pub HashMap<String, Drawing>);
+pub struct Charts(pub HashMap<CaseId, Drawing>);
 
 impl Listener for Charts {
     fn case_ends(&mut self, result: &CaseResult, observed: Option<(&Case, &Observer<'_>)>) {

@@ -97,7 +97,7 @@ pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
     let failures = cases.flat_map(|(result, case)| {
         let failed = findings(case).into_iter().filter(|finding| finding.verdict == Verdict::Fail);
         failed.map(move |finding| {
-            vec![(&result.header.id).into(), (&case.id).into(), Text::toned(finding.text, Tone::Bad)]
+            vec![(&result.header.id).into(), case.id.as_str().into(), Text::toned(finding.text, Tone::Bad)]
         })
     });
     document.table(&[("Run", 0.24), ("Case", 0.26), ("What failed", 0.5)], failures);

@@ -6,6 +6,7 @@ use super::document::{Align, Block, Colour, DRAWING_WIDTH, Document, Drawing, Sh
 use super::particulars::verdict;
 use crate::evidence::history::{ByBuild, History, flips, measurements, shrinkings, spells, worst};
 use crate::judge::{CaseResult, CheckResult, Verdict};
+use crate::plan::CaseId;
 use crate::units::trimmed;
 
 pub const TITLE: &str = "History of firmware builds";
@@ -57,10 +58,10 @@ impl Columns {
     }
 }
 
-fn verdict_grid<'a>(cases: impl Iterator<Item = (&'a &'a str, &'a ByBuild<'a, CaseResult>)>, count: usize) -> Block {
+fn verdict_grid<'a>(cases: impl Iterator<Item = (&'a CaseId, &'a ByBuild<'a, CaseResult>)>, count: usize) -> Block {
     let (mut columns, mut y) = (Columns::new(count), ROW);
     for (id, case) in cases {
-        columns.label(0.0, y + 9.5, id.chars().take(58).collect(), Colour::INK, Align::Start);
+        columns.label(0.0, y + 9.5, id.as_str().chars().take(58).collect(), Colour::INK, Align::Start);
         for (build, verdict) in columns.builds.clone().filter_map(|build| Some((build, worst(&case[build])?))) {
             let (x, width) = (columns.x(build), columns.width() - 1.0);
             columns.shapes.push(Shape::Box {
@@ -153,15 +154,15 @@ fn plot(id: &str, check: &ByBuild<'_, CheckResult>) -> Option<Block> {
 fn add(document: &mut Document, history: &History) -> String {
     let (cases, name) = (history.cases(), |build: usize| history.builds[build].name.clone());
     let mut spells: Vec<_> =
-        cases.iter().flat_map(|(id, case)| spells(case).into_iter().map(move |spell| (*id, spell))).collect();
+        cases.iter().flat_map(|(id, case)| spells(case).into_iter().map(move |spell| (id, spell))).collect();
     spells.sort_by_key(|(_, spell)| (spell.fixed.is_some(), spell.first_bad));
     let flipping = cases.iter().flat_map(|(id, case)| {
-        case.iter().enumerate().filter(|(_, results)| flips(results)).map(move |(build, results)| (*id, build, results))
+        case.iter().enumerate().filter(|(_, results)| flips(results)).map(move |(build, results)| (id, build, results))
     });
     let flipping: Vec<_> = flipping.collect();
     let mut series: Vec<_> = cases
         .iter()
-        .flat_map(|(id, case)| measurements(case).into_iter().map(move |check| (*id, shrinkings(&check), check)))
+        .flat_map(|(id, case)| measurements(case).into_iter().map(move |check| (id, shrinkings(&check), check)))
         .collect();
     series.sort_by_key(|(_, shrunk, check)| {
         (check.iter().flatten().all(|result| result.verdict == Verdict::Pass), shrunk.is_empty())
@@ -184,7 +185,7 @@ fn add(document: &mut Document, history: &History) -> String {
     let rows = spells.iter().map(|(id, spell)| {
         let fixed = spell.fixed.map_or(Text::toned("still failing", Tone::Bad), |build| name(build).into());
         vec![
-            (*id).into(),
+            id.as_str().into(),
             spell.last_good.map_or("none".to_owned(), name).into(),
             Text::toned(name(spell.first_bad), Tone::Strong),
             fixed,
@@ -214,7 +215,7 @@ fn add(document: &mut Document, history: &History) -> String {
         } else {
             "; the runs' inputs differ"
         };
-        vec![(*id).into(), name(*build).into(), (super::tally(results.iter().copied()) + note).into()]
+        vec![id.as_str().into(), name(*build).into(), (super::tally(results.iter().copied()) + note).into()]
     });
     document.table(&[("Flips with no change of firmware", 0.4), ("Build", 0.2), ("Verdicts", 0.4)], rows);
 
@@ -240,7 +241,7 @@ fn add(document: &mut Document, history: &History) -> String {
     section(document, "Measurements against their limits");
     document
         .paragraph(Text::toned("Each bar is the measuring interval of one run. The limits are dashed.", Tone::Quiet));
-    document.blocks.extend(series.iter().filter_map(|(id, _, check)| plot(id, check)));
+    document.blocks.extend(series.iter().filter_map(|(id, _, check)| plot(id.as_str(), check)));
     format!("{ecu}, {} builds. {news}", history.builds.len())
 }
 

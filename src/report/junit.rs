@@ -23,7 +23,7 @@ fn test_case(case: &CaseResult, suite: &str) -> TestCase {
         let limit = check.limit.as_ref().map(|limit| format!(" (limit {})", limit.text)).unwrap_or_default();
         format!("{}: {} {}: {}{limit}\n", check.verdict.name(), check.clause, check.title, check.observed)
     };
-    let mut test = TestCase::new(case.id.clone(), status);
+    let mut test = TestCase::new(case.id.to_string(), status);
     test.set_classname(suite)
         .set_time(case.bench_seconds.as_duration())
         .set_system_out(case.checks.iter().map(line).collect::<String>());

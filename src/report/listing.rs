@@ -14,7 +14,7 @@ fn row(case: &Case) -> Vec<String> {
         Some(Skip::Untestable(reason)) => (String::new(), String::new(), format!("will be INCONCLUSIVE: {reason}")),
         None => (checks.to_string(), duration(case.estimate), case.title.clone()),
     };
-    vec![case.id.clone(), checks, time, text]
+    vec![case.id.to_string(), checks, time, text]
 }
 
 pub fn render(plan: &Plan) -> String {

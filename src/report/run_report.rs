@@ -18,7 +18,7 @@ const STANDING: &str = "These standing checks watch the ECU over the whole of a 
     only if it did not hold.";
 
 fn case_link(index: usize, case: &CaseResult) -> Text {
-    Text { link: Some(index), ..(&case.id).into() }
+    Text { link: Some(index), ..case.id.as_str().into() }
 }
 
 fn titled(check: &CheckResult) -> String {

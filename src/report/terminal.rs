@@ -59,10 +59,6 @@ fn row(name: &str, check: &CheckResult) -> Vec<String> {
     vec![name.to_owned(), short_clause(&check.clause).to_owned(), title, observed, limit.unwrap_or_default()]
 }
 
-fn short_id(case: &CaseResult) -> &str {
-    case.id.split_once('/').map_or(&case.id, |(_, rest)| rest)
-}
-
 /// Conditions and standing checks are shown only where they have something of their own to say.
 fn is_worth_a_row(check: &CheckResult) -> bool {
     match (check.standing, check.purpose) {
@@ -83,13 +79,13 @@ fn sequence_table(cases: &[CaseResult], colour: bool) -> String {
             case.verdict != Verdict::Aborted && !is_set_aside && (case.verdict != Verdict::Error || !was_cut_short)
         }) {
             rows.push((
-                row(if rows.len() == before { short_id(case) } else { "" }, check),
+                row(if rows.len() == before { case.id.within_its_sequence() } else { "" }, check),
                 coloured(check.verdict, colour),
             ));
         }
         if rows.len() == before {
             let reason = case.reason.clone().filter(|_| case.verdict < Verdict::Pass && !is_set_aside);
-            let cells = [short_id(case), "", reason.as_ref().unwrap_or(&case.title), "", ""];
+            let cells = [case.id.within_its_sequence(), "", reason.as_ref().unwrap_or(&case.title), "", ""];
             rows.push((cells.map(str::to_owned).to_vec(), coloured(case.verdict, colour)));
         }
     }
@@ -110,8 +106,7 @@ pub fn simulation_notice(header: &Header) -> Option<String> {
 pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
     let header = &result.header;
     let mut text = String::new();
-    let sequence_of = |case: &CaseResult| case.id.split('/').next().map(str::to_owned);
-    for cases in result.cases.chunk_by(|a, b| sequence_of(a) == sequence_of(b)) {
+    for cases in result.cases.chunk_by(|a, b| a.id.sequence() == b.id.sequence()) {
         let simulated = if header.simulated { " (simulated)" } else { "" };
         text += &plain(&format!("{} · {}{simulated} · {}", cases[0].sequence, header.bench, result.ecu_title()));
         text += &format!("\n\n{}\n", sequence_table(cases, colour));
@@ -124,7 +119,12 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
             if case.recording.is_none() && told.contains(&(finding.verdict, finding.text.clone())) {
                 continue;
             }
-            text += &format!("{} {}: {}\n", coloured(finding.verdict, colour), plain(&case.id), plain(&finding.text));
+            text += &format!(
+                "{} {}: {}\n",
+                coloured(finding.verdict, colour),
+                plain(case.id.as_str()),
+                plain(&finding.text)
+            );
             if matches!(finding.verdict, Verdict::Fail | Verdict::Inconclusive) {
                 text += &format!("  --> {}\n", plain(finding.source));
             }
@@ -134,7 +134,8 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
     for case in
         result.cases.iter().filter(|case| case.verdict == Verdict::Info && case.span.is_some_and(|span| !span.valid))
     {
-        text += &format!("Set aside {}: {}\n", plain(&case.id), plain(case.reason.as_deref().unwrap_or_default()));
+        text +=
+            &format!("Set aside {}: {}\n", plain(case.id.as_str()), plain(case.reason.as_deref().unwrap_or_default()));
     }
     if let Some(cause) = result.untold_stop() {
         text += &format!("{} the run: {}\n", coloured(Verdict::Error, colour), plain(&cause));

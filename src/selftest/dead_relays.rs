@@ -50,7 +50,7 @@ fn try_one(wiring: &Wiring) -> Result<DeadRelay, Vec<Problem>> {
     let mut bench = VirtualBench::new(&plan.setup, Box::new(ecu), &|| false);
     let cases = plan.cases.iter().filter(|case| case.skip.is_none() && wiring.is_used_by(case));
     let results: Vec<_> = cases.map(|case| suite::run(&plan.setup, case, &mut bench, &mut |_| {}).0).collect();
-    let passed = results.iter().filter(|result| result.verdict == Verdict::Pass).map(|result| result.id.clone());
+    let passed = results.iter().filter(|result| result.verdict == Verdict::Pass).map(|result| result.id.to_string());
     Ok(DeadRelay { relay: wiring.relay, switches: wiring.name.clone(), cases: results.len(), passed: passed.collect() })
 }
 

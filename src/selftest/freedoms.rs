@@ -66,11 +66,9 @@ fn as_sequence(file: &File) -> String {
 impl Rule {
     fn applies(&self, case: &Case, system: System, signal: &str, is_added: bool) -> bool {
         let outputs = if is_added { &self.on } else { &self.off };
-        let is_under =
-            |id: &String| case.id.strip_prefix(id).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
         outputs.iter().any(|output| signal == format!("{}_{output}", system.name()))
             && !(self.other_system && case.system == Some(system))
-            && !(case.system == Some(system) && self.except.iter().any(is_under))
+            && !(case.system == Some(system) && self.except.iter().any(|outer| case.id.is_under(outer)))
     }
 }
 

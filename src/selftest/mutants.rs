@@ -100,7 +100,7 @@ fn fate(plan: &Plan, mutant: &Mutant<'_>, freedoms: &Freedoms) -> Fate {
     match freedoms.explain(mutant.case, mutation.output, &deviations, &observer) {
         Ok(rule) => Fate::Free(rule),
         Err(at) => Fate::Unexplained(Survivor {
-            case: mutant.case.id.clone(),
+            case: mutant.case.id.to_string(),
             output: mutation.output.signal(),
             change: mutation.change.name(),
             step: mutant.step.1.clone(),

@@ -8,7 +8,8 @@ use super::drifts::{self, Drift};
 use super::member::Departures;
 use super::testimony::{self, Testimony};
 use super::{Member, Reservation, Status};
-use crate::evidence::{Method, Regulation, case_id};
+use crate::evidence::{Method, Regulation};
+use crate::plan::CaseId;
 use crate::regulation::{Need, Topic};
 
 pub struct Assessment {
@@ -29,7 +30,7 @@ pub struct Runs<'a>(Vec<(&'a Member, Departures<'a>)>);
 #[derive(Default)]
 struct Coverage<'t, 'a> {
     settled: Vec<&'t Testimony<'a>>,
-    missing: BTreeSet<&'t str>,
+    missing: BTreeSet<CaseId>,
 }
 
 fn listed(names: impl IntoIterator<Item = impl ToString>) -> String {
@@ -41,7 +42,7 @@ fn listed(names: impl IntoIterator<Item = impl ToString>) -> String {
 fn names<'t>(testimonies: impl Iterator<Item = &'t Testimony<'t>>) -> BTreeSet<String> {
     let name = |said: &Testimony<'_>| match said.case.span {
         Some(_) => format!("{} of {}", said.case.id, said.run.folder),
-        None => said.case.id.clone(),
+        None => said.case.id.to_string(),
     };
     testimonies.map(name).collect()
 }
@@ -95,22 +96,22 @@ impl<'a> Runs<'a> {
         counts: fn(&[Reservation]) -> bool,
     ) -> Coverage<'t, 't> {
         let own = || {
-            let of_the_sequence = all.iter().filter(|said| case_id::is_under(&said.case.id, sequence));
+            let of_the_sequence = all.iter().filter(|said| said.case.id.is_under(sequence));
             of_the_sequence.filter(|said| said.tests_the_system && counts(said.departures))
         };
         if own().next().is_none() {
-            return Coverage { settled: Vec::new(), missing: BTreeSet::from([sequence]) };
+            return Coverage { settled: Vec::new(), missing: BTreeSet::from([CaseId::new(sequence)]) };
         }
-        let mut wanted: BTreeSet<(&str, bool)> =
-            own().map(|said| (case_id::planned(said.case), said.is_of_logs())).collect();
+        let mut wanted: BTreeSet<(CaseId, bool)> =
+            own().map(|said| (said.case.planned_id(), said.is_of_logs())).collect();
         for (run, departures) in &self.0 {
             let header = &run.result.header;
             let omitted = header.omitted.iter().filter(|id| {
-                case_id::is_under(id, sequence)
+                id.is_under(sequence)
                     && counts(departures.of_case(id))
-                    && (topic.is_of_the_safety_concept() || case_id::is_of_system(id, law.system))
+                    && (topic.is_of_the_safety_concept() || id.is_of_system(law.system))
             });
-            wanted.extend(omitted.map(|id| (id.as_str(), header.method() == Method::Logs)));
+            wanted.extend(omitted.map(|id| (id.clone(), header.method() == Method::Logs)));
         }
         let settled: Vec<&Testimony<'_>> = own().filter(|said| said.is_settled()).collect();
         wanted.retain(|(id, is_of_logs)| !settled.iter().any(|said| said.stands_for(id, *is_of_logs)));

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, HashMap};
 use serde::{Deserialize, Serialize};
 
 use super::Reservation;
-use crate::evidence::case_id;
 use crate::judge::CaseResult;
+use crate::plan::CaseId;
 use crate::plan::Plan;
 use crate::plan::sequence::{Action, Case, Purpose, Rule};
 use crate::regulation::System;
@@ -53,10 +53,10 @@ fn curve(plan: &Plan, case: &Case) -> Option<Curve> {
 }
 
 /// By the ids of the cases.
-pub fn drifts(plan: &Plan, results: &[CaseResult]) -> BTreeMap<String, Drift> {
-    let planned: HashMap<&str, &Case> = plan.cases.iter().map(|case| (case.id.as_str(), case)).collect();
+pub fn drifts(plan: &Plan, results: &[CaseResult]) -> BTreeMap<CaseId, Drift> {
+    let planned: HashMap<&CaseId, &Case> = plan.cases.iter().map(|case| (&case.id, case)).collect();
     let drift = |result: &CaseResult| {
-        let case = planned.get(case_id::planned(result))?;
+        let case = planned.get(&result.planned_id())?;
         let side = result.parameters.get("side")?.clone();
         Some((result.id.clone(), Drift { side, rate: rate(plan, case, result), curve: curve(plan, case) }))
     };

@@ -8,7 +8,8 @@ use super::Reservation;
 use super::drifts::{Drift, drifts};
 use super::losses::{UntoldLoss, untold_losses};
 use crate::evidence::grounds::Provenance;
-use crate::evidence::{RunResult, Stored, case_id, seal};
+use crate::evidence::{RunResult, Stored, seal};
+use crate::plan::CaseId;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Member {
@@ -20,7 +21,7 @@ pub struct Member {
     pub result: RunResult,
     /// By the ids of the cases.
     #[serde(default)]
-    pub drifts: BTreeMap<String, Drift>,
+    pub drifts: BTreeMap<CaseId, Drift>,
     #[serde(default)]
     pub untold_losses: Vec<UntoldLoss>,
 }
@@ -57,7 +58,7 @@ impl Member {
             let changed = used.changed.clone().into_iter();
             reservations.extend(changed.map(|(name, value)| Reservation::ChangedParameter { name, value }));
         }
-        for sequence in self.result.cases.iter().map(|case| case_id::sequence(&case.id)) {
+        for sequence in self.result.cases.iter().map(|case| case.id.sequence()) {
             // What is not known to be shipped is the lab's own.
             let unknown = || vec![Reservation::OwnSequence { sequence: sequence.to_owned() }];
             departures.0.entry(sequence).or_insert_with(unknown);
@@ -71,7 +72,7 @@ impl Member {
 pub(super) struct Departures<'a>(BTreeMap<&'a str, Vec<Reservation>>);
 
 impl Departures<'_> {
-    pub fn of_case(&self, id: &str) -> &[Reservation] {
-        self.0.get(case_id::sequence(id)).map_or(&[], Vec::as_slice)
+    pub fn of_case(&self, id: &CaseId) -> &[Reservation] {
+        self.0.get(id.sequence()).map_or(&[], Vec::as_slice)
     }
 }

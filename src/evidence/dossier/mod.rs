@@ -11,10 +11,10 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::case_id;
 use super::mix::mix;
 use super::result::{FORMAT, Method, Regulation, TOOL, report_id, timestamp};
 use crate::judge::{Matrix, MatrixRow, Verdict};
+use crate::plan::CaseId;
 use crate::regulation::{Catalogue, Topic};
 use crate::units::Time;
 use assessment::{Assessment, Runs};
@@ -112,7 +112,7 @@ fn system_dossier(law: &Regulation, members: &[Member]) -> SystemDossier {
         if status == Status::Passed {
             // All of the topic's own sequences have run, so a part that is not run may only await another sequence.
             let awaits_another = |part: &Topic| {
-                part.sequences.iter().any(|name| topic.sequences.iter().all(|own| !case_id::is_under(name, own)))
+                part.sequences.iter().any(|name| topic.sequences.iter().all(|own| !CaseId::new(name).is_under(own)))
             };
             let parts = open.iter().filter(|(part, _)| topic.sums_up(part));
             let parts = parts.filter(|(part, status)| !(*status == Status::NotRun && awaits_another(part)));

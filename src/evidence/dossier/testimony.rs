@@ -1,8 +1,9 @@
 //! What one case says of one clause.
 
 use super::{Member, Reservation, Status};
-use crate::evidence::{Method, Regulation, case_id, has_a_finding};
+use crate::evidence::{Method, Regulation, has_a_finding};
 use crate::judge::{CaseResult, CheckResult, Verdict};
+use crate::plan::CaseId;
 use crate::plan::sequence::Purpose;
 use crate::regulation::Topic;
 
@@ -48,7 +49,7 @@ fn by_standing_checks(topic: &Topic, law: &Regulation, case: &CaseResult) -> Opt
 }
 
 fn by_own_checks(topic: &Topic, law: &Regulation, case: &CaseResult) -> Option<Status> {
-    let is_its_test = || topic.sequences.iter().any(|sequence| case_id::is_under(&case.id, sequence));
+    let is_its_test = || topic.sequences.iter().any(|sequence| case.id.is_under(sequence));
     let own_checks = || case.checks.iter().filter(|check| !check.standing);
     let worst = |purpose: Purpose| {
         let checks = own_checks().filter(|check| check.purpose == purpose);
@@ -85,9 +86,8 @@ impl Testimony<'_> {
     }
 
     /// Whether this case stands for the planned case `id`. A log has fewer cases than a bench, with shorter ids.
-    pub fn stands_for(&self, id: &str, id_is_of_logs: bool) -> bool {
-        case_id::planned(self.case) == id
-            || (id_is_of_logs && !self.is_of_logs() && case_id::is_under(&self.case.id, id))
+    pub fn stands_for(&self, id: &CaseId, id_is_of_logs: bool) -> bool {
+        self.case.planned_id() == *id || (id_is_of_logs && !self.is_of_logs() && self.case.id.is_under(id.as_str()))
     }
 
     fn changed_parameters(&self) -> impl Iterator<Item = &Reservation> {

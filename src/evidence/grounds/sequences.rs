@@ -5,7 +5,6 @@ use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::evidence::case_id;
 use crate::evidence::folder::sha256;
 use crate::evidence::releases::EARLIER_RELEASES;
 use crate::plan::Plan;
@@ -75,7 +74,7 @@ fn used(plan: &Plan, path: &Path) -> Option<SequenceUsed> {
     let a_case = plan.cases.iter().find(|case| case.place.source.path == source.path);
     let has_parameter = |name: &String| sequence.parameters.iter().any(|(key, _)| key.name() == name);
     Some(SequenceUsed {
-        name: a_case.map_or(sequence.name.as_str(), |case| case_id::sequence(&case.id)).to_owned(),
+        name: a_case.map_or(sequence.name.as_str(), |case| case.id.sequence()).to_owned(),
         files: hashes,
         changed: plan.request.parameters.iter().filter(|(name, _)| has_parameter(name)).cloned().collect(),
     })

@@ -59,7 +59,7 @@ impl Alarms {
             let reason =
                 format!("at {} the log shows what may be {}, outside any attempt", seconds(alarm.from), alarm.what);
             CaseResult {
-                id: format!("{}/attempt{number}", case.id),
+                id: case.id.logged_attempt(number),
                 span: Some(Span { from: alarm.from, to: alarm.to, valid: true }),
                 ..not_run(case, Verdict::Inconclusive, &reason)
             }

@@ -287,7 +287,7 @@ impl Test<'_> {
             (observer.begin, observer.end) = (Some(from), Some((to, Outcome::Complete)));
             let mut result = judge_attempt(case, observer, &self.alarms, from, to);
             if case.in_log.pattern.is_some() {
-                result.id += &format!("/attempt{}", self.attempts.len() + 1);
+                result.id = result.id.logged_attempt(self.attempts.len() + 1);
             }
             found(&result, case, observer);
             self.attempts.push(result);

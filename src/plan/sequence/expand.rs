@@ -353,7 +353,7 @@ impl<'a> Expander<'a> {
             }
             Err(skip) => case.skip = Some(skip),
         }
-        self.ids.insert(case.id.clone(), self.cases.len());
+        self.ids.insert(case.id.to_string(), self.cases.len());
         self.cases.push(case);
     }
 }

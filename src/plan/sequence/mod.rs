@@ -19,18 +19,17 @@ pub use expand::{Expander, MOST_CASES};
 pub use file::{Sequence, failable_checks};
 pub use shipped::{SEQUENCES, SHARED, provide_shipped};
 
-use super::Name;
 use super::expr::Expr;
 use super::input::Place;
 use super::setup::{BrakeSettings, Setup, SignalId};
+use super::{CaseId, Name};
 use crate::can::diagnostics::Request;
 use crate::regulation::System;
 use crate::units::Time;
 
 #[derive(Clone, Debug)]
 pub struct Case {
-    /// Such as `failure_detection/aebs/radar_power`; the same from run to run.
-    pub id: String,
+    pub id: CaseId,
     pub title: String,
     pub sequence_title: String,
     pub system: Option<System>,
@@ -95,12 +94,12 @@ impl Case {
     }
 
     pub fn attempt_name(&self, attempt: usize) -> String {
-        if attempt == 1 { self.id.clone() } else { format!("{}/attempt~{attempt}", self.id) }
+        if attempt == 1 { self.id.to_string() } else { format!("{}/attempt~{attempt}", self.id) }
     }
 
     fn new(id: String, title: &str, place: Place) -> Case {
         Case {
-            id,
+            id: CaseId::new(id),
             title: title.to_owned(),
             sequence_title: title.to_owned(),
             system: None,

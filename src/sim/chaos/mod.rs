@@ -207,7 +207,7 @@ fn with_frames_unsent(plan: &Plan, from: Time, millis: i64) -> CaseResult {
 #[test]
 fn a_lamp_that_a_starved_restbus_may_have_lit_proves_nothing() {
     let mut plan = plan(LATENCY);
-    plan.cases.retain(|case| case.id == "failure_detection/aebs/radar_power");
+    plan.cases.retain(|case| case.id.as_str() == "failure_detection/aebs/radar_power");
     let starved_at = |time, millis| with_frames_unsent(&plan, time, millis);
     let sound = starved_at(Time::ZERO, 0);
     let lamp = sound.checks.iter().find(|check| check.title.ends_with("stays lit")).unwrap();
@@ -223,7 +223,7 @@ fn a_lamp_that_a_starved_restbus_may_have_lit_proves_nothing() {
 #[test]
 fn one_dropped_frame_of_a_slow_message_is_no_error() {
     let mut plan = plan(LATENCY);
-    plan.cases.retain(|case| case.id == "power_on/aebs/lamp_check/off_lamp");
+    plan.cases.retain(|case| case.id.as_str() == "power_on/aebs/lamp_check/off_lamp");
     for start in (3000..4000).step_by(25).map(Time::millis) {
         assert_eq!(with_frames_unsent(&plan, start, 25).verdict, Verdict::Pass, "at {start}");
     }
@@ -232,7 +232,7 @@ fn one_dropped_frame_of_a_slow_message_is_no_error() {
 #[test]
 fn a_diagnostic_request_that_never_went_out_is_not_the_ecus_fault() {
     let mut plan = plan(LATENCY);
-    plan.cases.retain(|case| case.id == "safety_concept/aebs/FM-05");
+    plan.cases.retain(|case| case.id.as_str() == "safety_concept/aebs/FM-05");
     let ecu = ReferenceEcu::new(Defects::parse(&[]).unwrap());
     let (scratch, mut bench) = (tempfile::tempdir().unwrap(), ChaosBench::new(&plan.setup, ecu, None, Time::ZERO));
     let folder = RunFolder::at(scratch.path()).unwrap();
