@@ -4,6 +4,7 @@ mod case_id;
 pub mod concept;
 pub mod expr;
 pub mod input;
+mod item;
 mod lab;
 mod scope;
 mod selection;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::columns::EFFECTIVENESS;
 use super::{Recovery, Row};
-use crate::plan::scope::Item;
+use crate::plan::item::Item;
 use crate::regulation::System;
 use crate::units::{Dimension, Quantity};
 

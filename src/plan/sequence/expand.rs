@@ -7,7 +7,8 @@ use super::steps::{Script, StepReader};
 use super::{Action, Case, Check, InLog, Purpose, Sequence, Skip, standing};
 use crate::plan::expr::Context;
 use crate::plan::input::{Node, Table};
-use crate::plan::scope::{Item, Scope, Value};
+use crate::plan::item::Item;
+use crate::plan::scope::{Scope, Value};
 use crate::plan::setup::{BUS_KINDS, RIG_KINDS, Setup, SignalId};
 use crate::regulation::{Basis, System};
 

@@ -6,6 +6,7 @@ mod expand;
 mod file;
 mod requests;
 mod scene;
+mod sendable;
 mod shipped;
 mod standing;
 mod steps;

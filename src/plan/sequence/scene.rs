@@ -1,50 +1,49 @@
 //! Reads the steps that change the scene: the vehicle's speed, the targets and the lane.
 
-use super::steps::{StepReader, check_sendable};
+use super::sendable::check_sendable;
 use super::{Action, LaneChange, TargetChange};
 use crate::plan::expr::Context;
 use crate::plan::input::{Node, Table};
 use crate::plan::setup::{Link, MAX_TARGETS, SignalId};
 use crate::units::Dimension;
 
-impl StepReader<'_> {
-    pub(super) fn target(
-        &mut self,
-        stays: bool,
-        subject: &Node,
-        table: &Table<'_>,
-        context: Context<'_>,
-    ) -> Option<Action> {
-        let number = context.quantity(subject, Dimension::NONE)?;
-        if number.fract() != 0.0 || !(1.0..=MAX_TARGETS as f64).contains(&number) {
-            return subject.fail(format!("targets are numbered from 1 to {MAX_TARGETS}"), "");
-        }
-        let index = number as usize - 1;
-        let is_new = !std::mem::replace(&mut self.script.targets[index], stays);
-        if !stays {
-            return if is_new {
-                subject.fail(format!("target {number} is not there at this step"), "")
-            } else {
-                Some(Action::RemoveTarget(index))
-            };
-        }
-        let range = if is_new { table.need("range") } else { table.get("range") };
-        let change = TargetChange {
-            index,
-            range: range.and_then(|range| context.size(range, Dimension::LENGTH)),
-            lateral: table.get("lateral").and_then(|lateral| context.quantity(lateral, Dimension::LENGTH)),
-            speed: table.get("speed").and_then(|speed| context.quantity(speed, Dimension::SPEED)),
-            deceleration: table.get("deceleration").and_then(|rate| context.size(rate, Dimension::ACCELERATION)),
-        };
-        let signal = |field: &str| self.setup.signals.target(index, field);
-        // A target may start beyond the sensors' reach; one that they see must fit its signal.
-        let seen = change.range.map(|range| range.min(self.setup.sensors.max_range));
-        check_sendable(self.setup, range.unwrap_or(subject), signal("range")?, seen)?;
-        if let (Some(node), Some(lateral)) = (table.get("lateral"), change.lateral.filter(|lateral| *lateral != 0.0)) {
-            check_sendable(self.setup, node, signal("lateral")?, Some(lateral))?;
-        }
-        Some(Action::Target(change))
+/// `present` says which targets are there, and is brought up to date.
+pub(super) fn target(
+    present: &mut [bool; MAX_TARGETS],
+    stays: bool,
+    subject: &Node,
+    table: &Table<'_>,
+    context: Context<'_>,
+) -> Option<Action> {
+    let number = context.quantity(subject, Dimension::NONE)?;
+    if number.fract() != 0.0 || !(1.0..=MAX_TARGETS as f64).contains(&number) {
+        return subject.fail(format!("targets are numbered from 1 to {MAX_TARGETS}"), "");
     }
+    let index = number as usize - 1;
+    let is_new = !std::mem::replace(&mut present[index], stays);
+    if !stays {
+        return if is_new {
+            subject.fail(format!("target {number} is not there at this step"), "")
+        } else {
+            Some(Action::RemoveTarget(index))
+        };
+    }
+    let range = if is_new { table.need("range") } else { table.get("range") };
+    let change = TargetChange {
+        index,
+        range: range.and_then(|range| context.size(range, Dimension::LENGTH)),
+        lateral: table.get("lateral").and_then(|lateral| context.quantity(lateral, Dimension::LENGTH)),
+        speed: table.get("speed").and_then(|speed| context.quantity(speed, Dimension::SPEED)),
+        deceleration: table.get("deceleration").and_then(|rate| context.size(rate, Dimension::ACCELERATION)),
+    };
+    let signal = |field: &str| context.setup.signals.target(index, field);
+    // A target may start beyond the sensors' reach; one that they see must fit its signal.
+    let seen = change.range.map(|range| range.min(context.setup.sensors.max_range));
+    check_sendable(context.setup, range.unwrap_or(subject), signal("range")?, seen)?;
+    if let (Some(node), Some(lateral)) = (table.get("lateral"), change.lateral.filter(|lateral| *lateral != 0.0)) {
+        check_sendable(context.setup, node, signal("lateral")?, Some(lateral))?;
+    }
+    Some(Action::Target(change))
 }
 
 pub(super) fn drive(subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Action> {

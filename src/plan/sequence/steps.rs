@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::scene::{drive, lane};
+use super::scene::{drive, lane, target};
+use super::sendable::check_sendable;
 use super::{Action, Check, Purpose, Rule, Step, usual_rate};
 use crate::can::diagnostics::Request;
 use crate::plan::Name;
@@ -89,7 +90,7 @@ pub(super) struct Script {
     /// Of each supply.
     volts: Vec<f64>,
     faults: Vec<usize>,
-    pub targets: [bool; MAX_TARGETS],
+    targets: [bool; MAX_TARGETS],
 }
 
 impl Script {
@@ -130,28 +131,6 @@ impl Script {
         }
         self.steps.push(Step { action, text: text.into(), mark });
     }
-}
-
-/// Refuses a step that acts through a signal which is not bound, or beyond what the signal can carry.
-pub(super) fn check_sendable(setup: &Setup, node: &Node, id: SignalId, value: Option<f64>) -> Option<()> {
-    let signal = &setup.signals[id];
-    if !signal.is_bound() && !setup.buses.from_logs {
-        let help = match signal.role {
-            Role::Control => "bind it in the rig file's `[wiring]` or the ECU file's `[signals]`",
-            _ => "bind it in the ECU file's `[signals]` or `[objects]`",
-        };
-        return node.fail(format!("this step acts through `{}`, which is not bound", signal.name), help);
-    }
-    let feeds = setup.restbus.iter().flat_map(|sent| &sent.feeds).filter(|feed| feed.source == id);
-    for (binding, value) in feeds.filter_map(|feed| Some((&feed.binding, value?))) {
-        let target = setup.buses.signal(binding.address);
-        let ((low, high), slack) = (binding.range(target), binding.resolution(target) / 2.0 + 1e-9);
-        if value < low - slack || value > high + slack {
-            let [value, low, high] = [value, low, high].map(|value| signal.kind.dimension().usual_unit().show(value));
-            return node.fail(format!("{value} is outside the range of `{}`, {low} to {high}", target.name), "");
-        }
-    }
-    Some(())
 }
 
 impl StepReader<'_> {
@@ -230,7 +209,7 @@ impl StepReader<'_> {
             "require" => self.require(subject, table, context)?,
             "inject" | "clear" => self.faults(subject, name == "inject", context)?,
             "drive" => drive(subject, table, context)?,
-            "target" | "remove_target" => self.target(name == "target", subject, table, context)?,
+            "target" | "remove_target" => target(&mut self.script.targets, name == "target", subject, table, context)?,
             "diagnose" | "read_identifier" | "uds" => super::requests::read(name, subject, table, context)?,
             "lane" => lane(subject, context)?,
             "voltage" => voltage(subject, table, context)?,

@@ -2,6 +2,7 @@
 
 use miette::Severity;
 
+use super::dbc_lookup::{find_signal, read_bits};
 use super::measured::MeasuredBus;
 use super::protection;
 use crate::can::{self, Database, Id, Message, Protection, j1939};
@@ -144,7 +145,8 @@ impl Buses {
         if let Some((name, _)) = text.split_once('.') {
             let bus = self.find_bus(node, name)?;
             if let Some(measured) = &self.list[bus].measured {
-                return measured.address(bus, node);
+                let (message, signal) = measured.carried(node)?;
+                return Some(SignalAddress { message: MessageAddress { bus, message }, signal });
             }
         }
         let [bus, message, signal] = text.split('.').collect::<Vec<_>>()[..] else {
@@ -154,28 +156,6 @@ impl Buses {
         let message = self.find_message(node, self.find_bus(node, bus)?, message)?;
         Some(SignalAddress { message, signal: find_signal(node, self.message(message), signal)? })
     }
-}
-
-pub fn find_signal(node: &Node, message: &Message, name: &str) -> Option<usize> {
-    message.position(name).or_else(|| {
-        let help = suggest(name, message.signals.iter().map(|signal| signal.name.as_str()));
-        node.fail(format!("message `{}` has no signal `{name}`", message.name), help)
-    })
-}
-
-/// The bits of a value given as a label of the DBC's value table, or as a number in the DBC's unit.
-pub fn read_bits(node: &Node, signal: &can::Signal) -> Option<u64> {
-    if node.is_text() {
-        let what = format!("value of `{}`:", signal.name);
-        let label = node.among(&what, signal.labels.iter().map(|(_, label)| label.as_str()))?;
-        return Some(signal.labels[label].0 as u64 & signal.field.all_ones());
-    }
-    let value = node.number()?;
-    if !signal.holds_raw(((value - signal.offset) / signal.factor).round()) {
-        let (low, high) = signal.range();
-        return node.fail(format!("{value} is outside the range of `{}`, {low} to {high}", signal.name), "");
-    }
-    Some(signal.bits(value))
 }
 
 fn read_database(node: &Node, files: &mut Files) -> Option<Database> {

@@ -97,6 +97,15 @@ pub struct Board {
     pub highest_input: u8,
 }
 
+/// A relay or an input of a board.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Wire {
+    pub board: usize,
+    /// As printed on the board, from 1.
+    pub channel: u8,
+    pub invert: bool,
+}
+
 pub(super) const SERIAL_KEYS: [&str; 5] = ["port", "baud", "parity", "stop_bits", "settle"];
 
 pub const SLCAN_BITRATES: [u32; 9] = [10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 800_000, 1_000_000];

@@ -1,6 +1,6 @@
 //! The `[fault.NAME]` tables: by relay or supply in the rig file, on the bus in the ECU file.
 
-use super::buses::read_bits;
+use super::dbc_lookup::read_bits;
 use super::wiring::Wiring;
 use super::{Buses, Kind, Link, MessageAddress, Role, SignalAddress, SignalId, Signals, Supply, Wire};
 use crate::can::{Frame, j1939};

@@ -2,7 +2,10 @@
 
 mod binding;
 mod buses;
+mod carriers;
+mod coding;
 mod cross_checks;
+mod dbc_lookup;
 mod devices;
 mod diagnostics;
 mod ecu;
@@ -13,15 +16,18 @@ mod measured;
 mod objects;
 mod protection;
 mod restbus;
+mod safety_concept;
 mod signals;
 mod supply;
 mod wiring;
 
 use std::sync::Arc;
 
-pub use binding::{CanBinding, Coding};
 pub use buses::{Buses, MessageAddress, MessageUse, RestbusMode, SignalAddress};
-pub use devices::{Board, BoardDriver, CanDriver, CanPort, Connection, LcusStatus, Parity, SLCAN_BITRATES, SerialLine};
+pub use coding::{CanBinding, Coding};
+pub use devices::{
+    Board, BoardDriver, CanDriver, CanPort, Connection, LcusStatus, Parity, SLCAN_BITRATES, SerialLine, Wire,
+};
 pub use diagnostics::{Component, Diagnostics, read_identifier};
 pub use ecu::{BrakeSettings, Declared, SensorSettings, SystemSettings, Vehicle};
 pub use faults::{BUS_KINDS, Corruption, Fault, RIG_KINDS};
@@ -30,7 +36,6 @@ pub use logs::{ObjectKey, Sighting};
 pub use restbus::{Feed, Transmission};
 pub use signals::{Kind, Link, MAX_TARGETS, Role, SignalId, Signals, TARGET_FIELDS};
 pub use supply::Supply;
-pub use wiring::Wire;
 
 use super::concept;
 use super::expr::Expr;
@@ -187,7 +192,7 @@ impl Setup {
         setup.safety_concept = ecu
             .get("safety_concept")
             .filter(|_| !from_logs)
-            .and_then(|node| concept::read(node, &setup, files))
+            .and_then(|node| safety_concept::read(node, &setup, files))
             .unwrap_or_default();
         setup.cross_check(&rig, &ecu);
         Some((setup, ecu_root))

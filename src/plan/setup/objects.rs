@@ -1,6 +1,6 @@
 //! The `[objects.NAME]` tables of the ECU file: a radar's list of targets, in either of its two shapes.
 
-use super::buses::read_bits;
+use super::dbc_lookup::read_bits;
 use super::signals::{MAX_TARGETS, TARGET_FIELDS};
 use super::{
     Buses, CanBinding, Feed, Kind, Link, MessageAddress, ObjectKey, Sighting, SignalAddress, Signals, Transmission,

@@ -1,6 +1,6 @@
 //! The counter and checksum keys of a `[bus.NAME.message.NAME]` table.
 
-use super::buses::find_signal;
+use super::dbc_lookup::find_signal;
 use crate::can::{Checksum, DataIdMode, Field, Message, Protection, j1939};
 use crate::plan::input::Table;
 

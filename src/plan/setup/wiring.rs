@@ -1,16 +1,8 @@
 //! Which relay or input of which board a signal or a fault is on.
 
 use super::devices::MAX_CHANNELS;
-use super::{Board, Kind, Link, Role, SignalId, Signals};
+use super::{Board, Kind, Link, Role, SignalId, Signals, Wire};
 use crate::plan::input::{Node, Table};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Wire {
-    pub board: usize,
-    /// As printed on the board, from 1.
-    pub channel: u8,
-    pub invert: bool,
-}
 
 pub struct Wiring<'a> {
     pub boards: Vec<Board>,
