@@ -57,10 +57,14 @@ impl fmt::Display for Dtc {
     }
 }
 
-impl FromStr for Dtc {
-    type Err = String;
+#[derive(Debug, thiserror::Error)]
+#[error("`{0}` is not a trouble code: write `520200-5` or `SPN 520200` for J1939, `0x5A0105` or `C1A01-05` for UDS")]
+pub struct NotATroubleCode(String);
 
-    fn from_str(written: &str) -> Result<Dtc, String> {
+impl FromStr for Dtc {
+    type Err = NotATroubleCode;
+
+    fn from_str(written: &str) -> Result<Dtc, NotATroubleCode> {
         let text = written.to_ascii_uppercase();
         let parts: Vec<&str> =
             text.split(|c: char| c.is_whitespace() || "-–/:".contains(c)).filter(|part| !part.is_empty()).collect();
@@ -95,7 +99,7 @@ impl FromStr for Dtc {
             let spn = first.parse().ok().filter(|spn| *spn < 1 << 19 && (fmi.is_some() || text.contains("SPN")))?;
             Some(Dtc::J1939 { spn, fmi })
         };
-        parse().ok_or_else(|| format!("`{written}` is not a trouble code: write `520200-5` or `SPN 520200` for J1939, `0x5A0105` or `C1A01-05` for UDS"))
+        parse().ok_or_else(|| NotATroubleCode(written.to_owned()))
     }
 }
 

@@ -100,7 +100,7 @@ pub fn judge(arguments: &JudgeArguments) -> Result<Exit, Stop> {
     let signals_of = move |bus: &str| {
         let own = sources.iter().find(|source| source.bus == bus).map(|source| &source.path);
         let path = own.or(of_all.as_ref()).ok_or("no log is given for this bus")?;
-        logs::measured(path, path)
+        Ok(logs::measured(path, path)?)
     };
     let mut plan = planning::load_for_logs(request, Box::new(signals_of))?;
     if let Some(path) = arguments.for_all_buses() {

@@ -73,7 +73,7 @@ impl<'a> Stored<'a> {
         }
         let files = Files::of_a_past_run(copies).with_signal_logs(Box::new(move |bus| {
             let (path, copy) = logs.get(bus).ok_or("its log is not among the run's inputs")?;
-            super::logs::measured(path, copy)
+            Ok(super::logs::measured(path, copy)?)
         }));
         Plan::load(header.request.clone(), files).map_err(|problems| {
             format!("inputs/: refused: {}", problems.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))

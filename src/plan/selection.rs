@@ -16,16 +16,18 @@ pub struct Shard {
     pub of: usize,
 }
 
+#[derive(Debug, thiserror::Error)]
+#[error("expected K/N with K from 1 to N, such as 2/3")]
+pub struct NotAShard;
+
 impl std::str::FromStr for Shard {
-    type Err = &'static str;
+    type Err = NotAShard;
 
     fn from_str(text: &str) -> Result<Shard, Self::Err> {
         let shard = text
             .split_once('/')
             .and_then(|(number, of)| Some(Shard { number: number.parse().ok()?, of: of.parse().ok()? }));
-        shard
-            .filter(|shard| (1..=shard.of).contains(&shard.number))
-            .ok_or("expected K/N with K from 1 to N, such as 2/3")
+        shard.filter(|shard| (1..=shard.of).contains(&shard.number)).ok_or(NotAShard)
     }
 }
 

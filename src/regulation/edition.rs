@@ -56,7 +56,7 @@ pub(super) struct Written {
 impl TryFrom<String> for Written {
     type Error = String;
     fn try_from(text: String) -> Result<Written, String> {
-        Ok(Written { quantity: text.parse()?, text })
+        Ok(Written { quantity: text.parse::<Quantity>().map_err(|error| error.to_string())?, text })
     }
 }
 

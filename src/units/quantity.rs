@@ -146,32 +146,52 @@ pub struct Quantity {
     pub unit: Unit,
 }
 
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum DecimalError {
+    #[error("`{whole},{fraction}` could be {whole}.{fraction} or {whole}{fraction}; write one of these")]
+    AmbiguousComma { whole: String, fraction: String },
+    #[error("`{0}` is not a number")]
+    NotANumber(String),
+}
+
 /// A number with a decimal point or comma. A comma that could as well separate thousands is refused.
-pub fn decimal(digits: &str) -> Result<f64, String> {
+pub fn decimal(digits: &str) -> Result<f64, DecimalError> {
     if let Some((whole, fraction)) = digits.split_once(',')
         && fraction.len() == 3
         && whole.parse::<i16>().is_ok_and(|whole| (1..1000).contains(&whole.unsigned_abs()))
     {
-        return Err(format!("`{digits}` could be {whole}.{fraction} or {whole}{fraction}; write one of these"));
+        return Err(DecimalError::AmbiguousComma { whole: whole.to_owned(), fraction: fraction.to_owned() });
     }
     digits
         .replace(',', ".")
         .parse()
         .ok()
         .filter(|number: &f64| number.is_finite())
-        .ok_or_else(|| format!("`{digits}` is not a number"))
+        .ok_or_else(|| DecimalError::NotANumber(digits.to_owned()))
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum QuantityError {
+    #[error("`{0}` is not a number with a unit")]
+    NoNumber(String),
+    #[error(transparent)]
+    BadNumber(#[from] DecimalError),
+    #[error("unknown unit `{0}`")]
+    UnknownUnit(String),
 }
 
 impl FromStr for Quantity {
-    type Err = String;
+    type Err = QuantityError;
 
-    fn from_str(text: &str) -> Result<Quantity, String> {
+    fn from_str(text: &str) -> Result<Quantity, QuantityError> {
         let text = text.trim().replace('−', "-");
         let (number, name) =
             text.split_at(text.find(|c: char| !(c.is_ascii_digit() || "+-.,".contains(c))).unwrap_or(text.len()));
-        let number =
-            if number.is_empty() { Err(format!("`{text}` is not a number with a unit")) } else { decimal(number) }?;
-        let unit = Unit::named(name).ok_or_else(|| format!("unknown unit `{}`", name.trim()))?;
+        if number.is_empty() {
+            return Err(QuantityError::NoNumber(text));
+        }
+        let number = decimal(number)?;
+        let unit = Unit::named(name).ok_or_else(|| QuantityError::UnknownUnit(name.trim().to_owned()))?;
         Ok(Quantity { value: number * unit.factor, unit })
     }
 }
@@ -215,6 +235,6 @@ mod tests {
     #[case("5 parsec", "unknown unit `parsec`")]
     #[case("fast", "not a number")]
     fn bad_quantities_say_why(#[case] text: &str, #[case] cause: &str) {
-        assert!(text.parse::<Quantity>().unwrap_err().contains(cause));
+        assert!(text.parse::<Quantity>().unwrap_err().to_string().contains(cause));
     }
 }

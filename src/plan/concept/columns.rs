@@ -24,6 +24,23 @@ pub struct Heading {
     unit: Option<Unit>,
 }
 
+/// Why a cell holds no quantity of its column.
+#[derive(Debug, thiserror::Error)]
+pub enum CellError {
+    #[error("`{cell}` is not {wanted}")]
+    NoNumber { cell: String, wanted: Dimension },
+    #[error("`{cell}` has no unit; write it in the cell, or in the header as `{heading} ({})`", wanted.usual_unit().name())]
+    NoUnit { cell: String, heading: String, wanted: Dimension },
+    #[error("`{cell}` has the unknown unit `{unit}`")]
+    UnknownUnit { cell: String, unit: String },
+    #[error("`{cell}` could have a decimal or a thousands separator; write `{digits}`, or use fewer decimals")]
+    AmbiguousSeparator { cell: String, digits: String },
+    #[error("`{0}` is not a usable number")]
+    UnusableNumber(String),
+    #[error("`{cell}` is {found}, not {wanted}")]
+    WrongDimension { cell: String, found: Dimension, wanted: Dimension },
+}
+
 /// Lower case, with `_` between words.
 pub fn key(text: &str) -> String {
     text.to_lowercase()
@@ -49,22 +66,19 @@ impl Heading {
     }
 
     /// Reads a cell of this column, with a decimal point or comma, and with its own unit or the heading's.
-    pub fn quantity(&self, cell: &str, dimensions: &[Dimension]) -> Result<Quantity, String> {
+    pub fn quantity(&self, cell: &str, dimensions: &[Dimension]) -> Result<Quantity, CellError> {
         let text = cell.trim_start_matches(['≤', '≥', '<', '>', '=', ' ']);
         let (number, name) =
             text.split_at(text.find(|c: char| !(c.is_ascii_digit() || ".,".contains(c))).unwrap_or(text.len()));
+        let (cell, wanted) = (cell.to_owned(), dimensions[0]);
         let unit = match name.trim() {
-            _ if number.is_empty() => return Err(format!("`{cell}` is not {}", dimensions[0])),
-            "" => self.unit.ok_or_else(|| {
-                format!(
-                    "`{cell}` has no unit; write it in the cell, or in the header as `{} ({})`",
-                    self.text,
-                    dimensions[0].usual_unit().name()
-                )
-            })?,
+            _ if number.is_empty() => return Err(CellError::NoNumber { cell, wanted }),
+            "" => {
+                self.unit.ok_or_else(|| CellError::NoUnit { cell: cell.clone(), heading: self.text.clone(), wanted })?
+            }
             name => Unit::named(name)
                 .or(Unit::named(&name.to_lowercase()))
-                .ok_or_else(|| format!("`{cell}` has the unknown unit `{name}`"))?,
+                .ok_or_else(|| CellError::UnknownUnit { cell: cell.clone(), unit: name.to_owned() })?,
         };
         // Nobody means a thousand seconds, but 1.500 ms and 1,500 ms are each read both ways.
         if let Some((whole, fraction)) = number.split_once(['.', ','])
@@ -72,18 +86,16 @@ impl Heading {
             && !whole.starts_with('0')
             && unit.factor < 0.01
         {
-            return Err(format!(
-                "`{cell}` could have a decimal or a thousands separator; write `{whole}{fraction}`, or use fewer decimals"
-            ));
+            return Err(CellError::AmbiguousSeparator { cell, digits: format!("{whole}{fraction}") });
         }
         let value = number
             .replace(',', ".")
             .parse::<f64>()
             .ok()
             .filter(|value| *value < 1e6)
-            .ok_or_else(|| format!("`{cell}` is not a usable number"))?;
+            .ok_or_else(|| CellError::UnusableNumber(cell.clone()))?;
         if !dimensions.contains(&unit.dimension) {
-            return Err(format!("`{cell}` is {}, not {}", unit.dimension, dimensions[0]));
+            return Err(CellError::WrongDimension { cell, found: unit.dimension, wanted });
         }
         Ok(Quantity { value: value * unit.factor, unit: unit.dimension.usual_unit() })
     }

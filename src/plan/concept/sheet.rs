@@ -5,8 +5,25 @@ use std::sync::Arc;
 use super::columns::{Heading, REQUIRED};
 use super::grid::{Grid, Line, Origin, UnreadableCells, tidy};
 use super::unreadable::Unreadable;
-use super::workbook::Workbook;
+use super::workbook::{Workbook, WorkbookError};
 use crate::plan::input::{Node, Place, Problem, Problems, Source};
+
+/// Why a file holds no table.
+#[derive(Debug, thiserror::Error)]
+pub enum SheetError {
+    #[error("it is an old or a password-protected Excel file; save it as xlsx")]
+    OldOrProtected,
+    #[error(transparent)]
+    Workbook(#[from] WorkbookError),
+    #[error("it has no sheet `{wanted}`, only {}", names.join(", "))]
+    NoSuchSheet { wanted: String, names: Vec<String> },
+    #[error("sheet `{name}`: {cause}")]
+    UnreadableSheet { name: String, cause: calamine::XlsxError },
+    #[error("sheets {} each hold a table; choose with `safety_concept = {{ file = ..., sheet = ... }}`", .0.join(" and "))]
+    SeveralTables(Vec<String>),
+    #[error("it has no header row with the columns {}", REQUIRED.join(", "))]
+    NoHeader,
+}
 
 /// A row's cells that are not empty.
 pub struct Record {
@@ -168,13 +185,13 @@ fn csv_grid(source: &Arc<Source>, separator: u8, policy: UnreadableCells) -> Gri
     rows.collect()
 }
 
-fn from_csv(source: &Arc<Source>, policy: UnreadableCells, problems: &Problems) -> Result<Vec<Record>, String> {
+fn from_csv(source: &Arc<Source>, policy: UnreadableCells, problems: &Problems) -> Result<Vec<Record>, SheetError> {
     let grids = [b',', b';', b'\t', b'|'].map(|separator| csv_grid(source, separator, policy));
     let found = grids
         .into_iter()
         .filter_map(|grid| Some((Header::find(&grid)?, grid)))
         .min_by_key(|(header, _)| header.lacks().len());
-    let (header, grid) = found.ok_or_else(no_header)?;
+    let (header, grid) = found.ok_or(SheetError::NoHeader)?;
     // A quote that is never closed swallows every row after it.
     if source.text.matches('"').count() % 2 == 1
         && let Some(Line { origin: origin @ Origin::Text(place), .. }) = grid.last()
@@ -185,25 +202,22 @@ fn from_csv(source: &Arc<Source>, policy: UnreadableCells, problems: &Problems) 
     Ok(records(grid, &header, problems))
 }
 
-fn no_header() -> String {
-    format!("it has no header row with the columns {}", REQUIRED.join(", "))
-}
-
 fn from_workbook(
     source: &Source,
     wanted: Option<&str>,
     policy: UnreadableCells,
     problems: &Problems,
-) -> Result<Vec<Record>, String> {
+) -> Result<Vec<Record>, SheetError> {
     let mut workbook = Workbook::open(source)?;
     let names = workbook.sheet_names();
     if let Some(wanted) = wanted.filter(|wanted| !names.iter().any(|name| name == wanted)) {
-        return Err(format!("it has no sheet `{wanted}`, only {}", names.join(", ")));
+        return Err(SheetError::NoSuchSheet { wanted: wanted.to_owned(), names });
     }
     let mut tables = Vec::new();
     let mut possible_headings = Vec::new();
     for name in names.iter().filter(|name| wanted.is_none_or(|wanted| wanted == *name)) {
-        let grid = workbook.grid(name, policy).map_err(|error| format!("sheet `{name}`: {error}"))?;
+        let grid =
+            workbook.grid(name, policy).map_err(|cause| SheetError::UnreadableSheet { name: name.clone(), cause })?;
         match Header::find(&grid) {
             Some(header) => tables.push((name.as_str(), header, grid)),
             None => possible_headings.extend(grid.iter().find_map(|line| {
@@ -218,13 +232,10 @@ fn from_workbook(
     let whole: Vec<&str> =
         tables.iter().filter(|(_, header, _)| header.lacks().is_empty()).map(|(name, ..)| *name).collect();
     if whole.len() > 1 {
-        return Err(format!(
-            "sheets {} each hold a table; choose with `safety_concept = {{ file = ..., sheet = ... }}`",
-            whole.join(" and ")
-        ));
+        return Err(SheetError::SeveralTables(whole.into_iter().map(str::to_owned).collect()));
     }
     let (_, header, grid) =
-        tables.into_iter().min_by_key(|(_, header, _)| header.lacks().len()).ok_or_else(no_header)?;
+        tables.into_iter().min_by_key(|(_, header, _)| header.lacks().len()).ok_or(SheetError::NoHeader)?;
     Ok(records(grid, &header, problems))
 }
 
@@ -248,17 +259,16 @@ fn from_toml(source: &Arc<Source>, policy: UnreadableCells, problems: &Problems)
     Some(root.table(&["format", "title", "row"])?.need("row")?.items().iter().map(record).collect())
 }
 
-/// The error says why the file holds no table.
 pub fn read(
     source: &Arc<Source>,
     sheet: Option<&str>,
     policy: UnreadableCells,
     problems: &Problems,
-) -> Result<Vec<Record>, String> {
+) -> Result<Vec<Record>, SheetError> {
     if source.bytes.starts_with(b"PK") {
         from_workbook(source, sheet, policy, problems)
     } else if source.bytes.starts_with(&[0xD0, 0xCF, 0x11, 0xE0]) {
-        Err("it is an old or a password-protected Excel file; save it as xlsx".to_owned())
+        Err(SheetError::OldOrProtected)
     } else if source.path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")) {
         Ok(from_toml(source, policy, problems).unwrap_or_default())
     } else {

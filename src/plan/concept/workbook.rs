@@ -19,16 +19,26 @@ pub struct Workbook<'a> {
     was_calculated: bool,
 }
 
+#[derive(Debug, thiserror::Error)]
+pub enum WorkbookError {
+    #[error(transparent)]
+    Archive(#[from] zip::result::ZipError),
+    #[error(transparent)]
+    Unpacking(#[from] std::io::Error),
+    #[error("it unpacks to more than the limit of {} MiB", LARGEST_UNPACKED >> 20)]
+    TooLarge,
+    #[error(transparent)]
+    Content(#[from] XlsxError),
+}
+
 /// The sizes that an archive states can lie, so it is unpacked once, to nowhere.
-fn check_unpacked_size(bytes: &[u8]) -> Result<(), String> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(|error| error.to_string())?;
+fn check_unpacked_size(bytes: &[u8]) -> Result<(), WorkbookError> {
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))?;
     let mut left = LARGEST_UNPACKED;
     for index in 0..archive.len() {
-        let part = archive.by_index(index).map_err(|error| error.to_string())?;
-        let size = std::io::copy(&mut part.take(left + 1), &mut std::io::sink()).map_err(|error| error.to_string())?;
-        left = left
-            .checked_sub(size)
-            .ok_or(format!("it unpacks to more than the limit of {} MiB", LARGEST_UNPACKED >> 20))?;
+        let part = archive.by_index(index)?;
+        let size = std::io::copy(&mut part.take(left + 1), &mut std::io::sink())?;
+        left = left.checked_sub(size).ok_or(WorkbookError::TooLarge)?;
     }
     Ok(())
 }
@@ -65,9 +75,9 @@ fn unreadable(value: &DataRef<'_>, is_formula: bool, was_calculated: bool) -> Op
 }
 
 impl<'a> Workbook<'a> {
-    pub fn open(source: &'a Source) -> Result<Workbook<'a>, String> {
+    pub fn open(source: &'a Source) -> Result<Workbook<'a>, WorkbookError> {
         check_unpacked_size(&source.bytes)?;
-        let xlsx = Xlsx::new(Cursor::new(&source.bytes[..])).map_err(|error| error.to_string())?;
+        let xlsx = Xlsx::new(Cursor::new(&source.bytes[..]))?;
         Ok(Workbook { source, xlsx, was_calculated: was_calculated(&source.bytes).unwrap_or(false) })
     }
 

@@ -128,7 +128,7 @@ impl<'a> Parser<'a> {
                         ),
                         "",
                     ),
-                    Err(cause) => complain(cause, ""),
+                    Err(cause) => complain(cause.to_string(), ""),
                 };
                 let each = codes.split(';').map(listed).collect::<Result<Vec<_>, _>>()?;
                 each.into_iter().reduce(|all, next| Expr::binary(Binary::Min, all, next)).ok_or(None)?

@@ -74,7 +74,7 @@ fn number(text: &str, in_brackets: bool) -> Result<(Token<'_>, usize), Complaint
             "write decimals with a point, or a space after the comma".into(),
         ));
     }
-    let value = decimal(digits).map_err(|cause| (cause, String::new()))?;
+    let value = decimal(digits).map_err(|cause| (cause.to_string(), String::new()))?;
     let word = &after[..word_length(after)];
     if length == 0 && !word.is_empty() && !["and", "or"].contains(&word) {
         let written = after.split([' ', ')', ',']).next().unwrap_or(word);

@@ -1,4 +1,5 @@
 use std::collections::HashMap;
+use std::error::Error;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Component, Path, PathBuf};
@@ -41,7 +42,16 @@ pub fn decode_text(bytes: &[u8]) -> String {
 }
 
 /// Tells what signals the log of a bus holds, or why it cannot.
-pub type SignalLogs = Box<dyn Fn(&str) -> Result<Vec<MeasuredGroup>, String>>;
+pub type SignalLogs = Box<dyn Fn(&str) -> Result<Vec<MeasuredGroup>, Box<dyn Error>>>;
+
+#[derive(Debug, thiserror::Error)]
+pub enum SignalLogError {
+    #[error("there are no logs")]
+    NoLogs,
+    /// Logs are read by the modules above this one, which have their own errors.
+    #[error("{0}")]
+    Unreadable(Box<dyn Error>),
+}
 
 /// Opens files, and remembers each one for the evidence.
 #[derive(Default)]
@@ -70,8 +80,9 @@ impl Files {
     }
 
     /// The signals in the log of this bus.
-    pub fn measured(&self, bus: &str) -> Result<Vec<MeasuredGroup>, String> {
-        self.signal_logs.as_ref().ok_or("there are no logs")?(bus)
+    pub fn measured(&self, bus: &str) -> Result<Vec<MeasuredGroup>, SignalLogError> {
+        let signals_of = self.signal_logs.as_ref().ok_or(SignalLogError::NoLogs)?;
+        signals_of(bus).map_err(SignalLogError::Unreadable)
     }
 
     /// If so, some release has accepted them, and a later one must not refuse them.

@@ -215,7 +215,7 @@ impl Node {
             Ok(quantity) => Some(quantity.value),
             Err(cause) => match humantime::parse_duration(&text) {
                 Ok(duration) if dimension == Dimension::TIME => Some(duration.as_secs_f64()),
-                _ => self.fail(cause, example),
+                _ => self.fail(cause.to_string(), example),
             },
         }
     }

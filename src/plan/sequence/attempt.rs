@@ -113,11 +113,11 @@ impl InLog {
                 own.constants.push((id, value));
             }
         }
-        let system = context.scope.text_of("system").unwrap_or("neither");
+        let system = context.scope.text_of("system");
         let modes = signals
             .iter()
             .map(|(_, signal)| signal)
-            .filter(|signal| signal.is_warning_mode() && signal.name.starts_with(system));
+            .filter(|signal| signal.warns_for.is_some_and(|own| Some(own.name()) == system));
         let lacking = modes.filter(|signal| matches!(signal.link, Link::Unbound));
         own.assumed.extend(lacking.map(|signal| format!("the vehicle has no {}", signal.name)));
         Ok(own)

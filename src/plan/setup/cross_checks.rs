@@ -54,10 +54,9 @@ impl Setup {
 
     /// A lamp that is reported less often than the start-up time cannot be shown to light in that time.
     fn check_lamp_cycles(&self, ecu: &Table<'_>) {
-        for (key, _) in ecu.entries("signals").iter().filter(|(key, _)| key.name().ends_with("_lamp")) {
-            let Some(Link::Received(binding)) = self.signals.find(key.name()).map(|id| &self.signals[id].link) else {
-                continue;
-            };
+        for (key, _) in ecu.entries("signals") {
+            let lamp = self.signals.find(key.name()).map(|id| &self.signals[id]).filter(|signal| signal.is_telltale);
+            let Some(Link::Received(binding)) = lamp.map(|lamp| &lamp.link) else { continue };
             let (message, startup) = (self.buses.message(binding.address.message), self.declared.startup());
             let pages = binding::page_count(message, binding.address.signal);
             if let Some(cycle) = message.cycle.map(|cycle| cycle * pages).filter(|cycle| *cycle > startup) {
@@ -74,7 +73,7 @@ impl Setup {
         let bound = ecu.entries("signals").iter().chain(rig.entries("wiring"));
         for (key, id) in bound.filter_map(|(key, _)| Some((key, self.signals.find(key.name())?))) {
             let signal = &self.signals[id];
-            if signal.pulsed.is_some() && signal.name.ends_with("_lamp") {
+            if signal.pulsed.is_some() && signal.is_telltale {
                 key.refuse(
                     "a telltale must be constant, and `pulsed` would hide its dropouts",
                     "bind a flashing warning with `flashing`",

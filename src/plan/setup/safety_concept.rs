@@ -104,7 +104,7 @@ impl RowReader<'_> {
     fn dtcs(&self) -> Option<Vec<Dtc>> {
         let text = self.stated("dtc").map(|(_, text)| text.to_uppercase().replace(", FMI", " FMI")).unwrap_or_default();
         let codes: Vec<Dtc> = list(&text)
-            .map(|code| code.parse().map_or_else(|cause| self.refuse(cause, ""), Some))
+            .map(|code| code.parse::<Dtc>().map_or_else(|cause| self.refuse(cause.to_string(), ""), Some))
             .collect::<Option<_>>()?;
         let is_mixed = codes.iter().any(|code| code.is_uds() != codes[0].is_uds());
         if is_mixed {

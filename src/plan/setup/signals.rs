@@ -6,6 +6,7 @@ use std::ops::{Index, IndexMut};
 use super::{CanBinding, Wire};
 use crate::plan::Name;
 use crate::plan::input::{Node, suggest};
+use crate::regulation::System;
 use crate::units::{Dimension, Time};
 
 pub const MAX_TARGETS: usize = 8;
@@ -68,16 +69,28 @@ pub struct Signal {
     pub link: Link,
     /// The signal counts as on through pauses up to this long.
     pub pulsed: Option<Time>,
+    /// A lamp that tells the driver of a system's state.
+    pub is_telltale: bool,
+    /// The system of which this is a warning mode.
+    pub warns_for: Option<System>,
 }
 
 impl Signal {
+    /// The name gives the class, so that a lab's own lamps and warnings are treated like the standard ones.
+    fn new(name: &str, kind: Kind, role: Role) -> Signal {
+        let prefix = name.split_once("_warning_").map(|(prefix, _)| prefix);
+        let warns_for = System::NAMES.iter().find(|(known, _)| Some(*known) == prefix).map(|(_, system)| *system);
+        let is_telltale = name.ends_with("_lamp");
+        Signal { name: name.into(), kind, role, link: Link::Unbound, pulsed: None, is_telltale, warns_for }
+    }
+
     pub fn is_bound(&self) -> bool {
         !matches!(self.link, Link::Unbound)
     }
 
     /// A warning mode that is not bound is one that the vehicle lacks, and so is never on.
     pub fn is_warning_mode(&self) -> bool {
-        self.name.starts_with("aebs_warning_") || self.name.starts_with("ldws_warning_")
+        self.warns_for.is_some()
     }
 }
 
@@ -173,7 +186,7 @@ impl Signals {
 
     pub fn add(&mut self, name: &str, kind: Kind, role: Role) -> SignalId {
         let id = SignalId(self.list.len());
-        self.list.push(Signal { name: name.into(), kind, role, link: Link::Unbound, pulsed: None });
+        self.list.push(Signal::new(name, kind, role));
         self.by_name.insert(name.into(), id);
         id
     }
