@@ -92,7 +92,7 @@ enum Command {
     /// Print the JSON Schema of a file format
     #[command(after_help = examples!("schema ecu > ecu.schema.json"))]
     Schema {
-        #[arg(value_parser = schema::FORMATS)]
+        #[arg(value_parser = Vec::from_iter(schema::formats()))]
         format: String,
     },
     /// Print a shell's completions
@@ -115,7 +115,7 @@ fn carry_out(command: Command) -> Result<Exit, Stop> {
         Command::Console(rig) => console::console(&rig),
         Command::Safe(rig) => bench::safe(&rig),
         Command::Schema { format } => {
-            say(&schema::of(&format));
+            say(&schema::of(&format).unwrap_or_default());
             Ok(Exit::Success)
         }
         Command::Completions { shell } => {

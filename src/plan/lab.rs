@@ -5,31 +5,9 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::format::{Layout, Shape, lab};
 use super::input::{Node, Problems, Source, suggest};
 use super::setup::Setup;
-
-const KEYS: [&str; 14] = [
-    "format",
-    "report_prefix",
-    "operator",
-    "authorised_by",
-    "location",
-    "conditions",
-    "deviations",
-    "time_base_uncertainty",
-    "lab",
-    "customer",
-    "item",
-    "device",
-    "remarks",
-    "method",
-];
-const TABLES: [(&str, &[&str]); 3] = [
-    ("lab", &["name", "address", "accreditation"]),
-    ("customer", &["name", "address", "order"]),
-    ("item", &["sample", "received", "condition"]),
-];
-const DEVICE_KEYS: [&str; 4] = ["model", "serial_number", "calibrated", "calibration_due"];
 
 /// Values by their dotted key, such as `customer.name` or `device.board.io.calibrated`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -40,9 +18,9 @@ impl Lab {
         self.0.get(key).map(String::as_str).filter(|text| !text.trim().is_empty())
     }
 
-    fn take(&mut self, prefix: &str, node: &Node, keys: &[&str]) {
+    fn take(&mut self, prefix: &str, node: &Node, layout: &Layout) {
         for (key, value) in node
-            .table(keys)
+            .table(layout)
             .map_or(&[][..], |_| node.entries())
             .iter()
             .filter(|(_, value)| !(prefix.is_empty() && value.is_table()))
@@ -54,10 +32,12 @@ impl Lab {
 
     pub fn read(source: &Arc<Source>, setup: &Setup, problems: &Problems) -> Option<Lab> {
         let (root, mut lab) = (Node::document(source, problems)?, Lab::default());
-        lab.take("", &root, &KEYS);
+        lab.take("", &root, &lab::FILE);
         lab.0.remove("format");
-        for (name, keys) in TABLES {
-            root.field(name).inspect(|node| lab.take(&format!("{name}."), node, keys));
+        for key in &lab::FILE {
+            if let (Shape::Table(layout), Some(node)) = (&key.shape, root.field(key.name)) {
+                lab.take(&format!("{}.", key.name), node, layout);
+            }
         }
         for (kind, devices) in root.field("device").map_or(&[][..], Node::entries) {
             for (name, node) in devices.entries() {
@@ -68,7 +48,7 @@ impl Lab {
                         suggest(&device, setup.connections().map(|(known, _)| known)),
                     );
                 }
-                lab.take(&format!("device.{device}."), node, &DEVICE_KEYS);
+                lab.take(&format!("device.{device}."), node, &lab::DEVICE);
             }
         }
         Some(lab)

@@ -3,6 +3,7 @@
 mod case_id;
 pub mod concept;
 pub mod expr;
+pub mod format;
 pub mod input;
 mod item;
 mod lab;

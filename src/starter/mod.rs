@@ -22,7 +22,7 @@ pub fn files(ecu: Option<(&str, &[BusDraft])>) -> Vec<(String, Vec<u8>)> {
     ];
     let fixed = SEQUENCES.iter().chain(SHARED).chain(ECU_FILES).chain(&fixed);
     let mut texts: Vec<(String, String)> = fixed.map(|(path, text)| (path.to_string(), text.to_string())).collect();
-    texts.extend(schema::FORMATS.iter().map(|format| (format!("schemas/{format}.schema.json"), schema::of(format))));
+    texts.extend(schema::formats().filter_map(|name| Some((format!("schemas/{name}.schema.json"), schema::of(name)?))));
     match ecu {
         Some((node, buses)) => {
             texts.push(("ecu.toml".to_owned(), draft::ecu_file(node, buses)));

@@ -118,9 +118,14 @@ impl Unit {
     }
 
     /// Case is ignored in longer names only: `Km/h` is plain, but `Ms` and `mv` would be guesses.
+    pub fn ignores_case_of(name: &str) -> bool {
+        name.len() > 2
+    }
+
     pub fn named(name: &str) -> Option<Unit> {
         let name = name.trim();
-        let matches = |known: &&str| *known == name || (name.len() > 2 && known.eq_ignore_ascii_case(name));
+        let matches =
+            |known: &&str| *known == name || (Unit::ignores_case_of(name) && known.eq_ignore_ascii_case(name));
         UNITS.iter().find(|unit| unit.spellings.iter().any(matches)).copied()
     }
 

@@ -1,9 +1,12 @@
 //! The columns of a failure analysis, and the ways in which people write their names and values.
 
+use crate::plan::format::fmea::{MAIN_COLUMNS, ROW};
+use crate::plan::format::names;
 use crate::units::{Dimension, Quantity, Unit};
 
-pub const REQUIRED: [&str; 7] = ["id", "unit", "fault", "system", "warning", "within", "provision"];
-const OPTIONAL: [&str; 4] = ["dtc", "monitored", "disturbance", "recovery"];
+pub fn required_columns() -> Vec<&'static str> {
+    names(MAIN_COLUMNS)
+}
 
 /// The limits of a partial mode or a back-up.
 pub const EFFECTIVENESS: [(&str, Dimension); 6] = [
@@ -60,7 +63,7 @@ impl Heading {
             ),
             None => (text, None),
         };
-        let mut known = REQUIRED.into_iter().chain(OPTIONAL).chain(EFFECTIVENESS.map(|(name, _)| name));
+        let mut known = ROW.into_iter().map(|column| column.name);
         let name = key(name).replace('_', "");
         Heading { text: text.to_owned(), column: known.find(|column| column.replace('_', "") == name), unit }
     }

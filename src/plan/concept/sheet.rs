@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use super::columns::{Heading, REQUIRED};
+use super::columns::{Heading, required_columns};
 use super::grid::{Grid, Line, Origin, UnreadableCells, tidy};
 use super::unreadable::Unreadable;
 use super::workbook::{Workbook, WorkbookError};
+use crate::plan::format::fmea;
 use crate::plan::input::{Node, Place, Problem, Problems, Source};
 
 /// Why a file holds no table.
@@ -21,7 +22,7 @@ pub enum SheetError {
     UnreadableSheet { name: String, cause: calamine::XlsxError },
     #[error("sheets {} each hold a table; choose with `safety_concept = {{ file = ..., sheet = ... }}`", .0.join(" and "))]
     SeveralTables(Vec<String>),
-    #[error("it has no header row with the columns {}", REQUIRED.join(", "))]
+    #[error("it has no header row with the columns {}", required_columns().join(", "))]
     NoHeader,
 }
 
@@ -40,7 +41,10 @@ struct Header {
 
 impl Header {
     fn lacks(&self) -> Vec<&'static str> {
-        REQUIRED.into_iter().filter(|name| self.headings.iter().all(|heading| heading.column != Some(name))).collect()
+        required_columns()
+            .into_iter()
+            .filter(|name| self.headings.iter().all(|heading| heading.column != Some(name)))
+            .collect()
     }
 
     fn is_known(&self, column: usize) -> bool {
@@ -144,7 +148,7 @@ fn records(mut grid: Grid, header: &Header, problems: &Problems) -> Vec<Record> 
         refuse(
             &grid[header.body - 1].origin,
             format!("the header has no column `{name}`"),
-            &format!("it needs {}", REQUIRED.join(", ")),
+            &format!("it needs {}", required_columns().join(", ")),
         );
         return Vec::new();
     }
@@ -256,7 +260,7 @@ fn from_toml(source: &Arc<Source>, policy: UnreadableCells, problems: &Problems)
             cells: row.entries().iter().filter_map(cell).filter(|(_, text)| !text.is_empty()).collect(),
         }
     };
-    Some(root.table(&["format", "title", "row"])?.need("row")?.items().iter().map(record).collect())
+    Some(root.table(&fmea::FILE)?.need("row")?.items().iter().map(record).collect())
 }
 
 pub fn read(

@@ -10,6 +10,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::problem::closest;
 use super::{Files, Place, Problem, Problems, Source, suggest};
+use crate::plan::format::{Key, names};
 use crate::units::{Dimension, Quantity, Time, Unit};
 
 /// No wait, limit or period comes near a week, and arithmetic on less cannot overflow.
@@ -272,7 +273,8 @@ impl Node {
     }
 
     /// A table that may have these keys and no others.
-    pub fn table(&self, keys: &[&str]) -> Option<Table<'_>> {
+    pub fn table<'k>(&self, keys: impl IntoIterator<Item = &'k Key>) -> Option<Table<'_>> {
+        let keys = names(keys);
         let Value::Table(entries) = &self.value else { return self.expected("a table") };
         for (key, _) in entries {
             key.among("key", keys.iter().copied());
@@ -280,6 +282,11 @@ impl Node {
         let unknown = entries.iter().map(|(key, _)| key.name()).filter(|key| !keys.contains(key));
         let misspelt = unknown.filter_map(|key| closest(key, keys.iter().copied())).map(str::to_owned).collect();
         Some(Table { node: self, misspelt })
+    }
+
+    /// A table from which the caller takes some keys, whatever others it has.
+    pub fn unchecked_table(&self) -> Table<'_> {
+        Table { node: self, misspelt: Vec::new() }
     }
 
     /// A path, taken from the folder of the file that holds it.

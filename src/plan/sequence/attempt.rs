@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use super::{Check, Purpose, Rule, Skip};
 use crate::plan::expr::{Context, Expr};
+use crate::plan::format::sequence::ATTEMPT;
 use crate::plan::input::{Node, Table};
 use crate::plan::setup::{Kind, Link, Role, SignalId};
 use crate::units::Time;
-
-pub(super) const KEYS: &[&str] = &["while", "reaches", "before", "after", "by", "assume", "alarms"];
 
 /// The `attempt` table of a test.
 #[derive(Clone, Debug)]
@@ -55,7 +54,7 @@ fn pattern(table: &Table<'_>, context: Context<'_>) -> Option<Pattern> {
 impl InLog {
     /// Also turns the conditions that no log of this ECU can show into assumptions.
     pub(super) fn read(node: Option<&Node>, checks: &mut [Check], context: Context<'_>) -> Result<InLog, Skip> {
-        let (signals, table) = (&context.setup.signals, node.and_then(|node| node.table(KEYS)));
+        let (signals, table) = (&context.setup.signals, node.and_then(|node| node.table(&ATTEMPT)));
         let mut own = InLog { pattern: table.as_ref().and_then(|table| pattern(table, context)), ..InLog::default() };
         let is_unheld = |id: &SignalId| !signals[*id].is_bound();
         for check in checks.iter_mut().filter(|check| check.purpose == Purpose::Condition) {

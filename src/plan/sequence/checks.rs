@@ -5,14 +5,12 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::plan::expr::{self, Context, Expr, Type, Unary};
+use crate::plan::format::check::{CHECK, CLAUSES, HOLD_KEYS, KINDS, LIMITS, MEASURE_KEYS};
+use crate::plan::format::names;
 use crate::plan::input::{Node, Place, Table};
 use crate::plan::setup::SignalId;
 use crate::regulation::Basis;
 use crate::units::{Dimension, Time, Unit};
-
-const COMMON_KEYS: [&str; 9] = ["clause", "title", "if", "otherwise", "info", "unit", "entry", "breach", "system"];
-const HOLD_KEYS: [&str; 6] = ["after", "within", "expect", "never", "until", "for"];
-const MEASURE_KEYS: [&str; 5] = ["measure", "at_least", "at_most", "above", "below"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -94,16 +92,15 @@ pub struct Limit {
 }
 
 pub(super) fn layout(node: &Node) -> Option<Table<'_>> {
-    let table = node.table(&[&COMMON_KEYS[..], &HOLD_KEYS, &MEASURE_KEYS, &["note", "untested"]].concat())?;
+    let table = node.table(&CHECK)?;
     table.need("title");
-    let kinds: Vec<&str> =
-        ["expect", "never", "measure", "note", "untested"].into_iter().filter(|key| table.get(key).is_some()).collect();
+    let kinds: Vec<&str> = KINDS.into_iter().filter(|key| table.get(key).is_some()).collect();
     match kinds[..] {
         [kind @ ("note" | "untested")] => {
-            table.forbid(&[&HOLD_KEYS[..], &MEASURE_KEYS].concat(), &format!("does not go with `{kind}`"))
+            table.forbid(&names(HOLD_KEYS.iter().chain(MEASURE_KEYS)), &format!("does not go with `{kind}`"))
         }
-        ["measure"] => table.forbid(&HOLD_KEYS, "does not go with `measure`"),
-        [kind] => table.forbid(&[&MEASURE_KEYS[..], &["unit"]].concat(), &format!("does not go with `{kind}`")),
+        ["measure"] => table.forbid(&names(HOLD_KEYS), "does not go with `measure`"),
+        [kind] => table.forbid(&[names(MEASURE_KEYS), vec!["unit"]].concat(), &format!("does not go with `{kind}`")),
         [] => return table.need("expect").and(None),
         [first, second, ..] => {
             return node.fail(format!("a check has `{first}` or `{second}`, not both"), "split it in two");
@@ -122,7 +119,7 @@ pub(super) fn clause(node: &Node, context: Context<'_>) -> Option<String> {
     if !node.is_table() {
         return context.text(node);
     }
-    context.text(node.table(&["aebs", "ldws"])?.need(context.scope.text_of("system").unwrap_or("aebs"))?)
+    context.text(node.table(&CLAUSES)?.need(context.scope.text_of("system").unwrap_or("aebs"))?)
 }
 
 /// An instant, or the first time from `from` on that a condition is true.
@@ -195,7 +192,7 @@ fn measure(node: &Node, table: &Table<'_>, purpose: Purpose, context: Context<'_
         unit = unit.or(limit.unit);
         Some(Limit { value: fixed(node, limit.expr)?, inclusive: table.get(inclusive).is_some(), basis })
     });
-    if purpose != Purpose::Report && MEASURE_KEYS[1..].iter().all(|key| table.get(key).is_none()) {
+    if purpose != Purpose::Report && LIMITS.iter().all(|key| table.get(key).is_none()) {
         return node
             .fail("a measurement with no limit could never fail", "add `at_least` or `at_most`, or `info = true`");
     }

@@ -2,17 +2,20 @@
 
 use std::collections::HashMap;
 
-use super::file::{TEST_KEYS, check_steps};
+use super::file::check_steps;
 use super::steps::{Script, StepReader};
 use super::{Action, Case, Check, InLog, Purpose, Sequence, Skip, standing};
 use crate::plan::expr::Context;
+use crate::plan::format::fault::FaultKind;
+use crate::plan::format::sequence::{
+    EVERY_KIND, FAULT_COUNTS, FAULT_SELECTION, KEEP_CONNECTED, MOST_CASES, TEST, UNTESTABLE,
+};
 use crate::plan::input::{Node, Table};
 use crate::plan::item::Item;
 use crate::plan::scope::{Scope, Value};
-use crate::plan::setup::{BUS_KINDS, RIG_KINDS, Setup, SignalId};
+use crate::plan::setup::{Setup, SignalId};
 use crate::regulation::{Basis, System};
 
-pub const MOST_CASES: usize = 20_000;
 const MOST_KEYS: usize = 16;
 const MOST_STEPS_AND_CHECKS: usize = 500_000;
 
@@ -103,7 +106,7 @@ impl<'a> Expander<'a> {
     }
 
     pub fn expand(&mut self, sequence: &Sequence) {
-        for table in sequence.tests.iter().filter_map(|test| test.table(TEST_KEYS)) {
+        for table in sequence.tests.iter().filter_map(|test| test.table(&TEST)) {
             for (key, _) in sequence.definitions.iter().chain(table.entries("define")) {
                 if self.setup.signals.find(key.name()).is_some() {
                     key.refuse(format!("`{}` is a signal", key.name()), "give the definition another name");
@@ -195,11 +198,12 @@ impl<'a> Expander<'a> {
         if key.name() != "fault" || source.is_list() || source.name().starts_with('$') {
             return scope.items(source);
         }
-        let table = if source.is_table() { Some(source.table(&["kind", "first"])?) } else { None };
+        let table = if source.is_table() { Some(source.table(&FAULT_SELECTION)?) } else { None };
         let kind = table.as_ref().map_or(Some(source), |table| table.need("kind"))?;
-        kind.among("kind of fault", RIG_KINDS.into_iter().chain(BUS_KINDS).chain(["any"]))?;
-        let most = table.and_then(|table| table.integer("first", 1..=MOST_CASES as i128)).unwrap_or(MOST_CASES);
-        let faults = self.setup.faults.iter().filter(|fault| kind.name() == "any" || fault.kind == kind.name());
+        kind.among("kind of fault", FaultKind::all().map(FaultKind::name).chain([EVERY_KIND]))?;
+        let wanted = FaultKind::named(kind.name());
+        let most = table.and_then(|table| table.integer("first", FAULT_COUNTS)).unwrap_or(MOST_CASES);
+        let faults = self.setup.faults.iter().filter(|fault| wanted.is_none() || fault.kind == wanted);
         let affecting = faults.filter(|fault| test.system.is_none_or(|system| fault.affects.contains(&system)));
         Some((affecting.take(most).map(|fault| self.fault_item(&fault.name, test.system)).collect(), Basis::Sequence))
     }
@@ -233,7 +237,7 @@ impl<'a> Expander<'a> {
 
     /// Why the test can prove nothing of this ECU, if the test says so.
     fn obstacle(&self, test: &Test<'_>, context: Context<'_>) -> Option<Skip> {
-        let table = test.table.get("untestable")?.table(&["if", "because"])?;
+        let table = test.table.get("untestable")?.table(&UNTESTABLE)?;
         context.applies(&table)?.then_some(())?;
         Some(Skip::Untestable(context.text(table.get("because")?)?))
     }
@@ -299,7 +303,7 @@ impl<'a> Expander<'a> {
         cite: &dyn Fn(&str) -> String,
         context: Context<'_>,
     ) -> Option<()> {
-        let table = node.table(&["signals", "clause"])?;
+        let table = node.table(&KEEP_CONNECTED)?;
         let clause = cite(&super::checks::clause(table.need("clause")?, context)?);
         for name in table.need("signals")?.items() {
             let id = self.setup.signals.read(&context.scope.word(name)?)?;

@@ -4,25 +4,10 @@ use std::path::{Component, PathBuf};
 use std::sync::Arc;
 
 use super::{Purpose, checks, shipped, steps};
+use crate::plan::format::sequence::{ATTEMPT, FILE, FRAGMENT, INCLUDED, STANDING, TEST, UNTESTABLE};
 use crate::plan::input::{Files, Node, Problems, Source, Table};
 
 const DEEPEST_INCLUDE: usize = 8;
-pub(super) const TEST_KEYS: &[&str] = &[
-    "id",
-    "title",
-    "system",
-    "if",
-    "otherwise",
-    "untestable",
-    "for_each",
-    "if_none",
-    "keep_connected",
-    "attempt",
-    "steps",
-    "define",
-    "condition",
-    "check",
-];
 
 pub struct Sequence {
     /// The file's name, which begins the id of each case.
@@ -44,9 +29,9 @@ pub fn check_steps(list: &[Node]) {
 }
 
 fn check_test(node: &Node) -> Option<()> {
-    let test = node.table(TEST_KEYS)?;
+    let test = node.table(&TEST)?;
     test.need("title");
-    test.get("attempt").and_then(|attempt| attempt.table(super::attempt::KEYS)?.need("while"));
+    test.get("attempt").and_then(|attempt| attempt.table(&ATTEMPT)?.need("while"));
     check_steps(test.need("steps").map_or(&[], Node::items));
     if test.items("check").is_empty() && test.items("steps").iter().all(|step| step.field("confirm").is_none()) {
         node.refuse("this test has no check, so it could prove nothing", "add a `[[test.check]]`");
@@ -54,7 +39,7 @@ fn check_test(node: &Node) -> Option<()> {
     for check in test.items("check").iter().chain(test.items("condition")) {
         checks::layout(check).inspect(|check| check.forbid(&["system"], "is for standing checks"));
     }
-    test.get("untestable").and_then(|node| node.table(&["if", "because"])).inspect(|table| {
+    test.get("untestable").and_then(|node| node.table(&UNTESTABLE)).inspect(|table| {
         table.need("if");
         table.need("because");
     });
@@ -90,8 +75,7 @@ impl Sequence {
         if root.field("test").is_none() && ["ecu", "vehicle"].iter().any(|key| root.field(key).is_some()) {
             return root.fail("this is a rig or ECU file, not a sequence", "give the rig file with `--rig`");
         }
-        let table =
-            root.table(&["format", "title", "include", "parameters", "define", "fragment", "standing", "test"])?;
+        let table = root.table(&FILE)?;
         let mut sequence = Sequence {
             name: source.path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
             title: table.need("title").and_then(Node::text).unwrap_or_default().to_owned(),
@@ -114,9 +98,7 @@ impl Sequence {
     /// Adds the shared parts of a file and of the files that it includes. The first of a name counts.
     fn gather(&mut self, table: &Table<'_>, files: &mut Files, seen: &mut Vec<Arc<Source>>, depth: usize) {
         for (_, fragment) in table.entries("fragment") {
-            check_steps(
-                fragment.table(&["steps"]).and_then(|fragment| fragment.need("steps")).map_or(&[], Node::items),
-            );
+            check_steps(fragment.table(&FRAGMENT).and_then(|fragment| fragment.need("steps")).map_or(&[], Node::items));
         }
         for (key, list) in
             [("parameters", &mut self.parameters), ("define", &mut self.definitions), ("fragment", &mut self.fragments)]
@@ -127,7 +109,7 @@ impl Sequence {
                 }
             }
         }
-        if let Some(standing) = table.get("standing").and_then(|node| node.table(&["condition", "check"])) {
+        if let Some(standing) = table.get("standing").and_then(|node| node.table(&STANDING)) {
             for (key, purpose) in [("condition", Purpose::Condition), ("check", Purpose::Requirement)] {
                 let well_formed = standing.items(key).iter().filter(|node| checks::layout(node).is_some());
                 self.standing.extend(well_formed.map(|node| (purpose, node.clone())));
@@ -147,10 +129,7 @@ impl Sequence {
             };
             seen.push(source.clone());
             let root = Node::document(&source, path.problems());
-            if let Some(shared) = root
-                .as_ref()
-                .and_then(|root| root.table(&["format", "include", "parameters", "define", "fragment", "standing"]))
-            {
+            if let Some(shared) = root.as_ref().and_then(|root| root.table(&INCLUDED)) {
                 self.gather(&shared, files, seen, depth + 1);
             }
         }

@@ -14,9 +14,10 @@ mod values;
 
 use std::sync::Arc;
 
+pub use super::format::sequence::MOST_CASES;
 pub use attempt::{InLog, Pattern};
 pub use checks::{Check, Hold, HoldEnd, Limit, Measure, Purpose, Rule};
-pub use expand::{Expander, MOST_CASES};
+pub use expand::Expander;
 pub use file::{Sequence, failable_checks};
 pub use shipped::{SEQUENCES, SHARED, provide_shipped};
 

@@ -1,29 +1,17 @@
 //! Reads the steps that ask the ECU something.
 
 use super::Action;
-use crate::can::diagnostics::*;
+use crate::can::diagnostics::Request;
 use crate::can::{isotp, parse_hex};
 use crate::plan::expr::Context;
+use crate::plan::format::step::{PROTOCOLS, SERVICES};
 use crate::plan::input::{Node, Table};
 use crate::plan::setup::read_identifier;
-
-/// Its J1939 PGN and its UDS request.
-type Service = (Option<u32>, &'static [u8]);
-
-const SERVICES: [(&str, Service); 7] = [
-    ("read_dtcs", (Some(DM1), &[UDS_READ_DTCS, 0x02, FAILED_NOW])),
-    ("read_stored_dtcs", (Some(DM2), &[UDS_READ_DTCS, 0x02, CONFIRMED])),
-    ("clear_dtcs", (Some(DM11), &[UDS_CLEAR, 0xFF, 0xFF, 0xFF])),
-    ("clear_stored_dtcs", (Some(DM3), &[UDS_CLEAR, 0xFF, 0xFF, 0xFF])),
-    ("read_software", (Some(SOFTWARE_ID), &[UDS_READ_IDENTIFIER, 0xF1, 0x95])),
-    ("read_hardware", (Some(ECU_ID), &[UDS_READ_IDENTIFIER, 0xF1, 0x91])),
-    ("reset", (None, &[UDS_RESET, 0x01])),
-];
 
 fn service(subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Request> {
     let (pgn, uds) = context.scope.word(subject)?.choice("diagnostic service", &SERVICES)?;
     let by_j1939 = match table.get("via") {
-        Some(via) => context.scope.word(via)?.choice("protocol", &[("j1939", true), ("uds", false)])?,
+        Some(via) => context.scope.word(via)?.choice("protocol", &PROTOCOLS)?,
         None => pgn.is_some() && context.setup.diagnostics.j1939.is_some(),
     };
     if by_j1939 {

@@ -3,6 +3,7 @@
 use super::sendable::check_sendable;
 use super::{Action, LaneChange, TargetChange};
 use crate::plan::expr::Context;
+use crate::plan::format::step::{CURVES, LANE};
 use crate::plan::input::{Node, Table};
 use crate::plan::setup::{Link, MAX_TARGETS, SignalId};
 use crate::units::Dimension;
@@ -76,7 +77,7 @@ pub(super) fn drive(subject: &Node, table: &Table<'_>, context: Context<'_>) -> 
 }
 
 pub(super) fn lane(subject: &Node, context: Context<'_>) -> Option<Action> {
-    let table = subject.table(&["width", "marking", "marking_left", "marking_right", "curve", "radius", "offset"])?;
+    let table = subject.table(&LANE)?;
     let length = |key: &str| context.positive(table.get(key)?, Dimension::LENGTH);
     let (setup, marking) = (context.setup, length("marking"));
     check_sendable(setup, subject, setup.signals.find("lane_left")?, None)?;
@@ -85,16 +86,14 @@ pub(super) fn lane(subject: &Node, context: Context<'_>) -> Option<Action> {
             return subject.fail("`radius` needs `curve`, \"left\" or \"right\"", "");
         }
         None => None,
-        Some(curve) => {
-            match context.scope.word(curve)?.choice("curve", &[("left", 1.0), ("right", -1.0), ("straight", 0.0)])? {
-                0.0 => Some(f64::INFINITY),
-                side => {
-                    let radius = side * context.positive(table.need("radius")?, Dimension::LENGTH)?;
-                    check_sendable(setup, curve, setup.signals.find("lane_curvature")?, Some(1.0 / radius))?;
-                    Some(radius)
-                }
+        Some(curve) => match context.scope.word(curve)?.choice("curve", &CURVES)? {
+            0.0 => Some(f64::INFINITY),
+            side => {
+                let radius = side * context.positive(table.need("radius")?, Dimension::LENGTH)?;
+                check_sendable(setup, curve, setup.signals.find("lane_curvature")?, Some(1.0 / radius))?;
+                Some(radius)
             }
-        }
+        },
     };
     Some(Action::Lane(LaneChange {
         width: length("width"),

@@ -8,6 +8,8 @@ use super::{Action, Check, Purpose, Rule, Step, usual_rate};
 use crate::can::diagnostics::Request;
 use crate::plan::Name;
 use crate::plan::expr::{self, Context, Expr, Type};
+use crate::plan::format::names;
+use crate::plan::format::step::{LOADS, Load, SIDES, STEP};
 use crate::plan::input::{Node, Table, suggest};
 use crate::plan::scope::{Scope, Value};
 use crate::plan::setup::{BrakeSettings, Kind, MAX_TARGETS, Role, Setup, SignalId, Supply};
@@ -19,48 +21,26 @@ const MOST_STEPS: usize = 10_000;
 const GLANCE: Time = Time::millis(250);
 const OPERATOR_TIME: Time = Time::millis(600_000);
 
-/// Each action, with the further keys that it takes.
-const ACTIONS: &[(&str, &[&str])] = &[
-    ("set", &[]),
-    ("wait", &[]),
-    ("until", &["timeout", "optional"]),
-    ("require", &["for", "title", "clause"]),
-    ("inject", &[]),
-    ("clear", &[]),
-    ("drive", &["rate", "tolerance"]),
-    ("target", &["range", "lateral", "speed", "deceleration"]),
-    ("remove_target", &[]),
-    ("lane", &[]),
-    ("drift", &["rate"]),
-    ("load", &BrakeSettings::KEYS),
-    ("diagnose", &["via", "optional"]),
-    ("read_identifier", &["optional"]),
-    ("uds", &["optional"]),
-    ("voltage", &["supply", "rate"]),
-    ("operator", &["timeout"]),
-    ("confirm", &["timeout", "clause"]),
-    ("use", &["with"]),
-];
-
 /// The step's action, which is `mark` for a step that has no other, and its table.
 pub(super) fn layout(node: &Node) -> Option<(&'static str, Table<'_>)> {
-    let present: Vec<_> = ACTIONS.iter().filter(|(action, _)| node.field(action).is_some()).collect();
+    let present: Vec<_> = STEP.actions.iter().filter(|action| node.field(action.key.name).is_some()).collect();
     match present[..] {
-        [(action, keys)] => Some((action, node.table(&[&[*action, "mark", "if"], *keys].concat())?)),
+        [action] => Some((action.key.name, node.table(STEP.keys_of(action))?)),
         [] => {
-            let names: Vec<&str> = ACTIONS.iter().map(|(action, _)| *action).chain(["mark", "if"]).collect();
-            let further = ACTIONS.iter().flat_map(|(_, keys)| keys.iter().copied());
-            let all: Vec<&str> = names.iter().copied().chain(further).collect();
-            let table = node.table(&all)?;
+            let leading = STEP.actions.iter().map(|action| &action.key).chain(STEP.common);
+            let all = leading.clone().chain(STEP.actions.iter().flat_map(|action| action.further));
+            let table = node.table(all.clone())?;
+            let (leading, all) = (names(leading), names(all));
             let mut keys = node.entries().iter().map(|(key, _)| key.name());
-            if table.get("mark").is_some() && keys.clone().all(|key| names.contains(&key)) {
+            if table.get("mark").is_some() && keys.clone().all(|key| leading.contains(&key)) {
                 return Some(("mark", table));
             } else if keys.all(|key| all.contains(&key)) {
-                node.refuse("this step has no action", suggest("", names));
+                node.refuse("this step has no action", suggest("", leading));
             }
             None
         }
-        [(first, _), (second, _), ..] => {
+        [first, second, ..] => {
+            let (first, second) = (first.key.name, second.key.name);
             node.fail(format!("a step does one thing, not both `{first}` and `{second}`"), "split it in two")
         }
     }
@@ -215,19 +195,17 @@ impl StepReader<'_> {
             "voltage" => voltage(subject, table, context)?,
             "operator" | "confirm" => self.manual(name == "confirm", subject, table, context)?,
             "drift" => {
-                let side =
-                    context.scope.word(subject)?.choice("side", &[("left", 1.0), ("right", -1.0), ("none", 0.0)])?;
+                let side = context.scope.word(subject)?.choice("side", &SIDES)?;
                 let rate = if side == 0.0 { 0.0 } else { context.positive(table.need("rate")?, Dimension::SPEED)? };
                 let marking = self.setup.signals.find(if side < 0.0 { "lane_right" } else { "lane_left" })?;
                 check_sendable(self.setup, subject, marking, None)?;
                 Action::Drift(side * rate)
             }
             "load" => {
-                let vehicle = &self.setup.vehicle;
-                let usual = context
-                    .scope
-                    .word(subject)?
-                    .choice("load", &[("laden", vehicle.laden), ("unladen", vehicle.unladen)])?;
+                let usual = match context.scope.word(subject)?.choice("load", &LOADS)? {
+                    Load::Laden => self.setup.vehicle.laden,
+                    Load::Unladen => self.setup.vehicle.unladen,
+                };
                 let positive = |key: &str, dimension| context.positive(table.get(key)?, dimension);
                 Action::Brakes(BrakeSettings {
                     delay: table.get("brake_delay").and_then(|delay| context.time(delay)).unwrap_or(usual.delay),

@@ -3,6 +3,7 @@
 use super::dbc_lookup::{find_signal, read_bits};
 use super::{Buses, CanBinding, Coding, Kind, Link, Role, SignalAddress, Signals};
 use crate::can::{self, j1939};
+use crate::plan::format::bus::{BINDING, FLASHING};
 use crate::plan::input::{Node, Table};
 use crate::units::{Dimension, Time, Unit};
 
@@ -110,11 +111,6 @@ fn dbc_unit(signal: &can::Signal) -> Option<Unit> {
     Unit::named(signal.unit.trim_matches(['[', ']']))
 }
 
-const KEYS: &[&str] = &[
-    "can", "on", "off", "invert", "negate", "unit", "unknown", "only_if", "timeout", "silence", "pulsed", "flashing",
-    "delay", "valid_if",
-];
-
 /// One CAN signal of a binding, with the table that it was named in.
 struct End<'a> {
     address: SignalAddress,
@@ -125,9 +121,9 @@ struct End<'a> {
 fn read_ends<'a>(node: &'a Node, buses: &Buses) -> Option<Vec<End<'a>>> {
     let mut ends = Vec::new();
     for item in node.items() {
-        let names = if item.is_table() { item.table(KEYS)?.need("can")? } else { item };
+        let names = if item.is_table() { item.table(&BINDING)?.need("can")? } else { item };
         for place in names.items() {
-            let settings = if item.is_table() { item.table(KEYS) } else { None };
+            let settings = if item.is_table() { item.table(&BINDING) } else { None };
             ends.push(buses.read_signal(place).map(|address| End { address, place, settings }));
         }
     }
@@ -180,7 +176,7 @@ pub(super) fn bind_by_name(place: &Node, buses: &Buses, signals: &mut Signals) {
 /// Binds the signals that are another one flashing. The other may be on a wire, so this follows the wiring.
 pub fn read_flashing(entries: &[(Node, Node)], from_logs: bool, signals: &mut Signals) {
     for (key, node) in entries {
-        let Some(lamp) = node.field("flashing").filter(|_| node.table(&["flashing"]).is_some()) else { continue };
+        let Some(lamp) = node.field("flashing").filter(|_| node.table(&FLASHING).is_some()) else { continue };
         let id = signals.find(key.name()).unwrap_or_else(|| signals.add_own(key, Kind::Switch, Role::Output));
         let observed =
             |lamp: &super::SignalId| matches!(signals[*lamp].link, Link::Input(_) | Link::Received(_) | Link::Refused);

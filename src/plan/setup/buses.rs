@@ -7,17 +7,9 @@ use super::measured::MeasuredBus;
 use super::protection;
 use crate::can::{self, Database, Id, Message, Protection, j1939};
 use crate::plan::Name;
+use crate::plan::format::bus::{BUS, BYTES, MESSAGE, RESTBUS_MODES, RestbusMode, SOURCE_ADDRESSES};
 use crate::plan::glob;
 use crate::plan::input::{Files, Node, Place, Problem, Table, suggest};
-
-/// When the rig sends on a bus.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum RestbusMode {
-    /// With the ignition on, once the ECU has been heard or has had its start-up time.
-    Awake,
-    Ignition,
-    Always,
-}
 
 /// What the ECU file adds to a message of the database.
 #[derive(Clone, Debug, Default)]
@@ -62,23 +54,6 @@ pub struct Buses {
     /// Buses whose database could not be read. That has been reported, so their use is not.
     unreadable: Vec<String>,
 }
-
-const MESSAGE_KEYS: &[&str] = &[
-    "cycle",
-    "send",
-    "on_change",
-    "values",
-    "source_address",
-    "destination_address",
-    "protection",
-    "counter",
-    "checksum",
-    "data_id",
-    "data_id_mode",
-    "data_id_nibble",
-    "data_ids",
-    "max_counter_step",
-];
 
 impl Buses {
     pub fn read(entries: &[(Node, Node)], from_logs: bool, files: &mut Files) -> Buses {
@@ -169,7 +144,7 @@ fn read_database(node: &Node, files: &mut Files) -> Option<Database> {
 
 impl Bus {
     fn read(key: &Node, node: &Node, from_logs: bool, files: &mut Files) -> Option<Bus> {
-        let table = node.table(&["dbc", "emulate", "j1939", "restbus", "addresses", "message"])?;
+        let table = node.table(&BUS)?;
         let name = key.identifier()?.into();
         if node.entries().is_empty() {
             return Bus::of_signals(name, node, from_logs, files);
@@ -179,9 +154,7 @@ impl Bus {
         let sets_an_address =
             table.get("addresses").is_some() || messages.iter().any(|(_, m)| m.field("source_address").is_some());
         database.j1939 = table.flag("j1939").unwrap_or(database.j1939 || sets_an_address);
-        let modes =
-            [("awake", RestbusMode::Awake), ("ignition", RestbusMode::Ignition), ("always", RestbusMode::Always)];
-        let mode = table.get("restbus").and_then(|mode| mode.choice("restbus mode", &modes));
+        let mode = table.get("restbus").and_then(|mode| mode.choice("restbus mode", &RESTBUS_MODES));
         let uses = database.messages.iter().map(|message| usual_use(&database, message)).collect();
         let mut bus = Bus { name, database, uses, mode, measured: None };
         for emulated in table.items("emulate") {
@@ -204,7 +177,7 @@ impl Bus {
                     suggest(pattern.name(), names()),
                 );
             }
-            if let Some(settings) = settings.table(MESSAGE_KEYS) {
+            if let Some(settings) = settings.table(&MESSAGE) {
                 matching.into_iter().for_each(|index| bus.apply(index, &settings));
             }
         }
@@ -240,7 +213,7 @@ impl Bus {
 
     fn set_source(&mut self, index: usize, address: &Node) {
         let id = &mut self.database.messages[index].id;
-        if let Some(address) = address.integer(0..=253).filter(|_| id.extended) {
+        if let Some(address) = address.integer(SOURCE_ADDRESSES).filter(|_| id.extended) {
             *id = j1939::with_source(*id, address);
             self.uses[index].id_mask |= j1939::SOURCE_MASK;
         }
@@ -253,7 +226,7 @@ impl Bus {
             self.set_source(index, address);
         }
         let (message, usage) = (&mut self.database.messages[index], &mut self.uses[index]);
-        if let Some(address) = settings.integer("destination_address", 0..=255) {
+        if let Some(address) = settings.integer("destination_address", BYTES) {
             message.id = j1939::with_destination(message.id, address);
             usage.id_mask |= j1939::DESTINATION_MASK;
         }

@@ -3,10 +3,13 @@
 use std::path::PathBuf;
 
 use crate::plan::Name;
+use crate::plan::format::device::{
+    ADAPTER, BAUD_RATES, BOARD, CHANNEL_COUNTS, LCUS_STATUSES, LcusStatus, MODBUS_ADDRESSES, PARITIES, Parity,
+    SLCAN_BITRATES, SLCAN_DATA_BITRATES, STOP_BITS,
+};
+use crate::plan::format::{Drivers, Key};
 use crate::plan::input::{Node, Table};
 use crate::units::Time;
-
-pub const MAX_CHANNELS: i128 = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SerialLine {
@@ -16,13 +19,6 @@ pub struct SerialLine {
     pub stop_bits: u8,
     /// How long the device needs after its port is opened.
     pub settle: Time,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Parity {
-    None,
-    Even,
-    Odd,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -67,15 +63,6 @@ pub enum BoardDriver {
     Lcus(LcusStatus),
 }
 
-/// How an LCUS board tells the state of its relays.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum LcusStatus {
-    None,
-    Text,
-    Binary,
-    Framed,
-}
-
 #[derive(Clone, Debug)]
 pub struct Board {
     pub name: Name,
@@ -106,16 +93,11 @@ pub struct Wire {
     pub invert: bool,
 }
 
-pub(super) const SERIAL_KEYS: [&str; 5] = ["port", "baud", "parity", "stop_bits", "settle"];
-
-pub const SLCAN_BITRATES: [u32; 9] = [10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 800_000, 1_000_000];
-
 pub(super) fn serial(table: &Table<'_>, usual_baud: u32) -> Option<Connection> {
-    let parities = [("none", Parity::None), ("even", Parity::Even), ("odd", Parity::Odd)];
-    let baud = table.integer("baud", 300..=12_000_000).unwrap_or(usual_baud);
-    let parity = table.get("parity").and_then(|parity| parity.choice("parity", &parities)).unwrap_or(Parity::None);
+    let baud = table.integer("baud", BAUD_RATES).unwrap_or(usual_baud);
+    let parity = table.get("parity").and_then(|parity| parity.choice("parity", &PARITIES)).unwrap_or(Parity::None);
     let (stop_bits, settle) =
-        (table.integer("stop_bits", 1..=2).unwrap_or(1), table.time("settle").unwrap_or_default());
+        (table.integer("stop_bits", STOP_BITS).unwrap_or(1), table.time("settle").unwrap_or_default());
     Some(Connection::Serial(SerialLine { port: table.need("port")?.path()?, baud, parity, stop_bits, settle }))
 }
 
@@ -135,20 +117,16 @@ pub(super) fn tcp(table: &Table<'_>, usual_port: Option<u16>) -> Option<Connecti
 }
 
 /// The table of a device, with the keys that its driver takes.
-pub(super) fn driver_table<'a>(
-    node: &'a Node,
-    common: &[&str],
-    drivers: &[(&'static str, Vec<&str>)],
-) -> Option<(&'static str, Table<'a>)> {
-    let names = drivers.iter().map(|(name, _)| *name);
-    let Some(driver) = node.field("driver") else {
-        let all: Vec<&str> =
-            drivers.iter().flat_map(|(_, keys)| keys).chain(common).copied().chain(["driver"]).collect();
-        node.table(&all)?.need("driver");
+pub(super) fn driver_table<'a>(node: &'a Node, device: &Drivers) -> Option<(&'static str, Table<'a>)> {
+    let driver_key = device.key();
+    let Some(name) = node.field(driver_key.name) else {
+        let of_any_driver: Vec<&Key> = device.drivers.iter().flatten().collect();
+        node.table(of_any_driver.into_iter().chain(device.common).chain([&driver_key]))?.need(driver_key.name);
         return None;
     };
-    let (name, keys) = &drivers[driver.among("driver", names)?];
-    Some((name, node.table(&[&["driver"], common, keys].concat())?))
+    let driver = &device.drivers[name.among("driver", device.drivers.iter().map(|driver| driver.name))?];
+    let own: Vec<&Key> = driver.into_iter().collect();
+    Some((driver.name, node.table([&driver_key].into_iter().chain(device.common).chain(own))?))
 }
 
 fn one_of(node: &Node, rates: &[u32]) -> Option<u32> {
@@ -169,13 +147,7 @@ impl CanPort {
     }
 
     pub fn read(key: &Node, node: &Node) -> Option<CanPort> {
-        let drivers = [
-            ("socketcan", vec!["interface"]),
-            ("socketcand", vec!["host", "interface"]),
-            ("slcan", [&SERIAL_KEYS[..], &["bitrate", "data_bitrate"]].concat()),
-            ("sim", vec![]),
-        ];
-        let (name, table) = driver_table(node, &["latency"], &drivers)?;
+        let (name, table) = driver_table(node, &ADAPTER)?;
         let (driver, connection, latency) = match name {
             "socketcan" => {
                 (CanDriver::SocketCan, Connection::Interface(table.need("interface")?.text()?.to_owned()), 1)
@@ -186,7 +158,7 @@ impl CanPort {
             }
             "slcan" => {
                 let connection = serial(&table, 115_200);
-                let data_bitrate = table.get("data_bitrate").and_then(|rate| one_of(rate, &[2_000_000, 5_000_000]));
+                let data_bitrate = table.get("data_bitrate").and_then(|rate| one_of(rate, &SLCAN_DATA_BITRATES));
                 // An FTDI chip holds bytes back for up to 16 ms.
                 (
                     CanDriver::Slcan { bitrate: one_of(table.need("bitrate")?, &SLCAN_BITRATES)?, data_bitrate },
@@ -203,32 +175,18 @@ impl CanPort {
 
 impl Board {
     pub fn read(key: &Node, node: &Node) -> Option<Board> {
-        let drivers = [
-            ("modbus-rtu", [&SERIAL_KEYS[..], &["address"]].concat()),
-            ("modbus-tcp", vec!["host", "address"]),
-            ("modbus-rtu-over-tcp", vec!["host", "address"]),
-            ("numato", SERIAL_KEYS.to_vec()),
-            ("lcus", [&SERIAL_KEYS[..], &["status"]].concat()),
-            ("sim", vec![]),
-        ];
-        let (name, table) = driver_table(node, &["switch_time", "poll", "timeout", "relays", "inputs"], &drivers)?;
+        let (name, table) = driver_table(node, &BOARD)?;
         let (driver, connection) = match name {
             "modbus-rtu" => (BoardDriver::ModbusRtu, serial(&table, 9600)),
             "modbus-tcp" => (BoardDriver::ModbusTcp, tcp(&table, Some(502))),
             "modbus-rtu-over-tcp" => (BoardDriver::ModbusRtuOverTcp, tcp(&table, Some(4196))),
             "numato" => (BoardDriver::Numato, serial(&table, 19_200)),
             "lcus" => {
-                let variants = [
-                    ("none", LcusStatus::None),
-                    ("text", LcusStatus::Text),
-                    ("binary", LcusStatus::Binary),
-                    ("framed", LcusStatus::Framed),
-                ];
                 table.need("relays");
                 table.forbid(&["inputs"], "is not for an LCUS board, which has none");
                 let status = table
                     .get("status")
-                    .and_then(|status| status.choice("status", &variants))
+                    .and_then(|status| status.choice("status", &LCUS_STATUSES))
                     .unwrap_or(LcusStatus::None);
                 if status == LcusStatus::None {
                     key.warn(
@@ -241,12 +199,12 @@ impl Board {
             _ => (BoardDriver::Virtual, Some(Connection::Virtual)),
         };
         Some(Board {
-            address: table.integer("address", 1..=255).unwrap_or(1),
+            address: table.integer("address", MODBUS_ADDRESSES).unwrap_or(1),
             switch_time: table.time("switch_time").unwrap_or(Time::millis(20)),
             poll: table.get("poll").and_then(Node::period).unwrap_or(Time::millis(20)),
             timeout: table.get("timeout").and_then(Node::period).unwrap_or(Time::millis(150)),
-            relays: table.integer("relays", 0..=MAX_CHANNELS),
-            inputs: table.integer("inputs", 0..=MAX_CHANNELS).or((name == "lcus").then_some(0)),
+            relays: table.integer("relays", CHANNEL_COUNTS),
+            inputs: table.integer("inputs", CHANNEL_COUNTS).or((name == "lcus").then_some(0)),
             name: key.identifier()?.into(),
             device: format!("board.{}", key.name()).into(),
             driver,

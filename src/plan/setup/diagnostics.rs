@@ -2,7 +2,12 @@
 
 use super::Buses;
 use crate::can::Id;
-use crate::can::diagnostics::{ECU_ID, Request, SOFTWARE_ID, UDS_READ_IDENTIFIER};
+use crate::can::diagnostics::{Request, UDS_READ_IDENTIFIER};
+use crate::plan::format::bus::{BYTES, SOURCE_ADDRESSES};
+use crate::plan::format::ecu::{
+    CAN_IDS, COMPONENT, DIAGNOSTICS, IDENTIFIER, J1939, J1939_IDENTIFICATIONS, REPLY_FIELDS, UDS,
+};
+use crate::plan::format::step::DATA_IDENTIFIERS;
 use crate::plan::input::{Node, Table};
 use crate::units::Time;
 
@@ -58,9 +63,9 @@ fn bus_of(table: &Table<'_>, buses: &Buses) -> Option<usize> {
 }
 
 fn j1939(node: &Node, buses: &Buses) -> Option<J1939Access> {
-    let table = node.table(&["bus", "ecu_address", "tester_address", "timeout"])?;
-    let (bus, ecu) = (bus_of(&table, buses), table.need("ecu_address")?.integer(0..=253)?);
-    let tester = table.integer("tester_address", 0..=253).unwrap_or(0xF9);
+    let table = node.table(&J1939)?;
+    let (bus, ecu) = (bus_of(&table, buses), table.need("ecu_address")?.integer(SOURCE_ADDRESSES)?);
+    let tester = table.integer("tester_address", SOURCE_ADDRESSES).unwrap_or(0xF9);
     if tester == ecu {
         return node.fail("the tester and the ECU have the same address", "");
     }
@@ -69,11 +74,10 @@ fn j1939(node: &Node, buses: &Buses) -> Option<J1939Access> {
 }
 
 fn uds(node: &Node, buses: &Buses) -> Option<UdsAccess> {
-    let table =
-        node.table(&["bus", "request_id", "response_id", "extended", "padding", "timeout", "pending_timeout"])?;
+    let table = node.table(&UDS)?;
     let [request, response] = ["request_id", "response_id"].map(|key| {
         let node = table.need(key)?;
-        let number = node.integer(0..=Id::EXTENDED_MASK.into())?;
+        let number = node.integer(CAN_IDS)?;
         Id::checked(number, table.flag("extended").unwrap_or(number > Id::STANDARD_MASK))
             .or_else(|| node.fail("this id needs 29 bits", ""))
     });
@@ -81,28 +85,27 @@ fn uds(node: &Node, buses: &Buses) -> Option<UdsAccess> {
         bus: bus_of(&table, buses)?,
         request: request?,
         response: response?,
-        padding: table.integer("padding", 0..=255).unwrap_or(0xCC),
+        padding: table.integer("padding", BYTES).unwrap_or(0xCC),
         timeout: table.time("timeout").unwrap_or(Time::millis(1000)),
         pending_timeout: table.time("pending_timeout").unwrap_or(Time::millis(5500)),
     })
 }
 
 pub fn read_identifier(node: &Node) -> Option<Request> {
-    let [high, low] = node.integer::<u16>(0..=0xFFFF)?.to_be_bytes();
+    let [high, low] = node.integer::<u16>(DATA_IDENTIFIERS)?.to_be_bytes();
     Some(Request::Uds(vec![UDS_READ_IDENTIFIER, high, low]))
 }
 
 impl Diagnostics {
     pub fn read(ecu: &Table<'_>, buses: &Buses) -> Diagnostics {
-        let table = ecu.get("diagnostics").and_then(|node| node.table(&["j1939", "uds"]));
+        let table = ecu.get("diagnostics").and_then(|node| node.table(&DIAGNOSTICS));
         let get = |key: &str| table.as_ref()?.get(key);
         let identifier = |(key, node): &(Node, Node)| {
-            let item = node.table(&["j1939", "did", "field", "expect"])?;
+            let item = node.table(&IDENTIFIER)?;
             let (protocol, request) = match (item.get("j1939"), item.get("did")) {
-                (Some(which), None) => (
-                    "j1939",
-                    Request::J1939(which.choice("identification", &[("software", SOFTWARE_ID), ("ecu", ECU_ID)])?),
-                ),
+                (Some(which), None) => {
+                    ("j1939", Request::J1939(which.choice("identification", &J1939_IDENTIFICATIONS)?))
+                }
                 (None, Some(did)) => ("uds", read_identifier(did)?),
                 _ => {
                     return node.fail(
@@ -112,7 +115,7 @@ impl Diagnostics {
                 }
             };
             get(protocol).or_else(|| node.fail(format!("this needs `[diagnostics.{protocol}]`"), ""))?;
-            let field = item.integer("field", 1..=255).map(|number: usize| number - 1);
+            let field = item.integer("field", REPLY_FIELDS).map(|number: usize| number - 1);
             Some(Identifier { name: key.identifier()?.to_owned(), request, field, expected: item.string("expect") })
         };
         Diagnostics {
@@ -125,7 +128,7 @@ impl Diagnostics {
 
 impl Component {
     pub fn read((key, node): &(Node, Node)) -> Option<Component> {
-        let table = node.table(&["description", "hardware", "software"])?;
+        let table = node.table(&COMPONENT)?;
         let [description, hardware, software] = ["description", "hardware", "software"].map(|key| table.string(key));
         Some(Component { name: key.name().to_owned(), description, hardware, software })
     }

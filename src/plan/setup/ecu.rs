@@ -3,8 +3,11 @@
 use std::path::Path;
 
 use super::{Role, SignalId, Signals};
+use crate::plan::format::ecu::{
+    AEBS, BRAKING_SYSTEMS, CATEGORIES, DECLARED, LDWS, LEVELS, SEEDS, SENSORS, SUSPENSIONS, SWITCHES, UNLADEN, VEHICLE,
+};
 use crate::plan::input::{Files, Node, Place, Problem, Source, Table, suggest};
-use crate::regulation::{Brakes, Category, Edition, FileError, Rules, Suspension, System, VehicleType};
+use crate::regulation::{Edition, FileError, Rules, System, VehicleType};
 use crate::units::{Dimension, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,7 +18,6 @@ pub struct BrakeSettings {
 }
 
 impl BrakeSettings {
-    pub const KEYS: [&str; 3] = ["brake_delay", "brake_build_up", "max_deceleration"];
     const USUAL: BrakeSettings = BrakeSettings { delay: Time::millis(300), build_up: 20.0, max_deceleration: 6.0 };
 
     fn changed_by(self, table: &Table<'_>) -> BrakeSettings {
@@ -45,35 +47,15 @@ pub struct Vehicle {
 
 impl Vehicle {
     pub fn read(node: Option<&Node>) -> Vehicle {
-        let own = [
-            "category",
-            "max_mass",
-            "brakes",
-            "rear_suspension",
-            "front_width",
-            "max_speed",
-            "brake_timeout",
-            "wheelbase",
-            "steering_ratio",
-            "exemption",
-            "unladen",
-        ];
-        let table = node.and_then(|node| node.table(&[&own[..], &BrakeSettings::KEYS].concat()));
+        let table = node.and_then(|node| node.table(&VEHICLE));
         let table = table.as_ref();
         let (need, get) = (|key: &str| table?.need(key), |key: &str| table?.get(key));
-        let categories = [("M2", Category::M2), ("M3", Category::M3), ("N2", Category::N2), ("N3", Category::N3)];
-        let kinds = [
-            ("pneumatic", Brakes::Pneumatic),
-            ("air-over-hydraulic", Brakes::AirOverHydraulic),
-            ("hydraulic", Brakes::Hydraulic),
-        ];
-        let suspensions = [("pneumatic", Suspension::Pneumatic), ("other", Suspension::Other)];
-        let category = need("category").and_then(|node| node.choice("category", &categories));
+        let category = need("category").and_then(|node| node.choice("category", &CATEGORIES));
         let max_mass = need("max_mass").and_then(|node| node.positive(Dimension::MASS));
-        let brakes = need("brakes").and_then(|node| node.choice("braking system", &kinds));
-        let suspension = need("rear_suspension").and_then(|node| node.choice("suspension", &suspensions));
+        let brakes = need("brakes").and_then(|node| node.choice("braking system", &BRAKING_SYSTEMS));
+        let suspension = need("rear_suspension").and_then(|node| node.choice("suspension", &SUSPENSIONS));
         let laden = table.map_or(BrakeSettings::USUAL, |table| BrakeSettings::USUAL.changed_by(table));
-        let unladen = get("unladen").and_then(|node| node.table(&BrakeSettings::KEYS));
+        let unladen = get("unladen").and_then(|node| node.table(&UNLADEN));
         let wheelbase = get("wheelbase").and_then(|node| node.positive(Dimension::LENGTH)).unwrap_or(3.8);
         Vehicle {
             kind: category.zip(max_mass).zip(brakes.zip(suspension)).map(
@@ -136,7 +118,7 @@ fn read_rules(table: &Table<'_>, system: System, vehicle: Option<&VehicleType>, 
     };
     let edition = Edition::parse(&source.text, &mut |base| Some(open_built_in(base, files)?.text.clone()));
     let edition = edition.map_err(|error| report(node, &source, error)).ok()?;
-    let (level, elects) = (table.integer("level", 1..=99), table.flag("elect_row_1").unwrap_or(false));
+    let (level, elects) = (table.integer("level", LEVELS), table.flag("elect_row_1").unwrap_or(false));
     let mut rules = Rules::select(&edition, vehicle?, level, elects).map_err(|reason| node.error(reason)).ok()?;
     if rules.system != system {
         return node.fail(format!("`{name}` is a regulation for {}", rules.system.name().to_uppercase()), "");
@@ -166,11 +148,11 @@ impl SystemSettings {
         signals: &Signals,
         files: &mut Files,
     ) -> Option<SystemSettings> {
-        let own: &[&str] = match system {
-            System::Aebs => &["level", "elect_row_1", "overrides", "warning_overrides", "warning_braking"],
-            System::Ldws => &["threshold"],
+        let layout = match system {
+            System::Aebs => &AEBS,
+            System::Ldws => &LDWS,
         };
-        let table = ecu.get(system.name())?.table(&[&["regulation", "limits", "deactivation"], own].concat())?;
+        let table = ecu.get(system.name())?.table(layout)?;
         let rules = read_rules(&table, system, vehicle.kind.as_ref(), files);
         let actions =
             |key: &str| table.items(key).iter().filter_map(|name| read_control(name, signals)).collect::<Vec<_>>();
@@ -240,10 +222,7 @@ pub struct Declared {
 
 impl Declared {
     pub fn read(node: Option<&Node>, signals: &Signals) -> Declared {
-        let others =
-            ["second_warning", "lamp_check_pause", "brake_prefill", "switch", "check_position", "common_space"];
-        let keys = [&TIMES.map(|(name, _)| name)[..], &others].concat();
-        let table = node.and_then(|node| node.table(&keys));
+        let table = node.and_then(|node| node.table(&DECLARED));
         let get = |key: &str| table.as_ref()?.get(key);
         let mut times = TIMES.map(|(name, usual)| (name, get(name).and_then(Node::period).unwrap_or(usual))).to_vec();
         times.extend(get("second_warning").and_then(Node::period).map(|time| ("second_warning", time)));
@@ -252,9 +231,7 @@ impl Declared {
         let declared = Declared {
             times,
             brake_prefill: get("brake_prefill").and_then(read_prefill).unwrap_or(USUAL_PREFILL),
-            latching_switch: get("switch")
-                .and_then(|node| node.choice("switch", &[("momentary", false), ("latching", true)]))
-                == Some(true),
+            latching_switch: get("switch").and_then(|node| node.choice("switch", &SWITCHES)) == Some(true),
             check_position: get("check_position").and_then(|node| read_control(node, signals)),
             common_space: get("common_space")
                 .map_or(&[][..], Node::items)
@@ -310,17 +287,7 @@ pub struct SensorSettings {
 
 impl SensorSettings {
     pub fn read(node: Option<&Node>) -> SensorSettings {
-        let keys = [
-            "latency",
-            "max_range",
-            "range_offset",
-            "range_noise",
-            "speed_noise",
-            "lateral_noise",
-            "lane_noise",
-            "seed",
-        ];
-        let table = node.and_then(|node| node.table(&keys));
+        let table = node.and_then(|node| node.table(&SENSORS));
         let get = |key: &str| table.as_ref()?.get(key);
         let size = |key: &str, dimension| get(key).and_then(|node| node.quantity(dimension));
         SensorSettings {
@@ -331,7 +298,7 @@ impl SensorSettings {
             speed_noise: size("speed_noise", Dimension::SPEED).unwrap_or_default(),
             lateral_noise: size("lateral_noise", Dimension::LENGTH).unwrap_or_default(),
             lane_noise: size("lane_noise", Dimension::LENGTH).unwrap_or_default(),
-            seed: get("seed").and_then(|node| node.integer(0..=u64::MAX.into())).unwrap_or(1),
+            seed: get("seed").and_then(|node| node.integer(SEEDS)).unwrap_or(1),
         }
     }
 }

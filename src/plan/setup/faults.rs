@@ -4,25 +4,12 @@ use super::dbc_lookup::read_bits;
 use super::wiring::Wiring;
 use super::{Buses, Kind, Link, MessageAddress, Role, SignalAddress, SignalId, Signals, Supply, Wire};
 use crate::can::{Frame, j1939};
+use crate::plan::format::fault::{BUS_FAULT, BUS_KEYS, FRAME_LENGTHS, FaultKind, RELAY_FAULT, SUPPLY_FAULT};
+use crate::plan::format::names;
 use crate::plan::input::{Node, Place, Table};
 use crate::regulation::System;
 use crate::units::{Dimension, Quantity, Time, Unit};
 
-const COMMON_KEYS: [&str; 5] = ["unit", "affects", "kind", "excludes", "description"];
-pub const RIG_KINDS: [&str; 7] =
-    ["open", "short-to-ground", "short-to-battery", "pin-to-pin", "intermittent", "undervoltage", "overvoltage"];
-pub const BUS_KINDS: [&str; 10] = [
-    "silent",
-    "frozen-counter",
-    "bad-checksum",
-    "wrong-length",
-    "wrong-period",
-    "stuck",
-    "offset",
-    "out-of-range",
-    "error",
-    "not-available",
-];
 /// A write and its read-back on a serial line, which a relay needs on top of its own switching time.
 const COMMAND_TIME: Time = Time::millis(30);
 
@@ -47,7 +34,8 @@ pub struct Fault {
     pub place: Place,
     pub unit: String,
     pub affects: Vec<System>,
-    pub kind: &'static str,
+    /// `None` if the kind was refused.
+    pub kind: Option<FaultKind>,
     /// On while the fault is present.
     pub signal: SignalId,
     /// The fault is present while this relay is energised.
@@ -70,6 +58,24 @@ pub struct FaultReader<'a> {
     pub allow_shorts: bool,
 }
 
+fn read_kind(node: &Node, is_on_bus: bool) -> Option<FaultKind> {
+    let home = if is_on_bus {
+        "needs a relay or a supply, and belongs in the rig file"
+    } else {
+        "needs no relay, and belongs in the ECU file"
+    };
+    if let Some(kind) = FaultKind::named(node.name()).filter(|kind| kind.is_on_bus() != is_on_bus) {
+        return node.fail(format!("a fault of kind `{}` {home}", kind.name()), "");
+    }
+    let own = FaultKind::all().filter(|kind| kind.is_on_bus() == is_on_bus);
+    node.choice("kind of fault", &own.map(|kind| (kind.name(), kind)).collect::<Vec<_>>())
+}
+
+/// A misspelt kind is refused anyway. The guess at its meaning only keeps the fault's other keys from being refused too.
+fn means_a_supply(kind: &Node) -> bool {
+    FaultKind::named(kind.name()).map_or_else(|| kind.name().ends_with("voltage"), FaultKind::is_by_supply)
+}
+
 impl FaultReader<'_> {
     pub fn read(&mut self, by_relay: &[(Node, Node)], on_bus: &[(Node, Node)], wiring: &mut Wiring<'_>) -> Vec<Fault> {
         let mut faults: Vec<Fault> = Vec::new();
@@ -78,20 +84,21 @@ impl FaultReader<'_> {
             if faults.iter().any(|fault| fault.name == key.name()) {
                 key.error(format!("fault `{}` is in both the rig file and the ECU file", key.name()));
             }
-            let by_supply = is_relay && node.field("kind").is_some_and(|kind| kind.name().ends_with("voltage"));
-            let own: &[&str] = if by_supply {
-                &["supply", "voltage"]
+            let by_supply = is_relay && node.field("kind").is_some_and(means_a_supply);
+            let table = node.table(if by_supply {
+                &SUPPLY_FAULT
             } else if is_relay {
-                &["board", "relay", "cuts", "silences", "on_time", "off_time"]
+                &RELAY_FAULT
             } else {
-                &["node", "message", "signal", "value", "length", "period"]
-            };
-            let table = node.table(&[&COMMON_KEYS[..], own].concat());
+                &BUS_FAULT
+            });
             let mut fault = self.common(key, table.as_ref(), is_relay);
             match table {
                 Some(table) if by_supply => fault.supply = self.by_supply(&table, &fault),
                 Some(table) if is_relay => self.by_relay(&table, &mut fault, wiring),
-                Some(table) => fault.corruptions = self.on_bus(&table, fault.kind).unwrap_or_default(),
+                Some(table) => {
+                    fault.corruptions = fault.kind.and_then(|kind| self.on_bus(&table, kind)).unwrap_or_default()
+                }
                 None => {}
             }
             faults.push(fault);
@@ -117,22 +124,14 @@ impl FaultReader<'_> {
 
     fn common(&mut self, key: &Node, table: Option<&Table<'_>>, is_relay: bool) -> Fault {
         let need = |key: &str| table?.need(key);
-        let (kinds, others, home): (&[&'static str], &[&str], _) = if is_relay {
-            (&RIG_KINDS, &BUS_KINDS, "needs no relay, and belongs in the ECU file")
-        } else {
-            (&BUS_KINDS, &RIG_KINDS, "needs a relay or a supply, and belongs in the rig file")
-        };
-        let kind = need("kind").and_then(|kind| match kind.name() {
-            name if others.contains(&name) => kind.fail(format!("a fault of kind `{name}` {home}"), ""),
-            _ => Some(kinds[kind.among("kind of fault", kinds.iter().copied())?]),
-        });
+        let kind = need("kind").and_then(|kind| read_kind(kind, !is_relay));
         let affects = need("affects").map_or(&[][..], Node::items);
         Fault {
             name: key.identifier().unwrap_or(key.name()).to_owned(),
             place: key.place.clone(),
             unit: need("unit").and_then(Node::text).unwrap_or_default().to_owned(),
             affects: affects.iter().filter_map(|system| system.choice("system", &System::NAMES)).collect(),
-            kind: kind.unwrap_or_default(),
+            kind,
             signal: self.signals.add(&format!("fault({})", key.name()), Kind::Switch, Role::Fault),
             relay: None,
             intermittent: None,
@@ -147,8 +146,9 @@ impl FaultReader<'_> {
         let (index, node) = (Supply::find(self.supplies, table.get("supply"), table.node)?, table.need("voltage")?);
         let supply = &self.supplies[index];
         let volts = supply.permit(node, node.quantity(Dimension::VOLTAGE)?)?;
-        if volts == supply.voltage || (volts < supply.voltage) != (fault.kind == "undervoltage") {
-            return node.fail(format!("this is no {} for a supply of {} V", fault.kind, supply.voltage), "");
+        if volts == supply.voltage || (volts < supply.voltage) != (fault.kind == Some(FaultKind::Undervoltage)) {
+            let kind = fault.kind.map_or("", FaultKind::name);
+            return node.fail(format!("this is no {kind} for a supply of {} V", supply.voltage), "");
         }
         self.signals[fault.signal].link = Link::Supply;
         Some((index, volts))
@@ -156,7 +156,7 @@ impl FaultReader<'_> {
 
     fn by_relay(&mut self, table: &Table<'_>, fault: &mut Fault, wiring: &mut Wiring<'_>) {
         fault.relay = wiring.relay(table, &fault.name, true);
-        if (fault.kind.starts_with("short") || fault.kind == "pin-to-pin") && !self.allow_shorts {
+        if fault.kind.is_some_and(FaultKind::is_short) && !self.allow_shorts {
             let help =
                 "once the wiring is fused and current-limited, put `allow_shorts = true` at the top of the rig file";
             table
@@ -168,7 +168,7 @@ impl FaultReader<'_> {
         fault.cuts = self.signals.iter().map(|(id, _)| id).filter(on_a_cut_line).collect();
         let silenced = table.items("silences").iter().filter_map(|name| self.silenced(name)).flatten();
         fault.corruptions = silenced.map(|address| (address, Corruption::Silent)).collect();
-        if fault.kind != "intermittent" {
+        if fault.kind != Some(FaultKind::Intermittent) {
             table.forbid(&["on_time", "off_time"], "is for intermittent faults");
             self.signals[fault.signal].link = fault.relay.map_or(Link::Refused, Link::Relay);
             return;
@@ -214,19 +214,15 @@ impl FaultReader<'_> {
         if sent { Some(()) } else { node.fail(format!("the rig does not send `{}` cyclically", message.name), help) }
     }
 
-    fn on_bus(&self, table: &Table<'_>, kind: &str) -> Option<Vec<(MessageAddress, Corruption)>> {
+    fn on_bus(&self, table: &Table<'_>, kind: FaultKind) -> Option<Vec<(MessageAddress, Corruption)>> {
         let takes: &[&str] = match kind {
-            "" => return None,
-            "silent" if table.get("node").is_some() => &["node"],
-            "silent" | "frozen-counter" | "bad-checksum" => &["message"],
-            "wrong-length" => &["message", "length"],
-            "wrong-period" => &["message", "period"],
+            FaultKind::Silent if table.get("node").is_some() => &["node"],
+            FaultKind::Silent | FaultKind::FrozenCounter | FaultKind::BadChecksum => &["message"],
+            FaultKind::WrongLength => &["message", "length"],
+            FaultKind::WrongPeriod => &["message", "period"],
             _ => &["signal", "value"],
         };
-        let unused: Vec<&str> = ["node", "message", "signal", "value", "length", "period"]
-            .into_iter()
-            .filter(|k| !takes.contains(k))
-            .collect();
+        let unused: Vec<&str> = names(BUS_KEYS).into_iter().filter(|key| !takes.contains(key)).collect();
         table.forbid(&unused, &format!("does not go with this fault, which takes `{}`", takes.join("` and `")));
         let node = table.need(takes[0])?;
         match takes[0] {
@@ -250,19 +246,25 @@ impl FaultReader<'_> {
         }
     }
 
-    fn of_message(&self, table: &Table<'_>, kind: &str, node: &Node, address: MessageAddress) -> Option<Corruption> {
+    fn of_message(
+        &self,
+        table: &Table<'_>,
+        kind: FaultKind,
+        node: &Node,
+        address: MessageAddress,
+    ) -> Option<Corruption> {
         let (message, protection) = (self.buses.message(address), self.buses.usage(address).protection.as_ref());
         let lacks = |what: &str| {
             node.fail(format!("message `{}` has no {what}", message.name), "see its `protection` and `counter`")
         };
         match kind {
-            "frozen-counter" if protection.is_none_or(|p| p.counter.is_none()) => lacks("counter"),
-            "frozen-counter" => Some(Corruption::FrozenCounter),
-            "bad-checksum" if protection.is_none_or(|p| p.checksum.is_none()) => lacks("checksum"),
-            "bad-checksum" => Some(Corruption::BadChecksum),
-            "wrong-length" => {
+            FaultKind::FrozenCounter if protection.is_none_or(|p| p.counter.is_none()) => lacks("counter"),
+            FaultKind::FrozenCounter => Some(Corruption::FrozenCounter),
+            FaultKind::BadChecksum if protection.is_none_or(|p| p.checksum.is_none()) => lacks("checksum"),
+            FaultKind::BadChecksum => Some(Corruption::BadChecksum),
+            FaultKind::WrongLength => {
                 let node = table.need("length")?;
-                let length = node.integer(0..=64)?;
+                let length = node.integer(FRAME_LENGTHS)?;
                 let wrong =
                     length != message.length && Frame::new(message.id, message.kind, &[0; 64][..length]).is_some();
                 if wrong {
@@ -271,7 +273,7 @@ impl FaultReader<'_> {
                     node.fail("this is the right length, or one that the frame cannot have", "")
                 }
             }
-            "wrong-period" => {
+            FaultKind::WrongPeriod => {
                 let node = table.need("period")?;
                 let period = node.period()?;
                 if Some(period) == message.cycle {
@@ -284,14 +286,14 @@ impl FaultReader<'_> {
         }
     }
 
-    fn of_signal(&self, table: &Table<'_>, kind: &str, address: SignalAddress) -> Option<Corruption> {
+    fn of_signal(&self, table: &Table<'_>, kind: FaultKind, address: SignalAddress) -> Option<Corruption> {
         let signal = self.buses.signal(address);
         // A quantity with its unit, as a number in the DBC's unit.
         let converted = |node: &Node| {
             let (quantity, unit) = (node.name().parse::<Quantity>().ok()?, Unit::named(&signal.unit)?);
             (quantity.unit.dimension == unit.dimension).then_some(quantity.value / unit.factor)
         };
-        if kind == "offset" {
+        if kind == FaultKind::Offset {
             let node = table.need("value")?;
             let offset = converted(node).or_else(|| node.number())?;
             let felt = offset != 0.0 && offset.abs() >= signal.resolution();
@@ -316,16 +318,18 @@ impl FaultReader<'_> {
         };
         let bits = match (table.get("value"), kind) {
             (Some(node), _) => Some(converted(node).and_then(beyond).or_else(|| read_bits(node, signal))?),
-            (None, "stuck") => return Some(Corruption::Stuck(address.signal)),
-            (None, "not-available") => labelled(&["notavailable", "sna"]).or(reserves.then_some(ones)),
-            (None, "error") => labelled(&["error"]).or(reserves.then(|| ((ones >> top_byte) - 1) << top_byte)),
+            (None, FaultKind::Stuck) => return Some(Corruption::Stuck(address.signal)),
+            (None, FaultKind::NotAvailable) => labelled(&["notavailable", "sna"]).or(reserves.then_some(ones)),
+            (None, FaultKind::Error) => labelled(&["error"]).or(reserves.then(|| ((ones >> top_byte) - 1) << top_byte)),
             (None, _) => signal.stated_range.and_then(|(min, max)| {
                 let step = signal.resolution().max(if signal.is_float() { max - min } else { 0.0 });
                 beyond(max + step).or_else(|| beyond(min - step))
             }),
         };
         let bits = bits.or_else(|| {
-            table.node.fail(format!("the DBC has no `{kind}` value for `{}`", signal.name), "give one as `value`")
+            table
+                .node
+                .fail(format!("the DBC has no `{}` value for `{}`", kind.name(), signal.name), "give one as `value`")
         });
         Some(Corruption::Bits(address.signal, bits?))
     }

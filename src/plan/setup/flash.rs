@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{Link, SignalId, Signals, Wire};
+use crate::plan::format::rig::FLASH;
 use crate::plan::input::Node;
 use crate::units::Time;
 
@@ -21,7 +22,7 @@ impl Flash {
     pub const FIRMWARE: &str = "{firmware}";
 
     pub fn read(node: &Node, signals: &Signals) -> Option<Flash> {
-        let table = node.table(&["command", "timeout", "ignition"])?;
+        let table = node.table(&FLASH)?;
         let list = table.need("command")?;
         let command: Vec<String> = list.items().iter().map(Node::scalar).collect::<Option<_>>()?;
         if !list.is_list() || !command.iter().skip(1).any(|word| word.contains(Flash::FIRMWARE)) {

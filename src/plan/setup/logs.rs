@@ -1,8 +1,9 @@
 //! An ECU as a log shows it: nothing is sent, so every bound signal is read from its frames.
 
-use super::signals::{MAX_TARGETS, TARGET_FIELDS};
+use super::signals::TARGET_FIELDS;
 use super::{CanBinding, Link, MessageAddress, Setup, SignalId};
 use crate::can::Field;
+use crate::plan::format::step::MAX_TARGETS;
 use crate::units::Time;
 
 /// How a frame says which object it is about.

@@ -23,61 +23,29 @@ mod wiring;
 
 use std::sync::Arc;
 
-pub use buses::{Buses, MessageAddress, MessageUse, RestbusMode, SignalAddress};
+pub use super::format::bus::RestbusMode;
+pub use super::format::device::{LcusStatus, Parity, SLCAN_BITRATES};
+pub use super::format::step::MAX_TARGETS;
+pub use buses::{Buses, MessageAddress, MessageUse, SignalAddress};
 pub use coding::{CanBinding, Coding};
-pub use devices::{
-    Board, BoardDriver, CanDriver, CanPort, Connection, LcusStatus, Parity, SLCAN_BITRATES, SerialLine, Wire,
-};
+pub use devices::{Board, BoardDriver, CanDriver, CanPort, Connection, SerialLine, Wire};
 pub use diagnostics::{Component, Diagnostics, read_identifier};
 pub use ecu::{BrakeSettings, Declared, SensorSettings, SystemSettings, Vehicle};
-pub use faults::{BUS_KINDS, Corruption, Fault, RIG_KINDS};
+pub use faults::{Corruption, Fault};
 pub use flash::Flash;
 pub use logs::{ObjectKey, Sighting};
 pub use restbus::{Feed, Transmission};
-pub use signals::{Kind, Link, MAX_TARGETS, Role, SignalId, Signals, TARGET_FIELDS};
+pub use signals::{Kind, Link, Role, SignalId, Signals, TARGET_FIELDS};
 pub use supply::Supply;
 
 use super::concept;
 use super::expr::Expr;
+use super::format;
 use super::input::{Files, Node, Place, Problems, Source, Table, suggest};
 use crate::regulation::System;
 use crate::units::{Dimension, Time};
 use faults::FaultReader;
 use wiring::Wiring;
-
-const RIG_KEYS: &[&str] = &[
-    "format",
-    "name",
-    "ecu",
-    "simulated",
-    "allow_shorts",
-    "max_stall",
-    "keep_awake",
-    "can",
-    "board",
-    "supply",
-    "wiring",
-    "fault",
-    "flash",
-];
-const ECU_KEYS: &[&str] = &[
-    "format",
-    "name",
-    "safety_concept",
-    "reset",
-    "vehicle",
-    "aebs",
-    "ldws",
-    "declared",
-    "sensors",
-    "bus",
-    "signals",
-    "objects",
-    "diagnostics",
-    "identification",
-    "unit",
-    "fault",
-];
 
 #[derive(Debug)]
 pub struct Setup {
@@ -117,13 +85,13 @@ impl Setup {
     /// Also gives the ECU file, whose `reset` steps are read with each case.
     pub fn read(rig_file: &Arc<Source>, files: &mut Files, problems: &Problems) -> Option<(Setup, Node)> {
         let rig_root = Node::document(rig_file, problems)?;
-        Setup::assemble(rig_root.table(RIG_KEYS)?, None, files)
+        Setup::assemble(rig_root.table(&format::rig::FILE)?, None, files)
     }
 
     /// With no bench: the buses come from logs.
     pub fn for_logs(ecu_file: &Arc<Source>, files: &mut Files, problems: &Problems) -> Option<(Setup, Node)> {
         let ecu_root = Node::document(ecu_file, problems)?;
-        let (mut setup, ecu_root) = Setup::assemble(ecu_root.emptied().table(&[])?, Some(ecu_root), files)?;
+        let (mut setup, ecu_root) = Setup::assemble(ecu_root.emptied().unchecked_table(), Some(ecu_root), files)?;
         setup.listen_only();
         Some((setup, ecu_root))
     }
@@ -134,7 +102,7 @@ impl Setup {
         let ports: Vec<Option<CanPort>> =
             rig.entries("can").iter().map(|(key, node)| CanPort::read(key, node)).collect();
         let ecu_root = of_logs.or_else(|| Node::document(&rig.need("ecu")?.open(files)?, rig.node.problems()))?;
-        let ecu = ecu_root.table(ECU_KEYS)?;
+        let ecu = ecu_root.table(&format::ecu::FILE)?;
 
         let mut buses = Buses::read(ecu.entries("bus"), from_logs, files);
         buses.carry_bound_channels(ecu.entries("signals"));
@@ -201,12 +169,11 @@ impl Setup {
     /// The boards and supplies alone, which must be reachable whatever is wrong with the other files.
     pub fn switched_devices(rig_file: &Arc<Source>, problems: &Problems) -> Option<(Vec<Board>, Vec<Supply>)> {
         let root = Node::document(rig_file, problems)?;
-        let rig = root.table(RIG_KEYS)?;
+        let rig = root.table(&format::rig::FILE)?;
         let mut wiring = Wiring::new(rig.entries("board"));
         for (key, is_fault) in [("wiring", false), ("fault", true)] {
             for (name, node) in rig.entries(key).iter().filter(|(_, node)| node.field("relay").is_some()) {
-                let keys: Vec<&str> = node.entries().iter().map(|(key, _)| key.name()).collect();
-                wiring.relay(&node.table(&keys)?, name.name(), is_fault);
+                wiring.relay(&node.unchecked_table(), name.name(), is_fault);
             }
         }
         Some((wiring.boards, rig.entries("supply").iter().filter_map(Supply::read).collect()))

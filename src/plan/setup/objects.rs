@@ -1,21 +1,20 @@
 //! The `[objects.NAME]` tables of the ECU file: a radar's list of targets, in either of its two shapes.
 
 use super::dbc_lookup::read_bits;
-use super::signals::{MAX_TARGETS, TARGET_FIELDS};
+use super::signals::TARGET_FIELDS;
 use super::{
     Buses, CanBinding, Feed, Kind, Link, MessageAddress, ObjectKey, Sighting, SignalAddress, Signals, Transmission,
 };
+use crate::plan::format::bus::{FIELD, FIELDS, OBJECT_IDS, OBJECT_LIST};
+use crate::plan::format::step::MAX_TARGETS;
 use crate::plan::glob;
 use crate::plan::input::{Node, Table, suggest};
 use crate::units::Dimension;
 
-const KEYS: &[&str] =
-    &["bus", "cycle", "slots", "header", "count", "messages", "id", "first_id", "fields", "constants", "empty"];
-
 pub fn read_all(entries: &[(Node, Node)], buses: &mut Buses, signals: &mut Signals) -> Vec<Transmission> {
     let mut restbus = Vec::new();
     for (group, (_, node)) in entries.iter().enumerate() {
-        match node.table(KEYS).and_then(|table| read(&table, group, buses, signals)) {
+        match node.table(&OBJECT_LIST).and_then(|table| read(&table, group, buses, signals)) {
             Some(list) => restbus.extend(list),
             None => {
                 let ranges: Vec<_> = (0..MAX_TARGETS).filter_map(|index| signals.target(index, "range")).collect();
@@ -122,7 +121,7 @@ fn fill(
     let write = |object: &mut Transmission, address: SignalAddress, bits: u64| {
         object.pages.iter_mut().for_each(|page| buses.signal(address).field.write(page.data_mut(), bits));
     };
-    let first_id: usize = table.integer("first_id", 0..=65535).unwrap_or(0);
+    let first_id: usize = table.integer("first_id", OBJECT_IDS).unwrap_or(0);
     for id in table.items("id") {
         for (index, address) in locate(id, objects, buses).unwrap_or_default() {
             write(&mut objects[index], address, buses.signal(address).bits((first_id + numbers[index]) as f64));
@@ -133,17 +132,14 @@ fn fill(
         }
     }
     let fields = table.need("fields")?;
-    fields.table(&TARGET_FIELDS.map(|(name, _)| name))?;
+    fields.table(&FIELDS)?;
     let has = |field: &str| fields.field(field).is_some();
     if !has("range") && !has("distance") {
         return fields.fail("an object list needs the field `range` or `distance`", "");
     }
     for (place, (field, kind)) in TARGET_FIELDS.iter().enumerate() {
         let Some(node) = fields.field(field) else { continue };
-        let settings = node
-            .is_table()
-            .then(|| node.table(&["signal", "on", "off", "invert", "negate", "unit", "delay"]))
-            .flatten();
+        let settings = node.is_table().then(|| node.table(&FIELD)).flatten();
         let Some(name) = settings.as_ref().map_or(Some(node), |settings| settings.need("signal")) else { continue };
         for (index, address) in locate(name, objects, buses).unwrap_or_default() {
             let Some(binding) = CanBinding::new(address, *kind, settings.as_ref(), name, buses) else { continue };

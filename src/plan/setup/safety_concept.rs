@@ -3,6 +3,9 @@
 use super::{Role, Setup};
 use crate::can::diagnostics::Dtc;
 use crate::plan::concept::{EFFECTIVENESS, Heading, Record, Recovery, Row, UnreadableCells, key, read_records};
+use crate::plan::format::ecu::SAFETY_CONCEPT;
+use crate::plan::format::fault::FaultKind;
+use crate::plan::format::fmea::PROVISIONS;
 use crate::plan::input::{Files, Node, Problem, Problems, suggest};
 use crate::regulation::System;
 use crate::units::{Dimension, Quantity};
@@ -89,16 +92,7 @@ impl RowReader<'_> {
     }
 
     fn provision(&self) -> Option<&'static str> {
-        let names = [
-            ("removal", "removal"),
-            ("partial", "partial"),
-            ("partial operation", "partial"),
-            ("backup", "backup"),
-            ("back-up", "backup"),
-            ("unchanged", "unchanged"),
-            ("other", "other"),
-        ];
-        self.choice("provision", self.need("provision")?, &names)
+        self.choice("provision", self.need("provision")?, &PROVISIONS)
     }
 
     fn dtcs(&self) -> Option<Vec<Dtc>> {
@@ -160,7 +154,8 @@ impl RowReader<'_> {
                 "the function is removed and the driver is not warned, which III 3.4.3 asks for",
             ));
         }
-        let is_open = self.setup.faults.iter().any(|fault| fault.name == row.fault && fault.kind == "open");
+        let is_open =
+            self.setup.faults.iter().any(|fault| fault.name == row.fault && fault.kind == Some(FaultKind::Open));
         let rules = self.setup.system(System::Aebs).and_then(|settings| settings.rules.as_ref());
         let limit = rules.and_then(|rules| rules.quantity("failure_lamp_time"));
         if let Some((within, limit)) = row.within.zip(limit).filter(|(within, limit)| within.value > limit.value)
@@ -230,7 +225,7 @@ impl RowReader<'_> {
 
 /// Reads the file that the ECU file's `safety_concept` names.
 pub fn read(node: &Node, setup: &Setup, files: &mut Files) -> Option<Vec<Row>> {
-    let table = if node.is_table() { Some(node.table(&["file", "sheet"])?) } else { None };
+    let table = if node.is_table() { Some(node.table(&SAFETY_CONCEPT)?) } else { None };
     let path = table.as_ref().map_or(Some(node), |table| table.need("file"))?;
     let (source, problems) = (path.open(files)?, node.problems());
     let sheet = table.and_then(|table| table.string("sheet"));

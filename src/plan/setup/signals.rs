@@ -5,11 +5,10 @@ use std::ops::{Index, IndexMut};
 
 use super::{CanBinding, Wire};
 use crate::plan::Name;
+use crate::plan::format::step::MAX_TARGETS;
 use crate::plan::input::{Node, suggest};
 use crate::regulation::System;
 use crate::units::{Dimension, Time};
-
-pub const MAX_TARGETS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SignalId(pub usize);
@@ -247,5 +246,16 @@ impl Index<SignalId> for Signals {
 impl IndexMut<SignalId> for Signals {
     fn index_mut(&mut self, id: SignalId) -> &mut Signal {
         &mut self.list[id.0]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plan::format::{bus, names};
+
+    #[test]
+    fn an_object_list_can_carry_every_field_of_a_target() {
+        assert_eq!(names(&bus::FIELDS), TARGET_FIELDS.map(|(name, _)| name));
     }
 }

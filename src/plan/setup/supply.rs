@@ -1,8 +1,10 @@
 //! The `[supply.NAME]` tables of the rig file.
 
 use super::Connection;
-use super::devices::{SERIAL_KEYS, driver_table, serial, tcp};
+use super::devices::{driver_table, serial, tcp};
 use crate::plan::Name;
+use crate::plan::format::device::{SERIAL, SUPPLY, SUPPLY_CHANNELS};
+use crate::plan::format::names;
 use crate::plan::input::Node;
 use crate::units::{Dimension, Time};
 
@@ -25,13 +27,11 @@ pub struct Supply {
 
 impl Supply {
     pub fn read((key, node): &(Node, Node)) -> Option<Supply> {
-        let drivers = [("scpi", [&SERIAL_KEYS[..], &["host", "channel"]].concat()), ("sim", vec![])];
-        let common = ["voltage", "max_voltage", "current_limit", "switch_time", "timeout"];
-        let (driver, table) = driver_table(node, &common, &drivers)?;
+        let (driver, table) = driver_table(node, &SUPPLY)?;
         let connection = match driver {
             "sim" => Some(Connection::Virtual),
             _ if table.get("host").is_some() => {
-                table.forbid(&SERIAL_KEYS, "does not go with `host`");
+                table.forbid(&names(SERIAL), "does not go with `host`");
                 tcp(&table, None)
             }
             _ => serial(&table, 9600),
@@ -43,7 +43,7 @@ impl Supply {
             name: key.identifier()?.into(),
             device: format!("supply.{}", key.name()).into(),
             connection: connection?,
-            channel: table.integer("channel", 1..=16),
+            channel: table.integer("channel", SUPPLY_CHANNELS),
             voltage: voltage?,
             max_voltage: max_voltage?,
             switch_time: table.time("switch_time").unwrap_or(Time::millis(200)),

@@ -1,7 +1,8 @@
 //! Which relay or input of which board a signal or a fault is on.
 
-use super::devices::MAX_CHANNELS;
 use super::{Board, Kind, Link, Role, SignalId, Signals, Wire};
+use crate::plan::format::device::CHANNELS;
+use crate::plan::format::rig::WIRE;
 use crate::plan::input::{Node, Table};
 
 pub struct Wiring<'a> {
@@ -22,7 +23,7 @@ impl<'a> Wiring<'a> {
 
     fn wire(&self, table: &Table<'_>, key: &str) -> Option<Wire> {
         let (name, node) = (table.need("board"), table.need(key)?);
-        let channel = node.integer(1..=MAX_CHANNELS);
+        let channel = node.integer(CHANNELS);
         let name = self.declared[name?.among("board", self.declared.iter().map(|(key, _)| key.name()))?].0.name();
         let board = self.boards.iter().position(|board| *board.name == *name)?;
         let count = if key == "relay" { self.boards[board].relays } else { self.boards[board].inputs };
@@ -52,7 +53,7 @@ impl<'a> Wiring<'a> {
         for (key, node) in entries {
             let role = if node.field("input").is_some() { Role::Output } else { Role::Control };
             let id = signals.find(key.name()).unwrap_or_else(|| signals.add_own(key, Kind::Switch, role));
-            let table = node.table(&["board", "relay", "input", "invert", "pulsed"]);
+            let table = node.table(&WIRE);
             signals[id].link = table.and_then(|table| self.link(key, &table, id, signals)).unwrap_or(Link::Refused);
         }
     }

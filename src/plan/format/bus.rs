@@ -1,0 +1,175 @@
+//! The tables of the ECU file that say what is on CAN: buses, signals and object lists.
+
+use std::ops::RangeInclusive;
+
+use super::layout::Rule::*;
+use super::layout::Shape::*;
+use super::layout::{Key, Layout, PERIOD, Rule, Shape, TEXTS, TIME, optional, required};
+use crate::can::{DataIdMode, Field};
+
+/// When the rig sends on a bus.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RestbusMode {
+    /// With the ignition on, once the ECU has been heard or has had its start-up time.
+    Awake,
+    Ignition,
+    Always,
+}
+
+/// The scheme of a message's counter and checksum.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Profile {
+    J1939,
+    E2e1,
+    E2e2,
+    E2e5,
+    E2e11,
+    ByteSum,
+}
+
+pub const RESTBUS_MODES: [(&str, RestbusMode); 3] =
+    [("awake", RestbusMode::Awake), ("ignition", RestbusMode::Ignition), ("always", RestbusMode::Always)];
+pub const PROFILES: [(&str, Option<Profile>); 7] = [
+    ("none", None),
+    ("j1939", Some(Profile::J1939)),
+    ("e2e-1", Some(Profile::E2e1)),
+    ("e2e-2", Some(Profile::E2e2)),
+    ("e2e-5", Some(Profile::E2e5)),
+    ("e2e-11", Some(Profile::E2e11)),
+    ("byte-sum", Some(Profile::ByteSum)),
+];
+/// The nibble is in its usual place.
+pub const DATA_ID_MODES: [(&str, DataIdMode); 4] = [
+    ("both", DataIdMode::Both),
+    ("nibble", DataIdMode::Nibble(Field::little(12, 4))),
+    ("alt", DataIdMode::Alternating),
+    ("low", DataIdMode::Low),
+];
+pub const DATA_ID_MODES_OF_PROFILE_11: [(&str, DataIdMode); 2] = [DATA_ID_MODES[0], DATA_ID_MODES[1]];
+pub const SOURCE_ADDRESSES: RangeInclusive<i128> = 0..=253;
+pub const BYTES: RangeInclusive<i128> = 0..=255;
+pub const DATA_IDS: RangeInclusive<i128> = 0..=0xFFFF;
+pub const COUNTER_STEPS: RangeInclusive<i128> = 1..=65535;
+pub const OBJECT_IDS: RangeInclusive<i128> = 0..=65535;
+
+/// A label of the DBC's value table, or a number in the DBC's unit.
+const VALUE: Shape = AnyOf(&[Text, Number]);
+const VALUES: Shape = List(&VALUE);
+const BY_SIGNAL: Shape = Map(&Text, &VALUE);
+const CAN_SIGNAL: Shape = Matching(r"\.");
+
+const BUS_KEYS: &[Key] = &[
+    optional("dbc", Text, "The DBC file. For `rig judge`, a bus with no keys at all is an MDF4 file of signals."),
+    optional("emulate", TEXTS, "The nodes of the DBC whose cyclic messages the rig sends."),
+    optional("j1939", Boolean, "Whether the bus follows J1939. Default: true if the DBC says so or an address is set."),
+    optional(
+        "restbus",
+        Choice(&RESTBUS_MODES),
+        "When the rig sends: once the ECU is awake, from ignition on, or always.",
+    ),
+    optional(
+        "addresses",
+        Map(&Text, &Integer(SOURCE_ADDRESSES)),
+        "The J1939 source addresses, by the name of the node.",
+    ),
+    optional("message", Map(&Text, &Table(&MESSAGE)), "Settings by the name of the message. A name may hold a `*`."),
+];
+pub const BUS: Layout = Layout::new("bus", &[BUS_KEYS]).with_rules(&[If(&Not(&IsEmpty), &[Has("dbc")])]);
+
+const MESSAGE_KEYS: &[Key] = &[
+    optional("cycle", PERIOD, "The cycle time, in place of the one in the DBC."),
+    optional("send", Boolean, "Whether the rig sends this message, whatever `emulate` says."),
+    optional("on_change", Boolean, "Whether the message is also sent at once when a step changes one of its signals."),
+    optional("values", BY_SIGNAL, "Values for signals that are not bound: a number in the DBC's unit, or a label."),
+    optional("source_address", Integer(SOURCE_ADDRESSES), "The J1939 source address."),
+    optional("destination_address", Integer(BYTES), "The J1939 destination address."),
+    optional("protection", Choice(&PROFILES), "The scheme of the counter and the checksum."),
+    optional("counter", Text, "The signal that holds the counter, if it is not in the scheme's usual place."),
+];
+pub const CHECKSUM_KEYS: &[Key] = &[
+    optional("checksum", Text, "The signal that holds the checksum, if it is not in the scheme's usual place."),
+    optional("data_id", Integer(DATA_IDS), "The data id of E2E profile 1, 5 or 11."),
+    optional("data_id_mode", Choice(&DATA_ID_MODES), "How E2E profile 1 or 11 uses the data id. Default: both."),
+    optional("data_id_nibble", Text, "The signal that holds bits 11 to 8 of the data id, in the mode `nibble`."),
+    optional("data_ids", Array(&Integer(BYTES), 16..=16), "The 16 data ids of E2E profile 2."),
+];
+const RECEIVING_KEYS: &[Key] =
+    &[optional("max_counter_step", Integer(COUNTER_STEPS), "The largest step of the ECU's counter. Default: 3.")];
+pub const MESSAGE: Layout = Layout::new("message", &[MESSAGE_KEYS, CHECKSUM_KEYS, RECEIVING_KEYS]).with_rules(&[
+    If(&Not(&Has("protection")), &[LacksKeys(CHECKSUM_KEYS)]),
+    If(&Is("protection", Choice(&["e2e-1", "e2e-5", "e2e-11"])), &[Has("data_id")]),
+    If(&Is("protection", Choice(&["e2e-2"])), &[Has("data_ids")]),
+    If(&Is("protection", Choice(&["e2e-11"])), &[Fits("data_id_mode", Choice(&DATA_ID_MODES_OF_PROFILE_11))]),
+]);
+
+const CODING: &[Key] = &[
+    optional("on", VALUES, "For a switch: the values or DBC labels that mean on. The rig sends the first."),
+    optional("off", VALUES, "For a switch: the values or DBC labels that mean off. The rig sends the first."),
+    optional("invert", Boolean, "For a switch: swaps on and off."),
+    optional("negate", Boolean, "For a number: changes its sign."),
+    optional("unit", UnitName, "For a number: its unit, in place of the one in the DBC."),
+];
+const SWITCH_OR_NUMBER: Rule = If(&HasAny(&["on", "off", "invert"]), &[Lacks(&["negate", "unit"])]);
+const DELAY: Key = optional("delay", TIME, "How old a value is when its frame is sent. At most 1 s.");
+const FLASHES: Key =
+    optional("flashing", Text, "The signal is on while this other signal flashes. Takes no other key.");
+
+const SOURCE: &[Key] = &[required("can", List(&CAN_SIGNAL), "The CAN signal, as BUS.MESSAGE.SIGNAL.")];
+const READING: &[Key] = &[
+    optional("unknown", VALUES, "Further values or DBC labels that mean \"no value\"."),
+    optional(
+        "only_if",
+        Map(&Text, &VALUES),
+        "The signal is zero unless these signals of its message have these values.",
+    ),
+    optional("timeout", PERIOD, "The signal is unknown after this long without a frame. Default: five cycles."),
+    optional("silence", VALUE, "The value while the message is absent: \"on\", \"off\" or a quantity."),
+    optional("pulsed", PERIOD, "The signal stays on through pauses up to this long. Not for telltales."),
+    FLASHES,
+    DELAY,
+    optional("valid_if", Text, "The signal is unknown unless this condition is true."),
+];
+pub const BINDING: Layout = Layout::new("binding", &[SOURCE, CODING, READING]).with_rules(&[SWITCH_OR_NUMBER]);
+pub const FLASHING: Layout = Layout::new("flashing", &[&[FLASHES]]).with_rules(&[Has("flashing")]);
+/// A value of `[signals]`.
+pub(super) const SIGNAL: Shape = AnyOf(&[
+    CAN_SIGNAL,
+    AllOf(&[Table(&BINDING), Obeying(&[Lacks(&["flashing"])])]),
+    Table(&FLASHING),
+    Array(&AnyOf(&[CAN_SIGNAL, Table(&BINDING)]), 1..=usize::MAX),
+]);
+
+const OBJECT_LIST_KEYS: &[Key] = &[
+    required("bus", Text, "The name of the bus."),
+    optional("cycle", PERIOD, "The cycle time, in place of the one in the DBC."),
+    optional("slots", TEXTS, "For a list with one message for each slot: patterns for their names, such as TRACK_*."),
+    optional("header", Text, "The message that is sent before the objects."),
+    optional("count", Text, "The signal of the header that holds the number of objects."),
+    optional("messages", TEXTS, "For a list under one id: the messages that are sent for each object."),
+    optional("id", TEXTS, "The signal that holds the object's number."),
+    optional("first_id", Integer(OBJECT_IDS), "The object number of target 1. Default: 0."),
+    required("fields", Table(&FIELDS), "Which signals of the messages carry the target."),
+    optional("constants", BY_SIGNAL, "Values of signals while an object is present, such as its class."),
+    optional("empty", BY_SIGNAL, "Values of signals in a slot with no object."),
+];
+pub const OBJECT_LIST: Layout = Layout::new("object_list", &[OBJECT_LIST_KEYS])
+    .with_rules(&[HasExactlyOne(&["slots", "messages"]), If(&Has("count"), &[Has("header")])]);
+
+const CARRIER: Shape = AnyOf(&[Text, Table(&FIELD)]);
+const FIELD_NAMES: &[Key] = &[
+    optional("present", CARRIER, "The signal that is on while the target exists."),
+    optional("range", CARRIER, "The signal for the distance from the front bumper to the rear of the target."),
+    optional("range_rate", CARRIER, "The signal for the change of the range. It is negative when closing."),
+    optional("lateral", CARRIER, "The signal for the target's offset from the centre line. Left is positive."),
+    optional("lateral_rate", CARRIER, "The signal for the change of the lateral offset."),
+    optional("speed", CARRIER, "The signal for the target's speed over the ground."),
+    optional("acceleration", CARRIER, "The signal for the target's acceleration, relative to the vehicle."),
+    optional("moving", CARRIER, "The signal that is on while the target moves."),
+    optional("distance", CARRIER, "The signal for the distance to the target, in polar form."),
+    optional("angle", CARRIER, "The signal for the angle to the target, in polar form."),
+    optional("distance_rate", CARRIER, "The signal for the change of the distance, in polar form."),
+];
+pub const FIELDS: Layout = Layout::new("fields", &[FIELD_NAMES]).with_rules(&[HasAny(&["range", "distance"])]);
+
+const FIELD_SOURCE: &[Key] = &[required("signal", Text, "The name of the signal in the DBC. It may hold a `*`.")];
+pub const FIELD: Layout = Layout::new("field", &[FIELD_SOURCE, CODING, &[DELAY]]).with_rules(&[SWITCH_OR_NUMBER]);
