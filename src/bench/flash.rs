@@ -12,7 +12,7 @@ use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid};
 use nix::unistd::Pid;
 
 use super::Clock;
-use super::live::Reporter;
+use super::reporter::Reporter;
 use super::switched::Switched;
 use crate::engine::Command;
 use crate::plan::setup::{Flash, Setup};

@@ -7,7 +7,6 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
@@ -16,6 +15,7 @@ use super::can::Port;
 use super::lock::Lock;
 use super::operator::ask_at_terminal;
 use super::real_time::{Mailbox, PACING_PRIORITY, hurry, keep_cores_awake};
+use super::reporter::Reporter;
 use super::switched::Switched;
 use super::{Clock, Interrupt};
 use crate::engine::{Bench, Command, Engine, Record, answer, disk_trouble};
@@ -28,34 +28,6 @@ use crate::units::Time;
 const REOPENINGS: usize = 5;
 const WRITE_EVERY: Duration = Duration::from_millis(10);
 const FLUSH_EVERY: Duration = Duration::from_millis(100);
-
-/// How a device's thread tells the engine what happened.
-#[derive(Clone)]
-pub struct Reporter {
-    pub clock: Clock,
-    pub inbox: Arc<Mailbox<Entry>>,
-}
-
-impl Reporter {
-    pub fn start() -> Reporter {
-        Reporter { clock: Clock::start(), inbox: Arc::default() }
-    }
-
-    pub fn report(&self, entry: Entry) {
-        self.inbox.post(entry);
-    }
-
-    /// All that has been reported since the last call.
-    pub fn collect(&self) -> VecDeque<Entry> {
-        let mut entries = VecDeque::new();
-        self.inbox.take(&mut entries);
-        entries
-    }
-
-    pub fn report_now(&self, event: Event) {
-        self.report(event.at(self.clock.now()));
-    }
-}
 
 /// Fields close in this order: the reverse of their opening, so the boards stay under the lock to the last.
 pub struct LiveBench<'a> {

@@ -9,6 +9,7 @@ mod live;
 mod lock;
 mod operator;
 mod real_time;
+mod reporter;
 mod serial;
 mod stream;
 mod supply;

@@ -4,9 +4,9 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::can::Port;
-use super::live::Reporter;
 use super::lock::Lock;
 use super::real_time::{PACING_PRIORITY, hurry, keep_cores_awake};
+use super::reporter::Reporter;
 use super::{board, supply};
 use crate::plan::setup::Setup;
 use crate::recording::Entry;

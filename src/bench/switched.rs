@@ -4,8 +4,8 @@ use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
 use super::board::Boards;
-use super::live::Reporter;
 use super::lock::Lock;
+use super::reporter::Reporter;
 use super::supply::Supplies;
 use crate::engine::{Command, describe_relays};
 use crate::plan::setup::{Board, Setup, Supply};

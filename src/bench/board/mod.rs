@@ -12,8 +12,8 @@ use std::time::Instant;
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 use tokio::task::LocalSet;
 
-use super::live::Reporter;
 use super::real_time::{PACING_PRIORITY, hurry};
+use super::reporter::Reporter;
 use super::stream::block_on;
 use crate::engine::Command;
 use crate::plan::setup::{Board, BoardDriver};

@@ -7,7 +7,7 @@ use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{sleep, timeout};
 
 use super::Driver;
-use crate::bench::live::Reporter;
+use crate::bench::reporter::Reporter;
 use crate::plan::setup::Board;
 use crate::recording::{Event, Trouble, TroubleKind};
 use crate::units::Time;

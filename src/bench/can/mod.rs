@@ -9,8 +9,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::thread::JoinHandle;
 
-use super::live::Reporter;
 use super::real_time::{PACING_PRIORITY, hurry};
+use super::reporter::Reporter;
 use crate::can::Frame;
 use crate::plan::setup::{CanDriver, CanPort, Connection};
 use crate::recording::{Direction, Event, Name, Trouble, TroubleKind};

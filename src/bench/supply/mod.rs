@@ -9,7 +9,7 @@ use std::time::Duration;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::timeout;
 
-use super::live::Reporter;
+use super::reporter::Reporter;
 use super::stream::block_on;
 use crate::plan::setup::Supply;
 use crate::recording::{Event, Trouble, TroubleKind};
