@@ -11,23 +11,42 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
-use super::can::Port;
-use super::lock::Lock;
+use super::Interrupt;
+use super::can::{AdapterError, Port};
+use super::failures::Failures;
+use super::lock::{Lock, LockError};
 use super::operator::ask_at_terminal;
 use super::real_time::{Mailbox, PACING_PRIORITY, hurry, keep_cores_awake};
 use super::reporter::Reporter;
-use super::switched::Switched;
-use super::{Clock, Interrupt};
+use super::switched::{SafeStateError, Switched};
 use crate::engine::{Bench, Command, Engine, Record, answer, disk_trouble};
 use crate::plan::sequence::{Action, Case};
 use crate::plan::setup::Setup;
-use crate::recording::{Entry, Event, Outcome, Trouble, TroubleKind};
+use crate::recording::{Entry, Event, Name, Outcome, Trouble, TroubleKind};
 use crate::units::Time;
 
 /// A second apart, which gives a USB device time to come back.
 const REOPENINGS: usize = 5;
 const WRITE_EVERY: Duration = Duration::from_millis(10);
 const FLUSH_EVERY: Duration = Duration::from_millis(100);
+
+/// Why the bench did not open.
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    #[error(transparent)]
+    Lock(#[from] LockError),
+    #[error(transparent)]
+    Devices(#[from] Failures<DeviceError>),
+}
+
+/// Why one of its devices did not open.
+#[derive(Debug, thiserror::Error)]
+pub enum DeviceError {
+    #[error(transparent)]
+    Switched(SafeStateError),
+    #[error("{device}: {cause}")]
+    Adapter { device: Name, cause: AdapterError },
+}
 
 /// Fields close in this order: the reverse of their opening, so the boards stay under the lock to the last.
 pub struct LiveBench<'a> {
@@ -45,26 +64,34 @@ pub struct LiveBench<'a> {
 
 impl<'a> LiveBench<'a> {
     /// Locks and opens every device.
-    pub fn open(setup: &'a Setup, interrupt: Interrupt) -> Result<LiveBench<'a>, String> {
-        LiveBench::open_locked(setup, interrupt, Lock::take(setup.connections()).map_err(|error| error.to_string())?)
+    pub fn open(setup: &'a Setup, interrupt: Interrupt) -> Result<LiveBench<'a>, OpenError> {
+        LiveBench::open_locked(setup, interrupt, Lock::take(setup.connections())?)
     }
 
-    pub fn open_locked(setup: &'a Setup, interrupt: Interrupt, lock: Lock) -> Result<LiveBench<'a>, String> {
+    pub fn open_locked(setup: &'a Setup, interrupt: Interrupt, lock: Lock) -> Result<LiveBench<'a>, OpenError> {
         let reporter = Reporter::start();
         let switched = Switched::none(&reporter);
         let _awake = setup.keep_awake.then(keep_cores_awake).flatten();
         let mut bench =
             LiveBench { setup, interrupt, reporter, ports: Vec::new(), by_hand: None, switched, _awake, _lock: lock };
-        bench.open_devices().map(|()| bench)
+        bench.open_devices()?;
+        Ok(bench)
     }
 
     /// The boards come first, so that they are released even if a bus cannot open.
-    fn open_devices(&mut self) -> Result<(), String> {
-        let (switched, mut failures) = Switched::open(&self.setup.boards, &self.setup.supplies, &self.reporter);
+    fn open_devices(&mut self) -> Result<(), Failures<DeviceError>> {
+        let (switched, unconfirmed) = Switched::open(&self.setup.boards, &self.setup.supplies, &self.reporter);
         self.switched = switched;
-        let open = |(bus, port)| Port::open(bus, port, &self.reporter).map_err(|cause| failures.push(cause)).ok();
-        self.ports = self.setup.ports.iter().enumerate().filter_map(open).collect();
-        if failures.is_empty() { Ok(()) } else { Err(failures.join("; ")) }
+        let mut failures: Vec<DeviceError> = unconfirmed.into_iter().map(DeviceError::Switched).collect();
+        let mut ports = Vec::new();
+        for (bus, settings) in self.setup.ports.iter().enumerate() {
+            match Port::open(bus, settings, &self.reporter) {
+                Ok(port) => ports.push(port),
+                Err(cause) => failures.push(DeviceError::Adapter { device: settings.device.clone(), cause }),
+            }
+        }
+        self.ports = ports;
+        Failures::check(failures)
     }
 
     /// `unwritten` holds the entries that the recording thread has not been given yet.
@@ -139,7 +166,7 @@ fn write(record: &mut dyn Record, entries: &mut VecDeque<Entry>, flushed: &mut I
 }
 
 impl Bench for LiveBench<'_> {
-    fn reopen(&mut self) -> Result<(), String> {
+    fn reopen(&mut self) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
         let mut opened = Ok(());
         for _ in 0..REOPENINGS {
             self.ports.clear();
@@ -150,7 +177,7 @@ impl Bench for LiveBench<'_> {
                 break;
             }
         }
-        opened
+        Ok(opened?)
     }
 
     fn run(&mut self, case: &Case, record: &mut dyn Record) {

@@ -20,17 +20,12 @@ pub struct Lock {
     _names: Vec<UnixDatagram>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
 pub enum LockError {
-    Busy(String),
-    Failed(String),
-}
-
-impl std::fmt::Display for LockError {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let (LockError::Busy(message) | LockError::Failed(message)) = self;
-        f.write_str(message)
-    }
+    #[error("the bench is in use: another `rig` has locked {device} ({connection})")]
+    Busy { device: String, connection: Connection },
+    #[error("{device}: cannot lock {connection}: {error}")]
+    Failed { device: String, connection: Connection, error: io::Error },
 }
 
 /// The same for every name by which a device can be reached.
@@ -51,16 +46,16 @@ impl Lock {
         setup: &Setup,
         patience: Time,
         interrupted: &dyn Fn() -> bool,
-        waiting: impl FnOnce(&str),
-    ) -> Result<Lock, String> {
+        waiting: impl FnOnce(&LockError),
+    ) -> Result<Lock, LockError> {
         let (clock, mut waiting) = (Clock::start(), Some(waiting));
         loop {
             match Lock::take(setup.connections()) {
-                Err(LockError::Busy(cause)) if clock.now() < patience && !interrupted() => {
+                Err(cause @ LockError::Busy { .. }) if clock.now() < patience && !interrupted() => {
                     waiting.take().into_iter().for_each(|tell| tell(&cause));
                     std::thread::sleep(Duration::from_millis(200));
                 }
-                taken => return taken.map_err(|error| error.to_string()),
+                taken => return taken,
             }
         }
     }
@@ -73,11 +68,10 @@ impl Lock {
         let bind = |(identity, device, connection): &(String, &str, &Connection)| {
             let name = format!("hil-rig/{}", hex(&Sha256::digest(identity)));
             SocketAddr::from_abstract_name(name).and_then(|name| UnixDatagram::bind_addr(&name)).map_err(|error| {
+                let (device, connection) = (device.to_string(), Connection::clone(connection));
                 match error.kind() {
-                    io::ErrorKind::AddrInUse => LockError::Busy(format!(
-                        "the bench is in use: another `rig` has locked {device} ({connection})"
-                    )),
-                    _ => LockError::Failed(format!("{device}: cannot lock {connection}: {error}")),
+                    io::ErrorKind::AddrInUse => LockError::Busy { device, connection },
+                    _ => LockError::Failed { device, connection, error },
                 }
             })
         };

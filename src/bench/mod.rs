@@ -3,6 +3,7 @@
 mod board;
 mod can;
 mod clock;
+mod failures;
 mod flash;
 mod interrupt;
 mod live;
@@ -21,7 +22,7 @@ pub use clock::{Clock, wall_time};
 pub use flash::flash;
 pub use interrupt::Interrupt;
 pub use live::LiveBench;
-pub use lock::Lock;
+pub use lock::{Lock, LockError};
 pub use operator::ask_at_terminal;
 pub use real_time::{hurry, keep_cores_awake, lock_memory, may_hurry};
 pub use survey::{Survey, attached_devices};

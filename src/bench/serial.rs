@@ -1,4 +1,5 @@
 use std::io::ErrorKind;
+use std::path::PathBuf;
 
 use serialport::{SerialPortBuilder, StopBits};
 
@@ -14,17 +15,29 @@ pub fn settings(line: &SerialLine) -> SerialPortBuilder {
     serialport::new(line.port.to_string_lossy(), line.baud).parity(parity).stop_bits(stop_bits)
 }
 
-/// Why a port did not open, with the likely cause.
-pub fn explain(line: &SerialLine, error: &serialport::Error) -> String {
-    let advice = match error.kind() {
-        _ if !line.port.exists() => "it does not exist. Is the adapter plugged in? Look in /dev/serial/by-id",
-        serialport::ErrorKind::Io(ErrorKind::PermissionDenied) => {
-            "permission denied. Add your user to the port's group, usually `dialout`"
+/// Why a port did not open.
+#[derive(Debug, thiserror::Error)]
+pub enum SerialError {
+    #[error("cannot open {0}: it does not exist. Is the adapter plugged in? Look in /dev/serial/by-id")]
+    Missing(PathBuf),
+    #[error("cannot open {0}: permission denied. Add your user to the port's group, usually `dialout`")]
+    Forbidden(PathBuf),
+    #[error("cannot open {0}: it is busy. Another program, such as a terminal or ModemManager, has it open")]
+    Busy(PathBuf),
+    #[error("cannot open {port}: {}", error.description)]
+    Other { port: PathBuf, error: serialport::Error },
+}
+
+impl SerialError {
+    pub fn new(line: &SerialLine, error: serialport::Error) -> SerialError {
+        let port = line.port.clone();
+        match error.kind() {
+            _ if !port.exists() => SerialError::Missing(port),
+            serialport::ErrorKind::Io(ErrorKind::PermissionDenied) => SerialError::Forbidden(port),
+            serialport::ErrorKind::NoDevice | serialport::ErrorKind::Io(ErrorKind::ResourceBusy) => {
+                SerialError::Busy(port)
+            }
+            _ => SerialError::Other { port, error },
         }
-        serialport::ErrorKind::NoDevice | serialport::ErrorKind::Io(ErrorKind::ResourceBusy) => {
-            "it is busy. Another program, such as a terminal or ModemManager, has it open"
-        }
-        _ => &error.description,
-    };
-    format!("cannot open {}: {advice}", line.port.display())
+    }
 }

@@ -8,7 +8,7 @@ use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep, timeout};
 use tokio_serial::SerialPortBuilderExt;
 
-use super::serial;
+use super::serial::{self, SerialError};
 use crate::plan::setup::Connection;
 use crate::units::Time;
 
@@ -16,26 +16,38 @@ pub const CONNECT_TIME: Duration = Duration::from_secs(1);
 /// A line that has been silent this long has no late reply on its way.
 const QUIET: Duration = Duration::from_millis(30);
 const LONGEST_REPLY: usize = 4096;
+const LONGEST_QUOTE: usize = 60;
 
 pub trait Stream: AsyncRead + AsyncWrite + Unpin + Send {}
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Stream for T {}
 
-pub fn unreachable(host: &str, error: &io::Error) -> String {
-    format!("cannot connect to {host}: {error}. Check the address, the port and the cable")
+/// A failure of the way to a device, whatever its protocol.
+#[derive(Debug, thiserror::Error)]
+pub enum LineError {
+    #[error("this driver exists only in virtual time")]
+    Virtual,
+    #[error(transparent)]
+    Serial(#[from] SerialError),
+    #[error("cannot connect to {host}: {error}. Check the address, the port and the cable")]
+    Unreachable { host: String, error: io::Error },
+    #[error("the connection is lost ({0}). Was the cable pulled?")]
+    Lost(io::Error),
+    #[error("no reply within {0}. Check the device's power, the line's settings and the cable")]
+    NoReply(Time),
+    #[error("the reply `{}` makes no sense. Check `driver` and `baud`", quote(.0))]
+    Garbled(Vec<u8>),
+    #[error("cannot serve the devices: {0}")]
+    NoRuntime(io::Error),
 }
 
-pub fn lost(error: &io::Error) -> String {
-    format!("the connection is lost ({error}). Was the cable pulled?")
+fn quote(reply: &[u8]) -> impl std::fmt::Display {
+    reply[..reply.len().min(LONGEST_QUOTE)].escape_ascii()
 }
 
-pub fn garbled(reply: &[u8]) -> String {
-    format!("the reply `{}` makes no sense. Check `driver` and `baud`", reply[..reply.len().min(60)].escape_ascii())
-}
-
-pub async fn open(connection: &Connection) -> Result<Box<dyn Stream>, String> {
+pub async fn open(connection: &Connection) -> Result<Box<dyn Stream>, LineError> {
     match connection {
         Connection::Serial(line) => {
-            let port = serial::settings(line).open_native_async().map_err(|error| serial::explain(line, &error))?;
+            let port = serial::settings(line).open_native_async().map_err(|error| SerialError::new(line, error))?;
             sleep(line.settle.as_duration()).await;
             Ok(Box::new(port))
         }
@@ -43,9 +55,9 @@ pub async fn open(connection: &Connection) -> Result<Box<dyn Stream>, String> {
             let connected = timeout(CONNECT_TIME, TcpStream::connect(host)).await;
             let stream = connected.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()));
             let stream = stream.and_then(|stream| stream.set_nodelay(true).map(|()| stream));
-            Ok(Box::new(stream.map_err(|error| unreachable(host, &error))?))
+            Ok(Box::new(stream.map_err(|error| LineError::Unreachable { host: host.clone(), error })?))
         }
-        _ => Err("this driver exists only in virtual time".to_owned()),
+        _ => Err(LineError::Virtual),
     }
 }
 
@@ -71,15 +83,17 @@ pub struct Dialogue {
 
 impl Dialogue {
     /// After a reply that made no sense, more of it may follow.
-    pub fn reject(&mut self, reply: &[u8]) -> String {
+    pub fn reject(&mut self, reply: &[u8]) -> LineError {
         self.is_in_step = false;
-        garbled(reply)
+        LineError::Garbled(reply.to_vec())
     }
 
     /// For a device that never answers: finds a line that has gone.
-    pub async fn check_line(&mut self) -> Result<(), String> {
-        let Some(mut stream) = self.stream.take() else { return Err(lost(&io::ErrorKind::NotConnected.into())) };
-        drain(&mut stream).await.map_err(|error| lost(&error))?;
+    pub async fn check_line(&mut self) -> Result<(), LineError> {
+        let Some(mut stream) = self.stream.take() else {
+            return Err(LineError::Lost(io::ErrorKind::NotConnected.into()));
+        };
+        drain(&mut stream).await.map_err(LineError::Lost)?;
         self.stream = Some(stream);
         Ok(())
     }
@@ -91,13 +105,13 @@ impl Dialogue {
         patience: Time,
         request: &[u8],
         is_whole: impl Fn(&[u8]) -> bool,
-    ) -> Result<Vec<u8>, String> {
+    ) -> Result<Vec<u8>, LineError> {
         let (mut stream, is_in_step) = match self.stream.take() {
             Some(stream) => (stream, self.is_in_step),
             None => (open(connection).await?, false),
         };
         if !is_in_step {
-            drain(&mut stream).await.map_err(|error| lost(&error))?;
+            drain(&mut stream).await.map_err(LineError::Lost)?;
         }
         let mut reply = Vec::new();
         let talk = async {
@@ -109,22 +123,20 @@ impl Dialogue {
             }
             Ok(())
         };
-        timeout(patience.as_duration(), talk).await.unwrap_or(Ok(())).map_err(|error| lost(&error))?;
+        timeout(patience.as_duration(), talk).await.unwrap_or(Ok(())).map_err(LineError::Lost)?;
         self.is_in_step = is_whole(&reply);
         // A TCP peer that has gone away is found only by connecting again. Opening a serial port can reset its device.
         self.stream = (self.is_in_step || matches!(connection, Connection::Serial(_))).then_some(stream);
         match reply[..] {
             _ if self.is_in_step => Ok(reply),
-            [] => {
-                Err(format!("no reply within {patience}. Check the device's power, the line's settings and the cable"))
-            }
-            _ => Err(garbled(&reply)),
+            [] => Err(LineError::NoReply(patience)),
+            _ => Err(LineError::Garbled(reply)),
         }
     }
 }
 
 /// Runs a device's tasks on the calling thread.
-pub fn block_on<T>(work: impl Future<Output = T>) -> Result<T, String> {
+pub fn block_on<T>(work: impl Future<Output = T>) -> Result<T, LineError> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    Ok(runtime.map_err(|error| format!("cannot serve the devices: {error}"))?.block_on(work))
+    Ok(runtime.map_err(LineError::NoRuntime)?.block_on(work))
 }

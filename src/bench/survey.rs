@@ -3,11 +3,12 @@
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use super::can::Port;
-use super::lock::Lock;
+use super::board::{self, BoardError, BoardProbe};
+use super::can::{AdapterError, Port};
+use super::lock::{Lock, LockError};
 use super::real_time::{PACING_PRIORITY, hurry, keep_cores_awake};
 use super::reporter::Reporter;
-use super::{board, supply};
+use super::supply::{self, SupplyError, SupplyProbe};
 use crate::plan::setup::Setup;
 use crate::recording::Entry;
 use crate::units::Time;
@@ -15,10 +16,9 @@ use crate::units::Time;
 const ARPHRD_CAN: &str = "280";
 
 pub struct Survey {
-    pub boards: Vec<Result<board::Probe, String>>,
-    /// Each with its identity, and its volts and amperes if it is on.
-    pub supplies: Vec<Result<SupplyProbe, String>>,
-    pub ports: Vec<Result<(), String>>,
+    pub boards: Vec<Result<BoardProbe, BoardError>>,
+    pub supplies: Vec<Result<SupplyProbe, SupplyError>>,
+    pub ports: Vec<Result<(), AdapterError>>,
     /// What the buses' drivers reported.
     pub heard: Vec<Entry>,
     pub has_priority: bool,
@@ -27,8 +27,6 @@ pub struct Survey {
     /// How late a thread woke: at the 99th percentile, and at worst.
     pub lateness: (Time, Time),
 }
-
-pub type SupplyProbe = (String, Option<(f64, f64)>);
 
 /// Sleeps to a deadline each millisecond.
 fn lateness(time: Time) -> (bool, (Time, Time)) {
@@ -45,8 +43,8 @@ fn lateness(time: Time) -> (bool, (Time, Time)) {
 
 impl Survey {
     /// Listens for `time`. Fails if the bench is in use.
-    pub fn take(setup: &Setup, time: Time) -> Result<Survey, String> {
-        let _lock = Lock::take(setup.connections()).map_err(|error| error.to_string())?;
+    pub fn take(setup: &Setup, time: Time) -> Result<Survey, LockError> {
+        let _lock = Lock::take(setup.connections())?;
         let boards = setup.boards.iter().map(board::probe).collect();
         let supplies = setup.supplies.iter().map(supply::probe).collect();
         let reporter = Reporter::start();

@@ -3,15 +3,26 @@
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
-use super::board::Boards;
-use super::lock::Lock;
+use super::board::{Boards, NotReleased};
+use super::lock::{Lock, LockError};
 use super::reporter::Reporter;
-use super::supply::Supplies;
+use super::supply::{NotOff, Supplies};
 use crate::engine::{Command, describe_relays};
 use crate::plan::setup::{Board, Setup, Supply};
 
 /// How long the safe state is tried when no engine is there to do it.
 const LAST_RESORT: Duration = Duration::from_secs(3);
+
+/// Why the safe state is in doubt.
+#[derive(Debug, thiserror::Error)]
+pub enum SafeStateError {
+    #[error(transparent)]
+    Board(#[from] NotReleased),
+    #[error(transparent)]
+    Supply(#[from] NotOff),
+    #[error("{0}. Stop it with Ctrl-C or `kill`, and it leaves the bench safe itself")]
+    Locked(LockError),
+}
 
 pub struct Switched {
     boards: Boards,
@@ -30,7 +41,7 @@ impl Switched {
     }
 
     /// Puts them all into the safe state at once, and also gives those that did not confirm it.
-    pub fn open(boards: &[Board], supplies: &[Supply], reporter: &Reporter) -> (Switched, Vec<String>) {
+    pub fn open(boards: &[Board], supplies: &[Supply], reporter: &Reporter) -> (Switched, Vec<SafeStateError>) {
         let (failures, told) = mpsc::channel();
         let switched = Switched {
             boards: Boards::open(boards, reporter, &failures),
@@ -58,10 +69,10 @@ impl Switched {
 }
 
 /// `rig safe`. Gives what could not be confirmed.
-pub fn force_safe_state(boards: &[Board], supplies: &[Supply]) -> Vec<String> {
+pub fn force_safe_state(boards: &[Board], supplies: &[Supply]) -> Vec<SafeStateError> {
     let connections = boards.iter().map(|board| (&*board.device, &board.connection));
     match Lock::take(connections.chain(supplies.iter().map(|supply| (&*supply.device, &supply.connection)))) {
         Ok(_lock) => Switched::open(boards, supplies, &Reporter::start()).1,
-        Err(error) => vec![format!("{error}. Stop it with Ctrl-C or `kill`, and it leaves the bench safe itself")],
+        Err(error) => vec![SafeStateError::Locked(error)],
     }
 }

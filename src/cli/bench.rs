@@ -51,8 +51,10 @@ pub fn live_setup(rig: &Path) -> Result<Setup, Stop> {
     Ok(plan.setup)
 }
 
-pub fn tell_unconfirmed(relays: &[String]) {
-    relays.iter().for_each(|relays| say(&format!("NOT CONFIRMED RELEASED, check by hand: {}\n", plain(relays))));
+pub fn tell_unconfirmed(unconfirmed: &[impl ToString]) {
+    for what in unconfirmed {
+        say(&format!("NOT CONFIRMED RELEASED, check by hand: {}\n", plain(&what.to_string())));
+    }
 }
 
 impl Record for Vec<Entry> {
@@ -96,22 +98,24 @@ pub fn doctor(arguments: &DoctorArguments) -> Result<Exit, Stop> {
     for (board, probe) in setup.boards.iter().zip(&survey.boards) {
         match probe {
             Ok(probe) => diagnosis.board(board, probe.relays, probe.energised, probe.inputs, probe.slowest),
-            Err(cause) => diagnosis.fix(&board.device, cause),
+            Err(cause) => diagnosis.fix(&board.device, &cause.to_string()),
         }
     }
     for (supply, probe) in setup.supplies.iter().zip(&survey.supplies) {
         match probe {
-            Ok((identity, None)) => diagnosis.ok(&supply.device, &format!("{identity}; the output is off")),
-            Ok((_, Some((volts, _)))) => {
-                diagnosis.fix(&supply.device, &format!("the output is on, at {volts} V. Run `rig safe`"))
-            }
-            Err(cause) => diagnosis.fix(&supply.device, cause),
+            Ok(probe) => match probe.reading {
+                None => diagnosis.ok(&supply.device, &format!("{}; the output is off", probe.identity)),
+                Some(reading) => {
+                    diagnosis.fix(&supply.device, &format!("the output is on, at {} V. Run `rig safe`", reading.volts))
+                }
+            },
+            Err(cause) => diagnosis.fix(&supply.device, &cause.to_string()),
         }
     }
     for (port, cause) in
         setup.ports.iter().zip(&survey.ports).filter_map(|(port, opened)| Some((port, opened.as_ref().err()?)))
     {
-        diagnosis.fix(&port.device, cause);
+        diagnosis.fix(&port.device, &cause.to_string());
     }
     let (is_switched_on, interrupt) =
         (arguments.ignition && diagnosis.fixes == 0, Interrupt::install().map_err(Stop::bench)?);

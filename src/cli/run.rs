@@ -140,7 +140,7 @@ fn flash(
     let (file, log) = std::path::absolute(path)
         .and_then(|file| Ok((file, folder.create("flash.log", Ok)?)))
         .map_err(|error| error.to_string())?;
-    bench::flash(setup, settings, &file, log, interrupted)?;
+    bench::flash(setup, settings, &file, log, interrupted).map_err(|error| error.to_string())?;
     firmware.flashed = seal::hash_file(path).is_ok_and(|hash| hash == firmware.sha256);
     if firmware.flashed { Ok(()) } else { Err(format!("{} changed meanwhile", path.display())) }
 }
@@ -180,9 +180,9 @@ pub fn run_on(arguments: &Arguments, device: Option<Box<dyn Device>>, say: &mut 
     let same_as = resumed.map(|old| old.carry_into(&mut folder, &plan)).transpose().map_err(Stop::bench)?.flatten();
 
     let patience = arguments.wait.map_or(Time::ZERO, |wait| Time::from(*wait));
-    let waiting = |cause: &str| warn(&format!("Waiting: {}\n", plain(cause)));
+    let waiting = |cause: &bench::LockError| warn(&format!("Waiting: {}\n", plain(&cause.to_string())));
     let mut hold = device.map_or_else(
-        || Lock::wait(setup, patience, &interrupted, waiting).map(Hold::Live),
+        || Lock::wait(setup, patience, &interrupted, waiting).map(Hold::Live).map_err(|error| error.to_string()),
         |device| Ok(Hold::Virtual(device)),
     );
     if let (Ok(_), Some(settings), Some(firmware)) =
@@ -211,7 +211,7 @@ pub fn run_on(arguments: &Arguments, device: Option<Box<dyn Device>>, say: &mut 
         Ok(Hold::Live(lock)) => {
             let redraws = is_fancy(&io::stderr()) && plan.cases.iter().all(|case| !case.needs_operator());
             let mut bench = LiveBench::open_locked(setup, interrupt.clone(), lock);
-            let bench = bench.as_mut().map(|bench| bench as &mut dyn Bench).map_err(|cause| cause.clone());
+            let bench = bench.as_mut().map(|bench| bench as &mut dyn Bench).map_err(|cause| cause.to_string());
             run.all(bench, &mut (&mut charts, &mut Progress::new(&plan, redraws)))
         }
         Ok(Hold::Virtual(device)) => {

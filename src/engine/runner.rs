@@ -12,7 +12,7 @@ pub trait Bench {
     fn run(&mut self, case: &Case, record: &mut dyn Record);
 
     /// Opens the devices anew after trouble, and confirms their safe state.
-    fn reopen(&mut self) -> Result<(), String> {
+    fn reopen(&mut self) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
         Ok(())
     }
 }

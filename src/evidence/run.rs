@@ -231,7 +231,7 @@ impl<'a> Run<'a> {
                 }
                 _ => {}
             }
-            if !(result.was_cut_short() && (is_carried || (reopened == Some(Ok(())) && retries > 0))) {
+            if !(result.was_cut_short() && (is_carried || (matches!(reopened, Some(Ok(()))) && retries > 0))) {
                 return (CaseResult { earlier_attempts, ..result }, observer);
             }
             retries -= usize::from(!is_carried);

@@ -59,9 +59,8 @@ impl Diagnosis {
         self.add("note", device, text);
     }
 
-    /// Drivers begin some causes with the device.
     pub fn fix(&mut self, device: &str, text: &str) {
-        self.add("FIX", device, text.strip_prefix(&format!("{device}: ")).unwrap_or(text));
+        self.add("FIX", device, text);
     }
 
     pub fn board(&mut self, board: &Board, relays: u8, energised: u64, inputs: u64, slowest: Time) {

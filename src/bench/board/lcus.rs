@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use tokio::time::sleep;
 
-use super::Driver;
+use super::{BoardError, Driver};
 use crate::bench::stream::Dialogue;
 use crate::plan::setup::{Board, LcusStatus};
 
@@ -47,30 +47,33 @@ impl Lcus {
         request: &[u8],
         is_whole: impl Fn(&[u8]) -> bool,
         read: impl Fn(&[u8]) -> Option<u64>,
-    ) -> Result<u64, String> {
+    ) -> Result<u64, BoardError> {
         let reply = self.dialogue.exchange(&board.connection, board.timeout, request, is_whole).await;
         let bits = reply.and_then(|reply| read(&reply).ok_or_else(|| self.dialogue.reject(&reply)));
-        bits.map_err(|cause| format!("{cause}. Are `status` and `relays` those of this board?"))
+        bits.map_err(BoardError::LcusUnreadable)
     }
 }
 
 impl Driver for Lcus {
-    async fn connect(&mut self, board: &Board) -> Result<u8, String> {
+    async fn connect(&mut self, board: &Board) -> Result<u8, BoardError> {
         self.dialogue.exchange(&board.connection, board.timeout, &[], |_| true).await?;
         Ok(count(board))
     }
 
-    async fn write_relay(&mut self, board: &Board, relay: u8, on: bool) -> Result<(), String> {
+    async fn write_relay(&mut self, board: &Board, relay: u8, on: bool) -> Result<(), BoardError> {
         self.dialogue.exchange(&board.connection, board.timeout, &frame(relay, on.into()), |_| true).await?;
         self.commanded = self.commanded & !(1 << (relay - 1)) | u64::from(on) << (relay - 1);
         sleep(PAUSE).await;
         Ok(())
     }
 
-    async fn read_relays(&mut self, board: &Board) -> Result<u64, String> {
+    async fn read_relays(&mut self, board: &Board) -> Result<u64, BoardError> {
         let relays = usize::from(count(board));
         match self.status {
-            LcusStatus::None => self.dialogue.check_line().await.map(|()| self.commanded),
+            LcusStatus::None => {
+                self.dialogue.check_line().await?;
+                Ok(self.commanded)
+            }
             LcusStatus::Text => {
                 let is_whole = |reply: &[u8]| reply.iter().filter(|byte| **byte == b'\n').count() >= relays;
                 self.ask(board, &[QUERY_ALL], is_whole, text_status).await
@@ -94,7 +97,7 @@ impl Driver for Lcus {
         }
     }
 
-    async fn read_inputs(&mut self, _: &Board) -> Result<u64, String> {
-        Err("an LCUS board has no inputs".to_owned())
+    async fn read_inputs(&mut self, _: &Board) -> Result<u64, BoardError> {
+        Err(BoardError::LcusHasNoInputs)
     }
 }

@@ -1,5 +1,6 @@
 //! Relay and input boards, one driver to a file. One thread serves them all, each line in a task of its own.
 
+mod error;
 mod lcus;
 mod modbus;
 mod numato;
@@ -18,16 +19,17 @@ use super::stream::block_on;
 use crate::engine::Command;
 use crate::plan::setup::{Board, BoardDriver};
 use crate::units::Time;
+pub use error::{BoardError, NotReleased};
 use service::{Request, Service};
 
-/// What the service needs of a driver. An error says what failed and its likely cause.
+/// What the service needs of a driver.
 trait Driver {
     /// Makes sure that the board is there, and gives the number of its relays.
-    async fn connect(&mut self, board: &Board) -> Result<u8, String>;
-    async fn write_relay(&mut self, board: &Board, relay: u8, on: bool) -> Result<(), String>;
+    async fn connect(&mut self, board: &Board) -> Result<u8, BoardError>;
+    async fn write_relay(&mut self, board: &Board, relay: u8, on: bool) -> Result<(), BoardError>;
     /// Bit 0 is relay 1.
-    async fn read_relays(&mut self, board: &Board) -> Result<u64, String>;
-    async fn read_inputs(&mut self, board: &Board) -> Result<u64, String>;
+    async fn read_relays(&mut self, board: &Board) -> Result<u64, BoardError>;
+    async fn read_inputs(&mut self, board: &Board) -> Result<u64, BoardError>;
 }
 
 /// Runs `$work` with the driver that a board needs, whose type differs from one to the next.
@@ -41,7 +43,8 @@ macro_rules! with_driver {
     };
 }
 
-pub struct Probe {
+#[derive(Clone, Copy, Debug)]
+pub struct BoardProbe {
     pub relays: u8,
     pub energised: u64,
     pub inputs: u64,
@@ -49,8 +52,8 @@ pub struct Probe {
     pub slowest: Time,
 }
 
-async fn examine(mut driver: impl Driver, board: &Board) -> Result<Probe, String> {
-    let mut probe = Probe { relays: driver.connect(board).await?, energised: 0, inputs: 0, slowest: Time::ZERO };
+async fn examine(mut driver: impl Driver, board: &Board) -> Result<BoardProbe, BoardError> {
+    let mut probe = BoardProbe { relays: driver.connect(board).await?, energised: 0, inputs: 0, slowest: Time::ZERO };
     for _ in 0..20 {
         let asked = Instant::now();
         probe.energised = driver.read_relays(board).await?;
@@ -63,7 +66,7 @@ async fn examine(mut driver: impl Driver, board: &Board) -> Result<Probe, String
 }
 
 /// Only reads.
-pub fn probe(board: &Board) -> Result<Probe, String> {
+pub fn probe(board: &Board) -> Result<BoardProbe, BoardError> {
     block_on(async { with_driver!(board, |driver| examine(driver, board)) })?
 }
 
@@ -75,7 +78,10 @@ pub struct Boards {
 
 impl Boards {
     /// Releases every relay. `failures` is told of the boards that did not confirm it, and is then dropped.
-    pub fn open(boards: &[Board], reporter: &Reporter, failures: &mpsc::Sender<String>) -> Boards {
+    pub fn open<F>(boards: &[Board], reporter: &Reporter, failures: &mpsc::Sender<F>) -> Boards
+    where
+        F: From<NotReleased> + Send + 'static,
+    {
         let mut queues: Vec<UnboundedSender<Request>> = Vec::new();
         let mut lines = Vec::new();
         for (index, board) in boards.iter().enumerate() {

@@ -14,8 +14,8 @@ use tokio_modbus::client::{Client, Context, rtu, tcp};
 use tokio_modbus::slave::SlaveContext;
 use tokio_modbus::{ExceptionCode, Request, Response, Slave};
 
-use super::Driver;
-use crate::bench::stream::{self, Stream, lost};
+use super::{BoardError, Driver};
+use crate::bench::stream::{self, LineError, Stream};
 use crate::plan::setup::{Board, BoardDriver, Connection};
 
 struct Wire {
@@ -89,22 +89,6 @@ impl AsyncWrite for Line {
     }
 }
 
-enum Failure {
-    Refused(ExceptionCode),
-    Other(String),
-}
-
-impl From<Failure> for String {
-    fn from(failure: Failure) -> String {
-        match failure {
-            Failure::Refused(code) => {
-                format!("the board refused the request ({code}). Check `relays`, `inputs` and the channel numbers")
-            }
-            Failure::Other(cause) => cause,
-        }
-    }
-}
-
 /// What has been found out about one board.
 #[derive(Clone, Copy, Default)]
 struct Habits {
@@ -140,19 +124,19 @@ fn attach(board: &Board, line: Line) -> (Context, Line) {
 }
 
 impl Modbus {
-    async fn call(&mut self, board: &Board, request: Request<'_>) -> Result<Response, Failure> {
+    async fn call(&mut self, board: &Board, request: Request<'_>) -> Result<Response, BoardError> {
         let (mut context, line) = match self.session.take() {
             Some(session) => session,
             None => {
                 let echoes = if board.driver == BoardDriver::ModbusTcp { Some(false) } else { self.echoes };
                 let wire = Wire {
-                    stream: stream::open(&board.connection).await.map_err(Failure::Other)?,
+                    stream: stream::open(&board.connection).await?,
                     unechoed: Vec::new(),
                     echoes,
                     arrived: Vec::new(),
                 };
                 let line = Line(Arc::new(Mutex::new(wire)));
-                drain(line.clone()).await.map_err(|error| Failure::Other(lost(&error)))?;
+                drain(line.clone()).await.map_err(LineError::Lost)?;
                 attach(board, line)
             }
         };
@@ -168,23 +152,23 @@ impl Modbus {
                 // The first request is a read, whose reply differs from it. So by now an echo would have shown.
                 self.echoes = Some(*line.wire().echoes.get_or_insert(false));
                 self.session = Some((context, line));
-                return reply.map_err(Failure::Refused);
+                return reply.map_err(BoardError::ModbusRefused);
             }
-            Ok(Err(tokio_modbus::Error::Transport(error))) if error.kind() != io::ErrorKind::InvalidData => return Err(Failure::Other(lost(&error))),
-            Ok(Err(_)) => "the reply was garbled. Check the baud rate, the parity and the termination".to_owned(),
-            Err(_) if line.wire().echoes == Some(true) && self.echoes.is_none() => {
-                "the RS-485 adapter echoes the request, but no board answers. Check the board's power, `address` and the A/B wires".to_owned()
+            Ok(Err(tokio_modbus::Error::Transport(error))) if error.kind() != io::ErrorKind::InvalidData => {
+                return Err(LineError::Lost(error).into());
             }
-            Err(_) => format!("no valid reply within {}. Check the board's power, `address`, the line's settings and the cable", board.timeout),
+            Ok(Err(_)) => BoardError::ModbusGarbled,
+            Err(_) if line.wire().echoes == Some(true) && self.echoes.is_none() => BoardError::ModbusOnlyEcho,
+            Err(_) => BoardError::ModbusNoReply(board.timeout),
         };
         // A TCP peer that has gone away is found only by connecting again.
         if matches!(board.connection, Connection::Serial(_)) && drain(line.clone()).await.is_ok() {
             self.session = Some(attach(board, line));
         }
-        Err(Failure::Other(cause))
+        Err(cause)
     }
 
-    async fn read(&mut self, board: &Board, relays: bool, count: u8) -> Result<u64, Failure> {
+    async fn read(&mut self, board: &Board, relays: bool, count: u8) -> Result<u64, BoardError> {
         if count == 0 {
             return Ok(0);
         }
@@ -196,12 +180,12 @@ impl Modbus {
             {
                 Ok(bits.iter().take(count.into()).rev().fold(0, |word, bit| word << 1 | u64::from(*bit)))
             }
-            _ => Err(Failure::Other("the reply has the wrong length".to_owned())),
+            _ => Err(BoardError::ModbusWrongLength),
         }
     }
 
     /// Some firmware only reports all channels at once, and some refuses more than it has.
-    async fn count(&mut self, board: &Board, relays: bool, stated: Option<u8>, highest: u8) -> Result<u8, Failure> {
+    async fn count(&mut self, board: &Board, relays: bool, stated: Option<u8>, highest: u8) -> Result<u8, BoardError> {
         let guesses = stated.map_or(
             vec![highest.max(u8::from(relays)).next_multiple_of(8), highest.next_multiple_of(4), highest],
             |count| vec![count],
@@ -209,7 +193,7 @@ impl Modbus {
         let mut result = Ok(0);
         for count in guesses {
             result = self.read(board, relays, count).await.map(|_| count);
-            if !matches!(result, Err(Failure::Refused(_))) {
+            if !matches!(result, Err(BoardError::ModbusRefused(_))) {
                 break;
             }
         }
@@ -222,7 +206,7 @@ impl Modbus {
 }
 
 impl Driver for Modbus {
-    async fn connect(&mut self, board: &Board) -> Result<u8, String> {
+    async fn connect(&mut self, board: &Board) -> Result<u8, BoardError> {
         let relays =
             self.count(board, true, board.relays, board.used_relays.iter().copied().max().unwrap_or(0)).await?;
         let inputs = self.count(board, false, board.inputs, board.highest_input).await?;
@@ -230,26 +214,26 @@ impl Driver for Modbus {
         Ok(relays)
     }
 
-    async fn write_relay(&mut self, board: &Board, relay: u8, on: bool) -> Result<(), String> {
+    async fn write_relay(&mut self, board: &Board, relay: u8, on: bool) -> Result<(), BoardError> {
         let coil = u16::from(relay) - 1;
         if !self.habits(board).writes_by_function_15 {
             match self.call(board, Request::WriteSingleCoil(coil, on)).await {
-                Err(Failure::Refused(ExceptionCode::IllegalFunction)) => {
+                Err(BoardError::ModbusRefused(ExceptionCode::IllegalFunction)) => {
                     self.habits(board).writes_by_function_15 = true
                 }
-                other => return Ok(other.map(drop)?),
+                other => return other.map(drop),
             }
         }
-        Ok(self.call(board, Request::WriteMultipleCoils(coil, Cow::Owned(vec![on]))).await.map(drop)?)
+        self.call(board, Request::WriteMultipleCoils(coil, Cow::Owned(vec![on]))).await.map(drop)
     }
 
-    async fn read_relays(&mut self, board: &Board) -> Result<u64, String> {
+    async fn read_relays(&mut self, board: &Board) -> Result<u64, BoardError> {
         let count = self.habits(board).relays;
-        Ok(self.read(board, true, count).await?)
+        self.read(board, true, count).await
     }
 
-    async fn read_inputs(&mut self, board: &Board) -> Result<u64, String> {
+    async fn read_inputs(&mut self, board: &Board) -> Result<u64, BoardError> {
         let count = self.habits(board).inputs;
-        Ok(self.read(board, false, count).await?)
+        self.read(board, false, count).await
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{sleep, timeout};
 
-use super::Driver;
+use super::{BoardError, Driver, NotReleased};
 use crate::bench::reporter::Reporter;
 use crate::plan::setup::Board;
 use crate::recording::{Event, Trouble, TroubleKind};
@@ -43,14 +43,6 @@ pub struct Service<D> {
     reporter: Reporter,
 }
 
-fn numbers(bits: u64) -> String {
-    (1..=64)
-        .filter(|relay| bits >> (relay - 1) & 1 == 1)
-        .map(|relay: u8| relay.to_string())
-        .collect::<Vec<_>>()
-        .join(", ")
-}
-
 impl<D: Driver> Service<D> {
     pub fn new(driver: D, boards: Vec<(usize, Board)>, reporter: Reporter) -> Service<D> {
         let served = |(index, settings)| Served {
@@ -65,17 +57,15 @@ impl<D: Driver> Service<D> {
         Service { driver, boards: boards.into_iter().map(served).collect(), reporter }
     }
 
-    pub async fn serve(mut self, mut requests: UnboundedReceiver<Request>, failures: Sender<String>) {
+    pub async fn serve(mut self, mut requests: UnboundedReceiver<Request>, failures: Sender<impl From<NotReleased>>) {
         for at in 0..self.boards.len() {
             let mut result = self.release(at).await;
             if result.is_err() {
                 result = self.release(at).await;
             }
             if let Err(cause) = result {
-                let _ = failures.send(format!(
-                    "{}: {cause}. Its relays could not be confirmed released",
-                    self.boards[at].settings.device
-                ));
+                let device = self.boards[at].settings.device.clone();
+                let _ = failures.send(NotReleased { device, cause }.into());
             }
         }
         drop(failures);
@@ -108,12 +98,7 @@ impl<D: Driver> Service<D> {
         // A board that is in doubt is only ever released, and its retries must not hold up that release.
         let (since, before) = (self.reporter.clock.now(), self.boards[at].confirmed.take());
         let Some((before, _)) = before else {
-            return self.fail(
-                at,
-                since,
-                true,
-                format!("relay {relay} was not switched: the board is in an unknown state"),
-            );
+            return self.fail(at, since, true, BoardError::UnknownState { relay });
         };
         let wanted = before & !(1 << (relay - 1)) | u64::from(on) << (relay - 1);
         for attempt in 1..=ATTEMPTS {
@@ -130,7 +115,7 @@ impl<D: Driver> Service<D> {
                 });
             };
             let give_up = attempt == ATTEMPTS || later.is_closed();
-            self.fail(at, since, give_up, format!("switching relay {relay}: {cause}"));
+            self.fail(at, since, give_up, BoardError::Switching { relay, cause: Box::new(cause) });
             if give_up {
                 return;
             }
@@ -138,21 +123,18 @@ impl<D: Driver> Service<D> {
         }
     }
 
-    async fn confirm(&mut self, at: usize, wanted: u64) -> Result<(), String> {
+    async fn confirm(&mut self, at: usize, wanted: u64) -> Result<(), BoardError> {
         let board = &mut self.boards[at];
         let wrong = self.driver.read_relays(&board.settings).await? ^ wanted;
         if wrong != 0 {
-            return Err(format!(
-                "the board acknowledged, but relay {} reads back otherwise. Is it in linkage mode?",
-                numbers(wrong)
-            ));
+            return Err(BoardError::ReadsBackOtherwise { relays: wrong });
         }
         (board.confirmed, board.failing_since) = (Some((wanted, self.reporter.clock.now())), None);
         Ok(())
     }
 
     /// Faults go first. Relays that the rig file does not use are released too.
-    async fn release(&mut self, at: usize) -> Result<(), String> {
+    async fn release(&mut self, at: usize) -> Result<(), BoardError> {
         let board = &mut self.boards[at];
         let count = match board.relay_count {
             Some(count) => count,
@@ -195,7 +177,7 @@ impl<D: Driver> Service<D> {
         }
     }
 
-    async fn finish_release(&mut self, at: usize) -> Result<(), String> {
+    async fn finish_release(&mut self, at: usize) -> Result<(), BoardError> {
         self.release(at).await?;
         let board = &mut self.boards[at];
         self.reporter.report_now(Event::AllReleased {
@@ -208,7 +190,7 @@ impl<D: Driver> Service<D> {
         Ok(())
     }
 
-    async fn sample(&mut self, at: usize, since: Time) -> Result<(), String> {
+    async fn sample(&mut self, at: usize, since: Time) -> Result<(), BoardError> {
         let board = &mut self.boards[at];
         if board.settings.highest_input > 0 {
             let bits = self.driver.read_inputs(&board.settings).await?;
@@ -220,20 +202,20 @@ impl<D: Driver> Service<D> {
             let wrong = self.driver.read_relays(&board.settings).await? ^ wanted;
             board.confirmed = (wrong == 0).then_some((wanted, since));
             if wrong != 0 {
-                self.fail(
-                    at,
-                    checked,
-                    true,
-                    format!("relay {} changed without a command. Did the board lose power?", numbers(wrong)),
-                );
+                self.fail(at, checked, true, BoardError::ChangedByItself { relays: wrong });
             }
         }
         self.boards[at].failing_since = None;
         Ok(())
     }
 
-    fn fail(&self, at: usize, since: Time, lasting: bool, cause: String) {
+    fn fail(&self, at: usize, since: Time, lasting: bool, cause: BoardError) {
         let trouble = if lasting { Trouble::lasting } else { Trouble::brief };
-        self.reporter.report_now(trouble(&self.boards[at].settings.device, TroubleKind::Device, since, cause));
+        self.reporter.report_now(trouble(
+            &self.boards[at].settings.device,
+            TroubleKind::Device,
+            since,
+            cause.to_string(),
+        ));
     }
 }

@@ -1,5 +1,6 @@
 //! CAN adapters, one driver to a file, behind what the pacing thread needs of them.
 
+mod error;
 mod slcan;
 mod socketcan;
 mod socketcand;
@@ -11,10 +12,13 @@ use std::thread::JoinHandle;
 
 use super::real_time::{PACING_PRIORITY, hurry};
 use super::reporter::Reporter;
+use super::stream::LineError;
 use crate::can::Frame;
 use crate::plan::setup::{CanDriver, CanPort, Connection};
 use crate::recording::{Direction, Event, Name, Trouble, TroubleKind};
 use crate::units::Time;
+pub use error::AdapterError;
+use error::Congestion;
 
 /// A frame that has waited longer for the adapter is stale, and is dropped.
 const LONGEST_WAIT: Time = Time::millis(20);
@@ -22,13 +26,11 @@ const RETRY_EVERY: Time = Time::micros(500);
 /// How long a reader may sleep before it looks at the clock and at whether it should stop.
 const READ_TIMEOUT: Time = Time::millis(5);
 
-const BUS_OFF: &str = "the adapter is bus-off. Check the bit rate, the termination and the wiring";
-
 /// Why a frame was not taken.
 enum Refusal {
     /// It may be taken in a moment.
-    Busy(&'static str),
-    Broken(String),
+    Busy(Congestion),
+    Broken(AdapterError),
 }
 
 /// The sending half of a driver. Never blocks. It, or its reader, reports each frame that went out.
@@ -38,7 +40,7 @@ trait Transmit: Send {
 
 /// The reading half of a driver. Waits for `READ_TIMEOUT` at most; an error is final.
 trait Receive: Send {
-    fn receive(&mut self) -> Result<(), String>;
+    fn receive(&mut self) -> Result<(), AdapterError>;
 }
 
 type Halves = (Box<dyn Transmit>, Box<dyn Receive>);
@@ -49,7 +51,7 @@ struct Link {
     bus: usize,
     device: Name,
     reporter: Reporter,
-    failure: Arc<OnceLock<String>>,
+    failure: Arc<OnceLock<AdapterError>>,
 }
 
 impl Link {
@@ -65,8 +67,9 @@ impl Link {
         self.reporter.report_now(Trouble::brief(&self.device, kind, since, cause));
     }
 
-    fn fail(&self, since: Time, cause: String) {
-        let cause = self.failure.get_or_init(|| cause);
+    /// The first failure is the cause of all that follow.
+    fn fail(&self, since: Time, cause: AdapterError) {
+        let cause = self.failure.get_or_init(|| cause).to_string();
         self.reporter.report_now(Trouble::lasting(&self.device, TroubleKind::Lost, since, cause));
     }
 
@@ -89,7 +92,7 @@ pub struct Port {
 }
 
 impl Port {
-    pub fn open(bus: usize, settings: &CanPort, reporter: &Reporter) -> Result<Port, String> {
+    pub fn open(bus: usize, settings: &CanPort, reporter: &Reporter) -> Result<Port, AdapterError> {
         let link = Link { bus, device: settings.device.clone(), reporter: reporter.clone(), failure: Arc::default() };
         let opened = match (&settings.driver, &settings.connection) {
             (CanDriver::SocketCan, Connection::Interface(name)) => socketcan::open(name, &link),
@@ -97,9 +100,9 @@ impl Port {
             (CanDriver::Slcan { bitrate, data_bitrate }, Connection::Serial(line)) => {
                 slcan::open(line, *bitrate, *data_bitrate, &link)
             }
-            _ => Err("this driver exists only in virtual time".to_owned()),
+            _ => Err(LineError::Virtual.into()),
         };
-        let (transmitter, mut receiver) = opened.map_err(|cause| format!("{}: {cause}", settings.device))?;
+        let (transmitter, mut receiver) = opened?;
         let stop = Arc::new(AtomicBool::new(false));
         let (stopped, readers_link) = (stop.clone(), link.clone());
         let reader = std::thread::spawn(move || {
@@ -117,7 +120,7 @@ impl Port {
     /// A case that begins on a dead adapter must learn of it.
     pub fn repeat_failure(&self) {
         if self.link.failure.get().is_some() || self.reader.as_ref().is_some_and(JoinHandle::is_finished) {
-            self.link.fail(self.link.now(), "its reader has stopped".to_owned());
+            self.link.fail(self.link.now(), AdapterError::ReaderStopped);
         }
     }
 
@@ -133,7 +136,7 @@ impl Port {
             match self.transmitter.transmit(frame) {
                 Ok(()) => {}
                 Err(Refusal::Busy(_)) if now - *since < LONGEST_WAIT => return now + RETRY_EVERY,
-                Err(Refusal::Busy(cause)) => self.link.trouble(TroubleKind::Unsent, *since, cause),
+                Err(Refusal::Busy(cause)) => self.link.trouble(TroubleKind::Unsent, *since, cause.to_string()),
                 Err(Refusal::Broken(cause)) => self.link.fail(*since, cause),
             }
             self.waiting.pop_front();

@@ -9,8 +9,10 @@ use std::time::Duration;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use serialport::{ClearBuffer, SerialPort, TTYPort};
 
+use super::error::{AdapterError, Congestion, SlcanError};
 use super::{Halves, Link, Receive, Refusal, Transmit, wait_readable};
-use crate::bench::serial;
+use crate::bench::serial::{self, SerialError};
+use crate::bench::stream::LineError;
 use crate::can::{Frame, slcan};
 use crate::plan::setup::{SLCAN_BITRATES, SerialLine};
 use crate::recording::{Direction, TroubleKind};
@@ -35,7 +37,7 @@ struct Wire {
 
 impl Wire {
     /// `Ok(false)` if the line was not begun.
-    fn write(&mut self, line: &[u8]) -> Result<bool, String> {
+    fn write(&mut self, line: &[u8]) -> Result<bool, AdapterError> {
         for is_new in [false, true] {
             if is_new {
                 self.remainder.extend_from_slice(line);
@@ -43,7 +45,7 @@ impl Wire {
             match self.file.write(&self.remainder) {
                 Ok(written) => drop(self.remainder.drain(..written)),
                 Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
-                Err(error) => return Err(unplugged(&error)),
+                Err(error) => return Err(unplugged(error)),
             }
             if !is_new && !self.remainder.is_empty() {
                 return Ok(false);
@@ -60,13 +62,13 @@ impl Drop for Wire {
     }
 }
 
-fn unplugged(cause: &dyn std::fmt::Display) -> String {
-    format!("the port is gone ({cause}). Was the adapter unplugged?")
+fn unplugged(error: std::io::Error) -> AdapterError {
+    SlcanError::Unplugged(error).into()
 }
 
 /// Sends a command. `Some(false)` is a refusal, and `None` no answer.
-fn command(port: &mut TTYPort, text: &str) -> Result<Option<bool>, String> {
-    port.write_all(format!("{text}\r").as_bytes()).map_err(|error| unplugged(&error))?;
+fn command(port: &mut TTYPort, text: &str) -> Result<Option<bool>, AdapterError> {
+    port.write_all(format!("{text}\r").as_bytes()).map_err(unplugged)?;
     let (mut byte, mut at_line_start) = ([0], true);
     // Frames may come before the answer; on a busy bus that never acknowledges, they never end.
     let asked = std::time::Instant::now();
@@ -88,9 +90,16 @@ fn duplicate(port: &TTYPort) -> std::io::Result<File> {
     Ok(file)
 }
 
-pub(super) fn open(line: &SerialLine, bitrate: u32, data_bitrate: Option<u32>, link: &Link) -> Result<Halves, String> {
-    let mut port =
-        serial::settings(line).timeout(REPLY_TIME).open_native().map_err(|error| serial::explain(line, &error))?;
+pub(super) fn open(
+    line: &SerialLine,
+    bitrate: u32,
+    data_bitrate: Option<u32>,
+    link: &Link,
+) -> Result<Halves, AdapterError> {
+    let mut port = serial::settings(line)
+        .timeout(REPLY_TIME)
+        .open_native()
+        .map_err(|error| LineError::from(SerialError::new(line, error)))?;
     std::thread::sleep(line.settle.as_duration());
     // A closed channel may refuse to close.
     command(&mut port, "C")?;
@@ -102,14 +111,10 @@ pub(super) fn open(line: &SerialLine, bitrate: u32, data_bitrate: Option<u32>, l
         [Some(format!("S{rate}")), data_bitrate.map(|rate| format!("Y{}", rate / 1_000_000)), Some("O".to_owned())];
     for text in setup.into_iter().flatten() {
         if command(&mut port, &text)? == Some(false) {
-            return Err(format!(
-                "the adapter on {} refused `{text}`. Does it support this bit rate?",
-                line.port.display()
-            ));
+            return Err(SlcanError::Refused { port: line.port.clone(), command: text }.into());
         }
     }
-    let (file, reading) =
-        duplicate(&port).and_then(|file| Ok((file.try_clone()?, file))).map_err(|error| unplugged(&error))?;
+    let (file, reading) = duplicate(&port).and_then(|file| Ok((file.try_clone()?, file))).map_err(unplugged)?;
     let wire = Arc::new(Mutex::new(Wire { port, file, remainder: Vec::new() }));
     let now = link.now();
     let reader = Reader {
@@ -133,8 +138,7 @@ struct Writer {
 
 impl Transmit for Writer {
     fn transmit(&mut self, frame: &Frame) -> Result<(), Refusal> {
-        const TOO_SLOW: Refusal =
-            Refusal::Busy("the serial link is too slow for the bus load: raise `baud`, or emulate fewer nodes");
+        const TOO_SLOW: Refusal = Refusal::Busy(Congestion::SlowSerialLink);
         let Ok(mut wire) = self.wire.try_lock() else { return Err(TOO_SLOW) };
         self.text.clear();
         slcan::format(frame, &mut self.text);
@@ -166,7 +170,7 @@ impl Reader {
         match (slcan::parse(&self.line), &self.line[..]) {
             (Some(frame), _) => self.link.frame(Direction::Received, frame, now),
             (_, [] | [b'z' | b'Z']) => {}
-            (_, [b's', b'b', ..]) => self.link.fail(self.looked, super::BUS_OFF.to_owned()),
+            (_, [b's', b'b', ..]) => self.link.fail(self.looked, AdapterError::BusOff),
             (_, [b's', b'a' | b'w' | b'p', ..]) | (_, [b'e', b'0'..=b'9', b'a'..=b'z' | b'A'..=b'Z']) => {}
             // A version is `V1013` or, from a CANable, free text with a space in it.
             (_, text)
@@ -188,13 +192,13 @@ impl Reader {
     }
 
     /// Silence counts up to the last look, and a probe from its write, so that a stalled host is no dead adapter.
-    fn probe(&mut self) -> Result<(), String> {
+    fn probe(&mut self) -> Result<(), AdapterError> {
         if self.looked - self.heard > DEAD_AFTER
             && self.answers_probes
             && self.probed.is_some_and(|probed| self.looked - probed > PROBE_AFTER)
         {
-            self.link.fail(self.heard, "the adapter has stopped answering".to_owned());
-            return Err(String::new());
+            self.link.fail(self.heard, SlcanError::Silent.into());
+            return Err(SlcanError::Silent.into());
         }
         if self.looked - self.heard > PROBE_AFTER
             && self.probed.is_none()
@@ -207,18 +211,18 @@ impl Reader {
 }
 
 impl Receive for Reader {
-    fn receive(&mut self) -> Result<(), String> {
+    fn receive(&mut self) -> Result<(), AdapterError> {
         wait_readable(&self.file);
         let (mut bytes, mut chunk) = (Vec::new(), [0; 4096]);
         let mut emptied = self.link.now();
         while bytes.len() < 1 << 20 {
             emptied = self.link.now();
             match self.file.read(&mut chunk) {
-                Ok(0) if bytes.is_empty() && is_hung_up(&self.file) => return Err(unplugged(&"hung up")),
+                Ok(0) if bytes.is_empty() && is_hung_up(&self.file) => return Err(SlcanError::HungUp.into()),
                 Ok(0) => break,
                 Ok(count) => bytes.extend_from_slice(&chunk[..count]),
                 Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => break,
-                Err(error) => return Err(unplugged(&error)),
+                Err(error) => return Err(unplugged(error)),
             }
         }
         let now = self.link.now();

@@ -12,6 +12,7 @@ use nix::errno::Errno;
 use nix::sys::socket::{setsockopt, sockopt};
 use socketcan::{CanFdSocket, Socket, SocketOptions};
 
+use super::error::{AdapterError, Congestion, SocketCanError};
 use super::{Halves, Link, Receive, Refusal, Transmit, wait_readable};
 use crate::bench::wall_time;
 use crate::can::{Frame, FrameKind, Id};
@@ -29,20 +30,15 @@ const ERROR_CONTROLLER: u32 = 0x004;
 const ERROR_BUS_OFF: u32 = 0x040;
 const RECEIVE_OVERFLOW: u8 = 0x01;
 
-fn explain(name: &str, error: &io::Error) -> String {
-    match error.raw_os_error().map(Errno::from_raw) {
-        Some(Errno::ENETDOWN) => {
-            format!("interface {name} is down. Bring it up: ip link set {name} up type can bitrate RATE")
-        }
-        Some(Errno::ENODEV | Errno::ENXIO) => {
-            format!("there is no interface {name}. Is the adapter plugged in? See `ip link`")
-        }
-        Some(Errno::EAFNOSUPPORT | Errno::EPROTONOSUPPORT) => {
-            "this kernel has no SocketCAN. Try `modprobe can_raw`".to_owned()
-        }
-        Some(Errno::EINVAL) => format!("interface {name} refused a frame. For CAN FD it must be set up with `fd on`"),
-        _ => format!("interface {name}: {error}"),
-    }
+fn explain(name: &str, error: io::Error) -> AdapterError {
+    let interface = name.to_owned();
+    AdapterError::SocketCan(match error.raw_os_error().map(Errno::from_raw) {
+        Some(Errno::ENETDOWN) => SocketCanError::Down { interface },
+        Some(Errno::ENODEV | Errno::ENXIO) => SocketCanError::Missing { interface },
+        Some(Errno::EAFNOSUPPORT | Errno::EPROTONOSUPPORT) => SocketCanError::Unsupported,
+        Some(Errno::EINVAL) => SocketCanError::FrameRefused { interface },
+        _ => SocketCanError::Other { interface, error },
+    })
 }
 
 /// The kernel's `can_frame` of 16 bytes or `canfd_frame` of 72.
@@ -133,8 +129,8 @@ fn configure(name: &str) -> io::Result<CanFdSocket> {
     socket.as_raw_socket().take_error()?.map_or(Ok(socket), Err)
 }
 
-pub(super) fn open(name: &str, link: &Link) -> Result<Halves, String> {
-    let socket = Arc::new(configure(name).map_err(|error| explain(name, &error))?);
+pub(super) fn open(name: &str, link: &Link) -> Result<Halves, AdapterError> {
+    let socket = Arc::new(configure(name).map_err(|error| explain(name, error))?);
     let (name, echoes) = (name.to_owned(), Arc::<Echoes>::default());
     let flight = Flight { written: 0, echoed: 0, progress: Time::ZERO };
     let writer =
@@ -198,10 +194,8 @@ struct Writer {
 
 impl Transmit for Writer {
     fn transmit(&mut self, frame: &Frame) -> Result<(), Refusal> {
-        const UNACKNOWLEDGED: Refusal = Refusal::Busy(
-            "nobody acknowledges frames. Is the ECU powered, and are the bit rate and termination right? A fault that cuts the bus needs `silences`",
-        );
-        const TOO_SLOW: Refusal = Refusal::Busy("the host or the bus is too slow for the restbus");
+        const UNACKNOWLEDGED: Refusal = Refusal::Busy(Congestion::Unacknowledged);
+        const TOO_SLOW: Refusal = Refusal::Busy(Congestion::SlowHostOrBus);
         // In this order, so that every echo up to that time has been counted.
         let read_until = Time::micros(self.echoes.read_until.load(Ordering::Acquire));
         if !self.flight.has_room(self.echoes.count.load(Ordering::Relaxed), self.link.now()) {
@@ -216,7 +210,7 @@ impl Transmit for Writer {
             Err(error) if matches!(error.raw_os_error(), Some(libc::ENOBUFS | libc::EAGAIN | libc::EINTR)) => {
                 Err(UNACKNOWLEDGED)
             }
-            Err(error) => Err(Refusal::Broken(explain(&self.name, &error))),
+            Err(error) => Err(Refusal::Broken(explain(&self.name, error))),
         }
     }
 }
@@ -261,10 +255,7 @@ impl Reader {
 
     fn error_frame(&self, frame: &Frame) {
         if frame.id.number & ERROR_BUS_OFF != 0 {
-            let cause = format!(
-                "{} is bus-off. Check the bit rate, the termination and the wiring, then restart it",
-                self.name
-            );
+            let cause = SocketCanError::BusOff { interface: self.name.clone() }.to_string();
             self.link.reporter.report_now(Trouble::lasting(&self.link.device, TroubleKind::Lost, self.latest, cause));
         } else if frame.id.number & ERROR_CONTROLLER != 0
             && frame.data().get(1).is_some_and(|state| state & RECEIVE_OVERFLOW != 0)
@@ -275,7 +266,7 @@ impl Reader {
 }
 
 impl Receive for Reader {
-    fn receive(&mut self) -> Result<(), String> {
+    fn receive(&mut self) -> Result<(), AdapterError> {
         wait_readable(&self.socket.as_fd());
         for _ in 0..1000 {
             let asked = self.link.now();
@@ -287,7 +278,7 @@ impl Receive for Reader {
                     self.echoes.read_until.store(asked.as_micros(), Ordering::Release);
                     return Ok(());
                 }
-                Err(error) => return Err(explain(&self.name, &error)),
+                Err(error) => return Err(explain(&self.name, error)),
             };
             let time = self.monotonic(stamp);
             let lost = dropped.map_or(0, |total| total.wrapping_sub(std::mem::replace(&mut self.dropped, total)));

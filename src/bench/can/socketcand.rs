@@ -5,8 +5,9 @@ use std::net::{TcpStream, ToSocketAddrs};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use super::error::{AdapterError, Congestion, SocketcandError};
 use super::{Halves, Link, Receive, Refusal, Transmit, wait_readable};
-use crate::bench::stream::{CONNECT_TIME, garbled, unreachable};
+use crate::bench::stream::{CONNECT_TIME, LineError};
 use crate::can::Frame;
 use crate::can::socketcand::{self, Message};
 use crate::recording::{Direction, TroubleKind};
@@ -20,23 +21,21 @@ const DEAD_AFTER: Time = Time::millis(1500);
 type Shared = Arc<Mutex<Option<TcpStream>>>;
 
 /// Byte by byte, because frames can follow the last `< ok >` at once.
-fn expect(stream: &mut TcpStream, wanted: &str) -> Result<(), String> {
+fn expect(stream: &mut TcpStream, wanted: &'static str) -> Result<(), AdapterError> {
     let (mut reply, mut byte) = (Vec::new(), [0]);
     while !reply.ends_with(b">") && reply.len() < LONGEST_MESSAGE {
-        stream.read_exact(&mut byte).map_err(|error| format!("no `{wanted}` came ({error}). Is this socketcand?"))?;
+        stream.read_exact(&mut byte).map_err(|error| SocketcandError::NoHandshake { wanted, error })?;
         reply.push(byte[0]);
     }
     match reply.trim_ascii() {
         reply if reply == wanted.as_bytes() => Ok(()),
-        reply if reply.starts_with(b"< error") => {
-            Err(format!("socketcand says `{}`. Check `interface`, and that it is up", reply.escape_ascii()))
-        }
-        reply => Err(garbled(reply)),
+        reply if reply.starts_with(b"< error") => Err(SocketcandError::Refused { reply: reply.to_vec() }.into()),
+        reply => Err(LineError::Garbled(reply.to_vec()).into()),
     }
 }
 
-fn connect(host: &str, interface: &str) -> Result<(TcpStream, TcpStream), String> {
-    let failed = |error: io::Error| unreachable(host, &error);
+fn connect(host: &str, interface: &str) -> Result<(TcpStream, TcpStream), AdapterError> {
+    let failed = |error: io::Error| AdapterError::from(LineError::Unreachable { host: host.to_owned(), error });
     let mut attempts =
         host.to_socket_addrs().map_err(failed)?.map(|address| TcpStream::connect_timeout(&address, CONNECT_TIME));
     let first = attempts.next().unwrap_or(Err(ErrorKind::NotFound.into()));
@@ -50,7 +49,7 @@ fn connect(host: &str, interface: &str) -> Result<(TcpStream, TcpStream), String
     stream.set_nonblocking(true).and_then(|()| Ok((stream.try_clone()?, stream))).map_err(failed)
 }
 
-pub(super) fn open(host: &str, interface: &str, link: &Link) -> Result<Halves, String> {
+pub(super) fn open(host: &str, interface: &str, link: &Link) -> Result<Halves, AdapterError> {
     let (stream, writing) = connect(host, interface)?;
     let (shared, now) = (Arc::new(Mutex::new(Some(writing))), link.now());
     let reader = Reader {
@@ -86,7 +85,7 @@ impl Transmit for Writer {
     fn transmit(&mut self, frame: &Frame) -> Result<(), Refusal> {
         let now = self.link.now();
         if !write_whole(&self.shared, socketcand::format(frame).as_bytes()) {
-            return Err(Refusal::Busy("socketcand takes no frames. Does any node acknowledge them?"));
+            return Err(Refusal::Busy(Congestion::SocketcandFull));
         }
         self.link.frame(Direction::Sent, *frame, now);
         Ok(())
@@ -107,12 +106,12 @@ struct Reader {
 
 impl Reader {
     /// The daemon hangs up whenever a frame cannot be sent, as happens while the ECU is off.
-    fn reconnect(&mut self) -> Result<(), String> {
+    fn reconnect(&mut self) -> Result<(), AdapterError> {
         let slot = || self.shared.lock().unwrap_or_else(PoisonError::into_inner);
         *slot() = None;
         std::thread::sleep(Duration::from_millis(20));
         let (stream, writing) = connect(&self.address.0, &self.address.1)
-            .map_err(|cause| format!("socketcand hung up, and then: {cause}"))?;
+            .map_err(|cause| SocketcandError::NotReconnected(Box::new(cause)))?;
         *slot() = Some(writing);
         let cause = "socketcand hung up, as it does when its interface cannot send";
         self.link.trouble(TroubleKind::Lost, self.looked, cause);
@@ -122,12 +121,14 @@ impl Reader {
         Ok(())
     }
 
-    fn end_of_message(&mut self, now: Time) -> Result<(), String> {
+    fn end_of_message(&mut self, now: Time) -> Result<(), AdapterError> {
         match socketcand::parse(&self.message) {
             Some(Message::Frame(frame)) => self.link.frame(Direction::Received, frame, now),
             Some(Message::Echo) => {}
-            Some(Message::BusOff) => return Err(super::BUS_OFF.to_owned()),
-            None => self.link.trouble(TroubleKind::Lost, self.looked, garbled(&self.message)),
+            Some(Message::BusOff) => return Err(AdapterError::BusOff),
+            None => {
+                self.link.trouble(TroubleKind::Lost, self.looked, LineError::Garbled(self.message.clone()).to_string())
+            }
         }
         self.message.clear();
         Ok(())
@@ -135,7 +136,7 @@ impl Reader {
 }
 
 impl Receive for Reader {
-    fn receive(&mut self) -> Result<(), String> {
+    fn receive(&mut self) -> Result<(), AdapterError> {
         wait_readable(&self.stream);
         let (mut bytes, asked) = (Vec::new(), self.link.now());
         let ended = (&self.stream).take(1 << 20).read_to_end(&mut bytes);
@@ -157,8 +158,8 @@ impl Receive for Reader {
         // Silence counts up to the last look, and a probe from its write, so that a stalled host is no dead daemon.
         match self.probed {
             Some(probed) if asked - probed > DEAD_AFTER => {
-                self.link.fail(self.heard, "socketcand has stopped answering. Check the network".to_owned());
-                return Err(String::new());
+                self.link.fail(self.heard, SocketcandError::Silent.into());
+                return Err(SocketcandError::Silent.into());
             }
             None if now - self.heard > PROBE_AFTER => {
                 self.probed = write_whole(&self.shared, b"< echo >").then(|| self.link.now())

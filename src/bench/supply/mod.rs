@@ -1,5 +1,6 @@
 //! Programmable supplies. Each instrument has a thread, which sets its outputs and watches them.
 
+mod error;
 mod scpi;
 
 use std::sync::mpsc::{self, Sender};
@@ -14,12 +15,27 @@ use super::stream::block_on;
 use crate::plan::setup::Supply;
 use crate::recording::{Event, Trouble, TroubleKind};
 use crate::units::Time;
+use error::Deviation;
+pub use error::{NotOff, SupplyError};
 use scpi::Scpi;
 
 const WATCH_EVERY: Duration = Duration::from_millis(200);
 const ATTEMPTS: usize = 2;
 /// Trouble that goes on for longer ends the case. Some supplies measure only twice a second.
 const LASTING: Time = Time::millis(1000);
+
+/// What an output that is on gives.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading {
+    pub volts: f64,
+    pub amps: f64,
+}
+
+pub struct SupplyProbe {
+    pub identity: String,
+    /// `None` if the output is off.
+    pub reading: Option<Reading>,
+}
 
 struct Request {
     supply: usize,
@@ -44,32 +60,35 @@ struct Instrument {
 }
 
 /// What is wrong with an output that should give `wanted`, and has had time to if it `has_settled`.
-fn complaint(supply: &Supply, wanted: f64, has_settled: bool, reading: Option<(f64, f64)>) -> Option<String> {
-    let Some((volts, amps)) = reading else {
-        return (wanted > 0.0).then(|| "the output went off. Has its protection tripped?".to_owned());
+fn deviation(supply: &Supply, wanted: f64, has_settled: bool, reading: Option<Reading>) -> Option<Deviation> {
+    let Some(Reading { volts, amps }) = reading else {
+        return (wanted > 0.0).then_some(Deviation::WentOff);
     };
     if wanted == 0.0 {
-        Some("the output went on without a command".to_owned())
+        Some(Deviation::WentOn)
     } else if amps >= supply.current_limit * 0.98 {
-        Some(format!("it is in current limit, at {amps} A and {volts} V. Look for a short, or raise `current_limit`"))
+        Some(Deviation::CurrentLimit { volts, amps })
     } else if volts > supply.max_voltage + 0.5 || has_settled && (volts - wanted).abs() > 0.5 {
-        Some(format!("it gives {volts} V instead of {wanted} V. Has somebody turned its knob?"))
+        Some(Deviation::OtherVoltage { volts, wanted })
     } else {
         None
     }
 }
 
 impl Instrument {
-    async fn set(&mut self, at: usize, volts: f64) -> Result<(), String> {
+    async fn set(&mut self, at: usize, volts: f64) -> Result<(), SupplyError> {
         let (output, since) = (&mut self.outputs[at], self.reporter.clock.now());
         for attempt in 1.. {
             let is_on = output.confirmed.take().is_some_and(|(volts, _)| volts > 0.0);
             match self.scpi.set(&output.settings, volts, is_on).await {
                 Ok(()) => break,
                 Err(cause) if attempt == ATTEMPTS => return Err(cause),
-                Err(cause) => {
-                    self.reporter.report_now(Trouble::brief(&output.settings.device, TroubleKind::Device, since, cause))
-                }
+                Err(cause) => self.reporter.report_now(Trouble::brief(
+                    &output.settings.device,
+                    TroubleKind::Device,
+                    since,
+                    cause.to_string(),
+                )),
             }
         }
         output.last_sound = self.reporter.clock.now();
@@ -82,17 +101,17 @@ impl Instrument {
         let Some((wanted, set_at)) = output.confirmed else { return };
         let reading = self.scpi.measure(&output.settings).await;
         let now = self.reporter.clock.now();
-        if let Ok(Some((volts, amps))) = reading {
+        if let Ok(Some(Reading { volts, amps })) = reading {
             self.reporter.report_now(Event::SupplyReading { supply: output.settings.name.clone(), volts, amps });
         }
         // One request can take any time, if the host stalls in the middle of it.
         let is_first_silence = !std::mem::replace(&mut output.is_silent, reading.is_err()) && reading.is_err();
         let has_settled = now - set_at > output.settings.switch_time + LASTING;
         // An ECU with the wrong voltage may react to it, as it may to a starved restbus.
-        let (kind, cause) = match reading.map(|reading| complaint(&output.settings, wanted, has_settled, reading)) {
+        let (kind, cause) = match reading.map(|reading| deviation(&output.settings, wanted, has_settled, reading)) {
             Ok(None) => return output.last_sound = now,
-            Ok(Some(cause)) => (TroubleKind::Starved, cause),
-            Err(cause) => (TroubleKind::Device, cause),
+            Ok(Some(cause)) => (TroubleKind::Starved, cause.to_string()),
+            Err(cause) => (TroubleKind::Device, cause.to_string()),
         };
         let trouble =
             if now - output.last_sound > LASTING && !is_first_silence { Trouble::lasting } else { Trouble::brief };
@@ -108,15 +127,15 @@ impl Instrument {
         }
         self.reporter.report_now(match result {
             Ok(()) => Event::SupplyConfirmed { supply: settings.name.clone(), volts },
-            Err(cause) => Trouble::lasting(&settings.device, TroubleKind::Device, since, cause),
+            Err(cause) => Trouble::lasting(&settings.device, TroubleKind::Device, since, cause.to_string()),
         });
     }
 
-    async fn serve(mut self, mut requests: UnboundedReceiver<Request>, failures: Sender<String>) {
+    async fn serve(mut self, mut requests: UnboundedReceiver<Request>, failures: Sender<impl From<NotOff>>) {
         for at in 0..self.outputs.len() {
             if let Err(cause) = self.set(at, 0.0).await {
-                let device = &self.outputs[at].settings.device;
-                let _ = failures.send(format!("{device}: {cause}. Its output could not be confirmed off"));
+                let device = self.outputs[at].settings.device.clone();
+                let _ = failures.send(NotOff { device, cause }.into());
             }
         }
         drop(failures);
@@ -154,7 +173,10 @@ pub struct Supplies {
 
 impl Supplies {
     /// Switches every output off. `failures` is told of those that did not confirm it, and is then dropped.
-    pub fn open(supplies: &[Supply], reporter: &Reporter, failures: &Sender<String>) -> Supplies {
+    pub fn open<F>(supplies: &[Supply], reporter: &Reporter, failures: &Sender<F>) -> Supplies
+    where
+        F: From<NotOff> + Send + 'static,
+    {
         let mut opened = Supplies { queues: Vec::new(), threads: Vec::new() };
         for (index, supply) in supplies.iter().enumerate() {
             if let Some(first) = supplies[..index].iter().position(|other| other.connection == supply.connection) {
@@ -201,8 +223,10 @@ impl Drop for Supplies {
     }
 }
 
-/// Who it is and what it gives. Switches nothing.
-pub fn probe(supply: &Supply) -> Result<(String, Option<(f64, f64)>), String> {
+/// Switches nothing.
+pub fn probe(supply: &Supply) -> Result<SupplyProbe, SupplyError> {
     let mut scpi = Scpi::default();
-    block_on(async { Ok((scpi.identity(supply).await?, scpi.measure(supply).await?)) })?
+    block_on(async {
+        Ok(SupplyProbe { identity: scpi.identity(supply).await?, reading: scpi.measure(supply).await? })
+    })?
 }
