@@ -3,6 +3,7 @@
 mod bench;
 mod can;
 mod cli;
+mod doctor;
 mod engine;
 mod evidence;
 mod fuzzing;

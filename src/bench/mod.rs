@@ -17,13 +17,15 @@ mod supply;
 mod survey;
 mod switched;
 
-pub use board::read_board_replies;
+pub use board::{BoardError, BoardProbe, read_board_replies};
+pub use can::AdapterError;
 pub use clock::{Clock, wall_time};
 pub use flash::flash;
 pub use interrupt::Interrupt;
-pub use live::LiveBench;
+pub use live::{LiveBench, OpenError};
 pub use lock::{Lock, LockError};
 pub use operator::ask_at_terminal;
 pub use real_time::{hurry, keep_cores_awake, lock_memory, may_hurry};
-pub use survey::{Survey, attached_devices};
+pub use supply::{SupplyError, SupplyProbe};
+pub use survey::{Host, Survey, attached_devices};
 pub use switched::force_safe_state;

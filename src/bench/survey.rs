@@ -21,11 +21,18 @@ pub struct Survey {
     pub ports: Vec<Result<(), AdapterError>>,
     /// What the buses' drivers reported.
     pub heard: Vec<Entry>,
+    pub host: Host,
+}
+
+/// How well this computer keeps time.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Host {
     pub has_priority: bool,
     /// The rig file asks to keep the cores awake, and the host refuses.
     pub cores_may_sleep: bool,
-    /// How late a thread woke: at the 99th percentile, and at worst.
-    pub lateness: (Time, Time),
+    /// How late a thread woke, at the 99th percentile.
+    pub usual_lateness: Time,
+    pub worst_lateness: Time,
 }
 
 /// Sleeps to a deadline each millisecond.
@@ -52,17 +59,11 @@ impl Survey {
             setup.ports.iter().enumerate().map(|(bus, port)| Port::open(bus, port, &reporter)).collect();
         let awake = setup.keep_awake.then(keep_cores_awake);
         let cores_may_sleep = matches!(awake, Some(None));
-        let (has_priority, lateness) = std::thread::spawn(move || lateness(time)).join().unwrap_or_default();
+        let (has_priority, (usual_lateness, worst_lateness)) =
+            std::thread::spawn(move || lateness(time)).join().unwrap_or_default();
         let ports = ports.into_iter().map(|port| port.map(drop)).collect();
-        Ok(Survey {
-            boards,
-            supplies,
-            ports,
-            heard: reporter.collect().into(),
-            has_priority,
-            cores_may_sleep,
-            lateness,
-        })
+        let host = Host { has_priority, cores_may_sleep, usual_lateness, worst_lateness };
+        Ok(Survey { boards, supplies, ports, heard: reporter.collect().into(), host })
     }
 }
 

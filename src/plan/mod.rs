@@ -11,6 +11,8 @@ mod scope;
 mod selection;
 pub mod sequence;
 pub mod setup;
+#[cfg(test)]
+pub mod small_bench;
 mod validity;
 
 use std::path::{Path, PathBuf};

@@ -1,36 +1,112 @@
-//! What `rig doctor` makes of a bench.
-
-use std::collections::BTreeMap;
+//! The findings of `rig doctor`, as text.
 
 use super::plain;
-use crate::can::{FrameKind, Id, Message};
-use crate::engine::HARMLESS_DELAY;
-use crate::judge::Timing;
-use crate::plan::setup::{Board, CanDriver, Connection, Link, MessageAddress, MessageUse, Setup};
-use crate::recording::{Direction, Entry, Event};
+use crate::doctor::{Finding, Found, LatenessEffect, Severity, Traffic, count_fixes};
+use crate::plan::setup::Setup;
 use crate::units::{Time, trimmed};
 
-/// Beyond this a short cycle is visibly uneven.
-const TOLERABLE_LATENESS: Time = Time::millis(5);
+const MOST_IDS_SHOWN: usize = 8;
 
-#[derive(Default)]
-pub struct Diagnosis {
-    lines: Vec<String>,
-    pub fixes: usize,
+pub fn render(setup: &Setup, findings: &[Finding]) -> String {
+    let heading = if setup.simulated { "SIMULATED bench\n" } else { "" };
+    let lines: Vec<String> = findings.iter().map(line).collect();
+    let summary = match count_fixes(findings) {
+        0 => "Nothing to fix.".to_owned(),
+        fixes => format!("{fixes} to fix."),
+    };
+    format!("{heading}{}\n\n{summary}\n", lines.join("\n"))
 }
 
-/// The frames of one id.
-struct Heard {
-    times: Vec<Time>,
-    length: usize,
+/// What `rig doctor` says when it has no rig file.
+pub fn render_host(devices: &[String]) -> String {
+    format!("This host's {}.\nTo test a bench, give its file with `--rig`.\n", attached(devices))
 }
 
-impl Heard {
-    fn period(&self) -> Option<Time> {
-        let mut gaps: Vec<Time> = self.times.windows(2).map(|pair| pair[1] - pair[0]).collect();
-        gaps.sort();
-        gaps.get(gaps.len() / 2).copied().filter(|_| gaps.len() >= 3)
+fn line(finding: &Finding) -> String {
+    let word = match finding.severity {
+        Severity::Ok => "ok",
+        Severity::Note => "note",
+        Severity::Fix => "FIX",
+    };
+    plain(&format!("{word:4}  {}: {}", finding.device, describe(&finding.found)))
+}
+
+fn describe(found: &Found) -> String {
+    match found {
+        Found::BoardFailed(cause) => cause.to_string(),
+        Found::BoardCannotBeRead => {
+            "its port opens. It cannot be read, so listen for its relays in `rig console`".to_owned()
+        }
+        Found::BoardAnswers { relays, high_inputs, slowest } => {
+            format!("{relays} relays; inputs high: {}; answers within {}", channels(*high_inputs), millis(*slowest))
+        }
+        Found::RelaysEnergised { relays } => format!("relay {} is energised. Run `rig safe`", channels(*relays)),
+        Found::ReadingSlowerThanPoll => {
+            "a reading takes longer than `poll`, which widens the intervals. Raise the baud rate".to_owned()
+        }
+        Found::SupplyFailed(cause) => cause.to_string(),
+        Found::SupplyOff { identity } => format!("{identity}; the output is off"),
+        Found::SupplyOn { volts } => format!("the output is on, at {volts} V. Run `rig safe`"),
+        Found::AdapterFailed(cause) => cause.to_string(),
+        Found::Traffic(traffic) => describe_traffic(traffic),
+        Found::Trouble { cause } => cause.clone(),
+        Found::NotReleased(what) => format!("not confirmed released: {what}"),
+        Found::Timing(timing) => format!(
+            "periods are off by {} at the 99th percentile and {} at worst; a relay takes {} to confirm",
+            millis(timing.period_error_p99),
+            millis(timing.period_error),
+            millis(timing.relay_confirmation)
+        ),
+        Found::Attached(devices) => attached(devices),
+        Found::Lateness { usual, worst, effect } => {
+            let advice = match effect {
+                LatenessEffect::None => "",
+                LatenessEffect::WidensIntervals => ". That widens the measuring intervals; stop other work on it",
+                LatenessEffect::StarvesRestbus => ", which starves the restbus. Stop other work on it",
+            };
+            format!("wakes {} late at the 99th percentile, and {} at worst{advice}", millis(*usual), millis(*worst))
+        }
+        Found::NoPriority => "no real-time priority. Allow `rtprio 50` in /etc/security/limits.conf".to_owned(),
+        Found::CoresMaySleep => "its cores may sleep, and wake late. Allow writing to /dev/cpu_dma_latency".to_owned(),
     }
+}
+
+fn describe_traffic(traffic: &Traffic) -> String {
+    match traffic {
+        Traffic::Heard { frames, ids } => format!("open; heard {frames} frames with {ids} ids"),
+        Traffic::SilentWithoutIgnition => {
+            "open; heard 0 frames with 0 ids. With `--ignition` the ECU is switched on".to_owned()
+        }
+        Traffic::ErrorFrames(count) => {
+            format!("{count} error frames. Check the bit rate, the termination, and that a node acknowledges")
+        }
+        Traffic::SecondSender { message } => {
+            format!("another node sends {message}, as the rig would. Take its sender out of `emulate`")
+        }
+        Traffic::OtherLength { message, heard, declared } => {
+            format!("{message} has {heard} bytes, and {declared} in the DBC. Is the DBC this firmware's?")
+        }
+        Traffic::OtherCycle { message, heard, declared } => format!(
+            "{message} comes every {}, and every {} in the DBC. Set its `cycle`",
+            millis(*heard),
+            millis(*declared)
+        ),
+        Traffic::UnknownIds { ids, none_is_known } => {
+            let shown: Vec<String> = ids.iter().take(MOST_IDS_SHOWN).map(ToString::to_string).collect();
+            let hint = if *none_is_known { ". Is this the right bus?" } else { "" };
+            format!("{} ids are not in the DBC: {}{hint}", ids.len(), shown.join(", "))
+        }
+        Traffic::NotHeard { message } => {
+            format!("{message} was not heard. Check the ECU's power, the bit rate and the wiring, or declare `silence`")
+        }
+        Traffic::SerialLoad { needed_baud } => format!(
+            "the restbus needs {needed_baud:.0} baud. Unless the adapter is native USB, raise `baud` or emulate less"
+        ),
+    }
+}
+
+fn attached(devices: &[String]) -> String {
+    format!("serial ports and CAN interfaces: {}", list_or_none(devices))
 }
 
 fn millis(time: Time) -> String {
@@ -39,200 +115,9 @@ fn millis(time: Time) -> String {
 
 fn channels(bits: u64) -> String {
     let on: Vec<String> = (0..64).filter(|bit| bits >> bit & 1 == 1).map(|bit| (bit + 1).to_string()).collect();
-    if on.is_empty() { "none".to_owned() } else { on.join(", ") }
+    list_or_none(&on)
 }
 
-impl Diagnosis {
-    fn add(&mut self, word: &str, device: &str, text: &str) {
-        let line = plain(&format!("{word:4}  {device}: {text}"));
-        if !self.lines.contains(&line) {
-            self.fixes += usize::from(word == "FIX");
-            self.lines.push(line);
-        }
-    }
-
-    pub fn ok(&mut self, device: &str, text: &str) {
-        self.add("ok", device, text);
-    }
-
-    pub fn note(&mut self, device: &str, text: &str) {
-        self.add("note", device, text);
-    }
-
-    pub fn fix(&mut self, device: &str, text: &str) {
-        self.add("FIX", device, text);
-    }
-
-    pub fn board(&mut self, board: &Board, relays: u8, energised: u64, inputs: u64, slowest: Time) {
-        if !board.reads_back() {
-            return self
-                .note(&board.device, "its port opens. It cannot be read, so listen for its relays in `rig console`");
-        }
-        self.ok(
-            &board.device,
-            &format!("{relays} relays; inputs high: {}; answers within {}", channels(inputs), millis(slowest)),
-        );
-        if energised != 0 {
-            self.fix(&board.device, &format!("relay {} is energised. Run `rig safe`", channels(energised)));
-        }
-        if board.highest_input > 0 && slowest > board.poll {
-            self.note(
-                &board.device,
-                "a reading takes longer than `poll`, which widens the intervals. Raise the baud rate",
-            );
-        }
-    }
-
-    pub fn host(&mut self, has_priority: bool, cores_may_sleep: bool, (usual, worst): (Time, Time)) {
-        let text = format!("wakes {} late at the 99th percentile, and {} at worst", millis(usual), millis(worst));
-        if usual > HARMLESS_DELAY {
-            self.fix("host", &format!("{text}, which starves the restbus. Stop other work on it"));
-        } else if usual > TOLERABLE_LATENESS {
-            self.note("host", &format!("{text}. That widens the measuring intervals; stop other work on it"));
-        } else {
-            self.ok("host", &text);
-        }
-        if !has_priority {
-            self.note("host", "no real-time priority. Allow `rtprio 50` in /etc/security/limits.conf");
-        }
-        if cores_may_sleep {
-            self.note("host", "its cores may sleep, and wake late. Allow writing to /dev/cpu_dma_latency");
-        }
-    }
-
-    pub fn timing(&mut self, timing: &Timing) {
-        let [usual, worst, relay] =
-            [timing.period_error_p99, timing.period_error, timing.relay_confirmation].map(millis);
-        self.ok("bench", &format!("periods are off by {usual} at the 99th percentile and {worst} at worst; a relay takes {relay} to confirm"));
-    }
-
-    pub fn troubles(&mut self, entries: &[Entry]) {
-        let troubles = entries
-            .iter()
-            .filter_map(|entry| if let Event::Trouble(trouble) = &entry.event { Some(trouble) } else { None });
-        for (index, trouble) in troubles.enumerate().filter(|(index, trouble)| *index < 5 || trouble.lasting) {
-            self.add(if trouble.lasting || index >= 4 { "FIX" } else { "note" }, &trouble.device, &trouble.cause);
-        }
-    }
-
-    /// A line of SLCAN has ten bits to a character.
-    fn serial_load(&mut self, setup: &Setup, bus: usize) {
-        let port = &setup.ports[bus];
-        let (CanDriver::Slcan { .. }, Connection::Serial(line)) = (&port.driver, &port.connection) else { return };
-        let sent = setup.restbus.iter().filter(|sent| sent.address.bus == bus && sent.gate.is_none());
-        let bits = |message: &Message| 10.0 * (if message.id.extended { 11 } else { 6 } + 2 * message.length) as f64;
-        let needed: f64 =
-            sent.filter_map(|sent| Some(bits(setup.buses.message(sent.address)) / sent.cycle?.as_seconds())).sum();
-        if needed > 0.8 * f64::from(line.baud) {
-            let text = format!(
-                "the restbus needs {needed:.0} baud. Unless the adapter is native USB, raise `baud` or emulate less"
-            );
-            self.note(&port.device, &text);
-        }
-    }
-
-    fn message(&mut self, setup: &Setup, address: MessageAddress, heard: &Heard) {
-        let (device, message) = (&setup.ports[address.bus].device, setup.buses.message(address));
-        let name = &message.name;
-        if setup.restbus.iter().any(|sent| sent.address == address) {
-            self.fix(device, &format!("another node sends {name}, as the rig would. Take its sender out of `emulate`"));
-        }
-        if heard.length != message.length {
-            self.fix(
-                device,
-                &format!(
-                    "{name} has {} bytes, and {} in the DBC. Is the DBC this firmware's?",
-                    heard.length, message.length
-                ),
-            );
-        }
-        if let Some((period, cycle)) = heard
-            .period()
-            .zip(message.cycle)
-            .filter(|(period, cycle)| (period.as_seconds() / cycle.as_seconds() - 1.0).abs() > 0.25)
-        {
-            self.note(
-                device,
-                &format!(
-                    "{name} comes every {}, and every {} in the DBC. Set its `cycle`",
-                    millis(period),
-                    millis(cycle)
-                ),
-            );
-        }
-    }
-
-    /// Compares what was heard with the database. The ECU must be heard if it `is_switched_on`.
-    pub fn bus(&mut self, setup: &Setup, bus: usize, entries: &[Entry], is_switched_on: bool) {
-        let (device, settings) = (&setup.ports[bus].device, &setup.buses.list[bus]);
-        let (mut heard, mut errors) = (BTreeMap::<Id, Heard>::new(), 0);
-        for entry in entries {
-            match &entry.event {
-                Event::Frame { bus: own, frame, .. } if *own == bus && frame.kind == FrameKind::Error => errors += 1,
-                Event::Frame { bus: own, frame, direction: Direction::Received }
-                    if *own == bus && frame.carries_data() =>
-                {
-                    heard
-                        .entry(frame.id)
-                        .or_insert(Heard { times: Vec::new(), length: frame.data().len() })
-                        .times
-                        .push(entry.time);
-                }
-                _ => {}
-            }
-        }
-        let frames: usize = heard.values().map(|heard| heard.times.len()).sum();
-        let hint = if frames == 0 && !is_switched_on { ". With `--ignition` the ECU is switched on" } else { "" };
-        self.ok(device, &format!("open; heard {frames} frames with {} ids{hint}", heard.len()));
-        if errors > 0 {
-            self.fix(
-                device,
-                &format!("{errors} error frames. Check the bit rate, the termination, and that a node acknowledges"),
-            );
-        }
-        let (mut known, mut unknown) = (Vec::new(), Vec::new());
-        for (id, frames) in &heard {
-            let fits = |(message, usage): (&Message, &MessageUse)| {
-                let mask = if usage.emulated { Id::EXTENDED_MASK } else { usage.id_mask };
-                message.id.extended == id.extended && (message.id.number ^ id.number) & mask == 0
-            };
-            match settings.database.messages.iter().zip(&settings.uses).position(fits) {
-                Some(message) => {
-                    known.push(message);
-                    self.message(setup, MessageAddress { bus, message }, frames);
-                }
-                None => unknown.push(id.to_string()),
-            }
-        }
-        if !unknown.is_empty() {
-            let hint = if known.is_empty() { ". Is this the right bus?" } else { "" };
-            self.note(
-                device,
-                &format!(
-                    "{} ids are not in the DBC: {}{hint}",
-                    unknown.len(),
-                    unknown[..unknown.len().min(8)].join(", ")
-                ),
-            );
-        }
-        for (_, signal) in setup.signals.iter().filter(|_| is_switched_on) {
-            let Link::Received(binding) = &signal.link else { continue };
-            let address = binding.address.message;
-            if address.bus == bus && binding.silence.is_none() && !known.contains(&address.message) {
-                let name = &setup.buses.message(address).name;
-                self.fix(
-                    device,
-                    &format!(
-                        "{name} was not heard. Check the ECU's power, the bit rate and the wiring, or declare `silence`"
-                    ),
-                );
-            }
-        }
-        self.serial_load(setup, bus);
-    }
-
-    pub fn render(&self) -> String {
-        let summary = if self.fixes == 0 { "Nothing to fix.".to_owned() } else { format!("{} to fix.", self.fixes) };
-        format!("{}\n\n{summary}\n", self.lines.join("\n"))
-    }
+fn list_or_none(items: &[String]) -> String {
+    if items.is_empty() { "none".to_owned() } else { items.join(", ") }
 }

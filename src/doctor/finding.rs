@@ -1,0 +1,122 @@
+use crate::bench::{AdapterError, BoardError, SupplyError};
+use crate::can::Id;
+use crate::judge::Timing;
+use crate::recording::Name;
+use crate::units::Time;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    Ok,
+    /// The bench can be used, but could be better.
+    Note,
+    /// The bench cannot be used as it is.
+    Fix,
+}
+
+#[derive(Debug)]
+pub struct Finding {
+    pub severity: Severity,
+    /// The table of the rig file, such as `board.io`; or `host`, or `bench` for all devices together.
+    pub device: Name,
+    pub found: Found,
+}
+
+/// Where channels are given as bits, bit 0 is channel 1.
+#[derive(Debug)]
+pub enum Found {
+    BoardFailed(BoardError),
+    /// Its port opens, and the board is of a kind that never answers.
+    BoardCannotBeRead,
+    BoardAnswers {
+        relays: u8,
+        high_inputs: u64,
+        slowest: Time,
+    },
+    RelaysEnergised {
+        relays: u64,
+    },
+    ReadingSlowerThanPoll,
+
+    SupplyFailed(SupplyError),
+    SupplyOff {
+        identity: String,
+    },
+    SupplyOn {
+        volts: f64,
+    },
+
+    AdapterFailed(AdapterError),
+    Traffic(Traffic),
+
+    /// What a driver or the engine reported while the doctor listened.
+    Trouble {
+        cause: String,
+    },
+    /// Names the relays or the output.
+    NotReleased(String),
+    Timing(Timing),
+
+    /// The host's serial ports and CAN interfaces.
+    Attached(Vec<String>),
+    Lateness {
+        usual: Time,
+        worst: Time,
+        effect: LatenessEffect,
+    },
+    NoPriority,
+    CoresMaySleep,
+}
+
+/// What was found on a bus whose adapter opened.
+#[derive(Debug, PartialEq)]
+pub enum Traffic {
+    Heard {
+        frames: usize,
+        ids: usize,
+    },
+    /// No frame came, and the ECU had not been switched on.
+    SilentWithoutIgnition,
+    ErrorFrames(usize),
+    /// Another node sends a message of the restbus.
+    SecondSender {
+        message: String,
+    },
+    OtherLength {
+        message: String,
+        heard: usize,
+        declared: usize,
+    },
+    OtherCycle {
+        message: String,
+        heard: Time,
+        declared: Time,
+    },
+    UnknownIds {
+        ids: Vec<Id>,
+        none_is_known: bool,
+    },
+    NotHeard {
+        message: String,
+    },
+    /// The restbus takes most of an SLCAN adapter's serial line, or more.
+    SerialLoad {
+        needed_baud: f64,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LatenessEffect {
+    None,
+    WidensIntervals,
+    StarvesRestbus,
+}
+
+impl Finding {
+    pub fn new(severity: Severity, device: &str, found: Found) -> Finding {
+        Finding { severity, device: device.into(), found }
+    }
+}
+
+pub fn count_fixes(findings: &[Finding]) -> usize {
+    findings.iter().filter(|finding| finding.severity == Severity::Fix).count()
+}

@@ -1,0 +1,85 @@
+//! `rig doctor`: looks at a bench, and decides what is sound and what must be fixed.
+
+mod devices;
+mod finding;
+mod ignition;
+#[cfg(test)]
+mod tests;
+mod traffic;
+
+use std::io;
+
+use crate::bench::{Interrupt, LockError, OpenError, Survey, attached_devices};
+use crate::plan::setup::{Setup, SignalId};
+use crate::units::Time;
+pub use finding::{Finding, Found, LatenessEffect, Severity, Traffic, count_fixes};
+
+/// Every frame that is heard is kept in memory.
+const LONGEST_LISTENING: Time = Time::millis(600_000);
+
+pub struct Options {
+    pub listen: Time,
+    /// Also switch the ECU on, unless a device needs fixing first.
+    pub ignition: bool,
+}
+
+pub struct Examination {
+    pub findings: Vec<Finding>,
+    /// Tells whether a signal has asked the program to stop.
+    pub interrupt: Interrupt,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum DoctorError {
+    #[error("`ignition` is not bound")]
+    IgnitionUnbound,
+    #[error(transparent)]
+    Lock(#[from] LockError),
+    #[error(transparent)]
+    Signals(io::Error),
+    #[error(transparent)]
+    Open(#[from] OpenError),
+}
+
+pub fn examine(setup: &Setup, options: &Options) -> Result<Examination, DoctorError> {
+    if options.ignition && !setup.signals[SignalId::IGNITION].is_bound() {
+        return Err(DoctorError::IgnitionUnbound);
+    }
+    let listen = options.listen.min(LONGEST_LISTENING);
+    let survey = Survey::take(setup, listen)?;
+
+    let mut findings = Vec::new();
+    for (board, probe) in setup.boards.iter().zip(survey.boards) {
+        findings.extend(devices::board(board, probe));
+    }
+    for (supply, probe) in setup.supplies.iter().zip(survey.supplies) {
+        findings.push(devices::supply(supply, probe));
+    }
+    let mut open_buses = Vec::new();
+    for ((bus, port), opened) in setup.ports.iter().enumerate().zip(survey.ports) {
+        match opened {
+            Ok(()) => open_buses.push(bus),
+            Err(cause) => findings.push(Finding::new(Severity::Fix, &port.device, Found::AdapterFailed(cause))),
+        }
+    }
+    let devices_are_sound = count_fixes(&findings) == 0;
+    if !devices_are_sound {
+        findings.push(Finding::new(Severity::Note, "host", Found::Attached(attached_devices())));
+    }
+
+    // The survey switches nothing, so until here a signal may simply end the process.
+    let interrupt = Interrupt::install().map_err(DoctorError::Signals)?;
+    let is_switched_on = options.ignition && devices_are_sound;
+    let mut entries = survey.heard;
+    if is_switched_on {
+        let trial = ignition::switch_on(setup, listen, &interrupt)?;
+        findings.extend(trial.findings);
+        entries = trial.entries;
+    }
+    for bus in open_buses {
+        findings.extend(traffic::findings(setup, bus, &entries, is_switched_on));
+    }
+    findings.extend(devices::troubles(&entries));
+    findings.extend(devices::host(survey.host));
+    Ok(Examination { findings, interrupt })
+}
