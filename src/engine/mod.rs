@@ -9,6 +9,8 @@ mod stage;
 mod steps;
 mod supplies;
 mod tester;
+#[cfg(test)]
+mod tests;
 
 use crate::can::Frame;
 use crate::judge::Observer;
