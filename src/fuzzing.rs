@@ -5,7 +5,7 @@ use std::io::Cursor;
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
-use crate::can::{Carrier, Database, Frame, FrameKind, Id, slcan, socketcand};
+use crate::can::{BusId, Carrier, Database, Frame, FrameKind, Id, slcan, socketcand};
 use crate::engine::Engine;
 use crate::judge::{Observer, Search, judge};
 use crate::plan::input::{Files, Node, Problems};
@@ -117,12 +117,12 @@ fn log(bytes: &[u8]) {
         return;
     };
     let (mut search, mut first) = (Search::new(&plan.setup, &plan.cases), None);
-    let database = &plan.setup.buses.list[0].database;
+    let database = &plan.setup.buses.list[BusId(0)].database;
     let (mut decoder, mut printer) = (crate::can::Decoder::new(database), decoded::Printer::new(database, false));
     while let Ok(Some((line, channel))) = log.read() {
         let meaning = decoder.decode(line.time, channel, &line.frame, log.omissions.gap_since.is_some());
         printer.push_line(Some(line.time), &line.frame, &meaning, &mut Vec::new());
-        search.frame(line.time - *first.get_or_insert(line.time), channel % 2, &line.frame, &mut |_, _, _| {});
+        search.frame(line.time - *first.get_or_insert(line.time), BusId(channel % 2), &line.frame, &mut |_, _, _| {});
     }
     search.finish(&mut |_, _, _| {});
 }
@@ -174,7 +174,7 @@ fn frames(bytes: &[u8]) {
             FrameKind::Classic,
             &chunk[2..10 - usize::from(chunk[0] >> 5)],
         )?;
-        Some(Event::Frame { bus: 0, direction: Direction::Received, frame }.at(time))
+        Some(Event::Frame { bus: BusId(0), direction: Direction::Received, frame }.at(time))
     });
     let (entries, Some(plan)) = (entries.collect::<Vec<_>>(), &*BENCH) else { return };
     let mut engine = Engine::new(&plan.setup, &plan.cases[0]);

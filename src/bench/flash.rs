@@ -56,8 +56,7 @@ fn look(reporter: &Reporter) -> Result<bool, FlashError> {
 }
 
 fn power_up(setup: &Setup, settings: &Flash, switched: &Switched, reporter: &Reporter) -> Result<(), FlashError> {
-    let supplies =
-        setup.supplies.iter().enumerate().map(|(supply, own)| Command::Supply { supply, volts: own.voltage });
+    let supplies = setup.supplies.with_ids().map(|(supply, own)| Command::Supply { supply, volts: own.voltage });
     for command in supplies.chain(settings.ignition.map(|wire| Command::Switch {
         board: wire.board,
         relay: wire.channel,

@@ -19,11 +19,12 @@ use super::operator::ask_at_terminal;
 use super::real_time::{Mailbox, PACING_PRIORITY, hurry, keep_cores_awake};
 use super::reporter::Reporter;
 use super::switched::{SafeStateError, Switched};
+use crate::can::BusId;
 use crate::engine::{Bench, Command, Engine, Record, answer, disk_trouble};
 use crate::plan::sequence::{Action, Case};
 use crate::plan::setup::Setup;
 use crate::recording::{Entry, Event, Name, Outcome, Trouble, TroubleKind};
-use crate::units::Time;
+use crate::units::{ById, Time};
 
 /// A second apart, which gives a USB device time to come back.
 const REOPENINGS: usize = 5;
@@ -54,7 +55,7 @@ pub struct LiveBench<'a> {
     interrupt: Interrupt,
     reporter: Reporter,
 
-    ports: Vec<Port>,
+    ports: ById<BusId, Port>,
     /// Actions of somebody who operates the bench by hand.
     pub by_hand: Option<Receiver<Action>>,
     switched: Switched,
@@ -72,8 +73,16 @@ impl<'a> LiveBench<'a> {
         let reporter = Reporter::start();
         let switched = Switched::none(&reporter);
         let _awake = setup.keep_awake.then(keep_cores_awake).flatten();
-        let mut bench =
-            LiveBench { setup, interrupt, reporter, ports: Vec::new(), by_hand: None, switched, _awake, _lock: lock };
+        let mut bench = LiveBench {
+            setup,
+            interrupt,
+            reporter,
+            ports: ById::default(),
+            by_hand: None,
+            switched,
+            _awake,
+            _lock: lock,
+        };
         bench.open_devices()?;
         Ok(bench)
     }
@@ -83,8 +92,8 @@ impl<'a> LiveBench<'a> {
         let (switched, unconfirmed) = Switched::open(&self.setup.boards, &self.setup.supplies, &self.reporter);
         self.switched = switched;
         let mut failures: Vec<DeviceError> = unconfirmed.into_iter().map(DeviceError::Switched).collect();
-        let mut ports = Vec::new();
-        for (bus, settings) in self.setup.ports.iter().enumerate() {
+        let mut ports = ById::default();
+        for (bus, settings) in self.setup.ports.with_ids() {
             match Port::open(bus, settings, &self.reporter) {
                 Ok(port) => ports.push(port),
                 Err(cause) => failures.push(DeviceError::Adapter { device: settings.device.clone(), cause }),

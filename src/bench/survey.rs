@@ -55,8 +55,7 @@ impl Survey {
         let boards = setup.boards.iter().map(board::probe).collect();
         let supplies = setup.supplies.iter().map(supply::probe).collect();
         let reporter = Reporter::start();
-        let ports: Vec<_> =
-            setup.ports.iter().enumerate().map(|(bus, port)| Port::open(bus, port, &reporter)).collect();
+        let ports: Vec<_> = setup.ports.with_ids().map(|(bus, port)| Port::open(bus, port, &reporter)).collect();
         let awake = setup.keep_awake.then(keep_cores_awake);
         let cores_may_sleep = matches!(awake, Some(None));
         let (has_priority, (usual_lateness, worst_lateness)) =

@@ -8,7 +8,8 @@ use super::lock::{Lock, LockError};
 use super::reporter::Reporter;
 use super::supply::{NotOff, Supplies};
 use crate::engine::{Command, describe_relays};
-use crate::plan::setup::{Board, Setup, Supply};
+use crate::plan::setup::{Board, BoardId, Setup, Supply, SupplyId};
+use crate::units::ById;
 
 /// How long the safe state is tried when no engine is there to do it.
 const LAST_RESORT: Duration = Duration::from_secs(3);
@@ -29,19 +30,23 @@ pub struct Switched {
     supplies: Supplies,
 }
 
-fn missing(count: usize, confirmations: &Receiver<usize>, limit: Instant) -> Vec<usize> {
+fn missing<I: PartialEq>(all: impl Iterator<Item = I>, confirmations: &Receiver<I>, limit: Instant) -> Vec<I> {
     let next = || confirmations.recv_timeout(limit.saturating_duration_since(Instant::now())).ok();
-    let confirmed: Vec<usize> = std::iter::from_fn(next).collect();
-    (0..count).filter(|index| !confirmed.contains(index)).collect()
+    let confirmed: Vec<I> = std::iter::from_fn(next).collect();
+    all.filter(|id| !confirmed.contains(id)).collect()
 }
 
 impl Switched {
     pub fn none(reporter: &Reporter) -> Switched {
-        Switched::open(&[], &[], reporter).0
+        Switched::open(&ById::default(), &ById::default(), reporter).0
     }
 
     /// Puts them all into the safe state at once, and also gives those that did not confirm it.
-    pub fn open(boards: &[Board], supplies: &[Supply], reporter: &Reporter) -> (Switched, Vec<SafeStateError>) {
+    pub fn open(
+        boards: &ById<BoardId, Board>,
+        supplies: &ById<SupplyId, Supply>,
+        reporter: &Reporter,
+    ) -> (Switched, Vec<SafeStateError>) {
         let (failures, told) = mpsc::channel();
         let switched = Switched {
             boards: Boards::open(boards, reporter, &failures),
@@ -62,14 +67,14 @@ impl Switched {
     pub fn secure(&self, setup: &Setup) -> Vec<String> {
         let (released, off, limit) = (self.boards.release_all(), self.supplies.all_off(), Instant::now() + LAST_RESORT);
         let boards =
-            missing(setup.boards.len(), &released, limit).into_iter().map(|board| describe_relays(setup, board));
-        let supplies = missing(setup.supplies.len(), &off, limit).into_iter();
+            missing(setup.boards.ids(), &released, limit).into_iter().map(|board| describe_relays(setup, board));
+        let supplies = missing(setup.supplies.ids(), &off, limit).into_iter();
         boards.chain(supplies.map(|supply| format!("{}: its output", setup.supplies[supply].device))).collect()
     }
 }
 
 /// `rig safe`. Gives what could not be confirmed.
-pub fn force_safe_state(boards: &[Board], supplies: &[Supply]) -> Vec<SafeStateError> {
+pub fn force_safe_state(boards: &ById<BoardId, Board>, supplies: &ById<SupplyId, Supply>) -> Vec<SafeStateError> {
     let connections = boards.iter().map(|board| (&*board.device, &board.connection));
     match Lock::take(connections.chain(supplies.iter().map(|supply| (&*supply.device, &supply.connection)))) {
         Ok(_lock) => Switched::open(boards, supplies, &Reporter::start()).1,

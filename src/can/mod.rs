@@ -20,3 +20,8 @@ pub use frame::{Frame, FrameKind, Id, hex, hex_digit, parse_hex, push_hex};
 pub use measured::{Carrier, Measured, MeasuredGroup};
 pub use protection::{Checksum, DataIdMode, Protection, Violation};
 pub use signal::{ByteOrder, Field, Representation, Signal};
+
+crate::units::list_id! {
+    /// A bus, by its place in the ECU file.
+    BusId
+}

@@ -11,7 +11,7 @@ use crate::plan::input::{Files, Problems};
 use crate::plan::setup::{Connection, Setup};
 use crate::plan::{Plan, Request};
 use crate::report::{diagnosis, plain, problems};
-use crate::units::Time;
+use crate::units::{ById, Time};
 
 #[derive(Args)]
 pub struct RigFile {
@@ -72,9 +72,9 @@ pub fn doctor(arguments: &DoctorArguments) -> Result<Exit, Stop> {
 pub fn safe(RigFile { rig }: &RigFile) -> Result<Exit, Stop> {
     let (source, problems) =
         (Files::default().open(rig).map_err(|error| Stop::unreadable(rig, &error))?, Problems::default());
-    let (mut boards, mut supplies) = Setup::switched_devices(&source, &problems).ok_or_else(|| problems.sorted())?;
-    boards.retain(|board| board.connection != Connection::Virtual);
-    supplies.retain(|supply| supply.connection != Connection::Virtual);
+    let (boards, supplies) = Setup::switched_devices(&source, &problems).ok_or_else(|| problems.sorted())?;
+    let boards: ById<_, _> = boards.into_iter().filter(|board| board.connection != Connection::Virtual).collect();
+    let supplies: ById<_, _> = supplies.into_iter().filter(|supply| supply.connection != Connection::Virtual).collect();
     warn(&problems::render(&problems.sorted()));
     // A second Ctrl-C must not cut this short.
     let _interrupt = Interrupt::install().map_err(Stop::bench)?;

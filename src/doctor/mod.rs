@@ -56,7 +56,7 @@ pub fn examine(setup: &Setup, options: &Options) -> Result<Examination, DoctorEr
         findings.push(devices::supply(supply, probe));
     }
     let mut open_buses = Vec::new();
-    for ((bus, port), opened) in setup.ports.iter().enumerate().zip(survey.ports) {
+    for ((bus, port), opened) in setup.ports.with_ids().zip(survey.ports) {
         match opened {
             Ok(()) => open_buses.push(bus),
             Err(cause) => findings.push(Finding::new(Severity::Fix, &port.device, Found::AdapterFailed(cause))),

@@ -2,11 +2,12 @@ use rstest::rstest;
 
 use super::*;
 use crate::bench::{BoardProbe, Host};
-use crate::can::Id;
+use crate::can::{BusId, Id};
+use crate::plan::setup::BoardId;
 use crate::plan::small_bench::{self, LAMPS, MOTION, frame};
 use crate::recording::{Direction, Entry, Event, Trouble, TroubleKind};
 
-const VEHICLE: usize = 0;
+const VEHICLE: BusId = BusId(0);
 
 fn setup() -> Setup {
     small_bench::plan("{ wait = '1s' }").setup
@@ -69,7 +70,7 @@ fn a_difference_from_the_database_is_found(
 #[test]
 fn an_energised_relay_needs_fixing() {
     let setup = setup();
-    let board = setup.boards.iter().next().unwrap();
+    let board = &setup.boards[BoardId(0)];
     let probe = BoardProbe { relays: 8, energised: 0, inputs: 0, slowest: Time::millis(2) };
     assert_eq!(severities(&devices::board(board, Ok(probe))), [Severity::Ok]);
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Finding, Found, Severity, Traffic};
-use crate::can::{FrameKind, Id, Message};
+use crate::can::{BusId, FrameKind, Id, Message};
 use crate::plan::setup::{CanDriver, Connection, Link, MessageAddress, MessageUse, Setup};
 use crate::recording::{Direction, Entry, Event};
 use crate::units::Time;
@@ -28,7 +28,7 @@ impl Heard {
 }
 
 /// The ECU must be heard if it `is_switched_on`.
-pub fn findings(setup: &Setup, bus: usize, entries: &[Entry], is_switched_on: bool) -> Vec<Finding> {
+pub fn findings(setup: &Setup, bus: BusId, entries: &[Entry], is_switched_on: bool) -> Vec<Finding> {
     // Several ids can stand for one message, and a message can carry several signals.
     let mut distinct = Vec::new();
     for traffic in compare(setup, bus, entries, is_switched_on) {
@@ -51,7 +51,7 @@ fn severity(traffic: &Traffic) -> Severity {
     }
 }
 
-fn compare(setup: &Setup, bus: usize, entries: &[Entry], is_switched_on: bool) -> Vec<Traffic> {
+fn compare(setup: &Setup, bus: BusId, entries: &[Entry], is_switched_on: bool) -> Vec<Traffic> {
     let (heard, error_frames) = sort_frames(bus, entries);
     let mut found = vec![if heard.is_empty() && !is_switched_on {
         Traffic::SilentWithoutIgnition
@@ -83,7 +83,7 @@ fn compare(setup: &Setup, bus: usize, entries: &[Entry], is_switched_on: bool) -
 }
 
 /// The received data frames by id, and the number of error frames.
-fn sort_frames(bus: usize, entries: &[Entry]) -> (BTreeMap<Id, Heard>, usize) {
+fn sort_frames(bus: BusId, entries: &[Entry]) -> (BTreeMap<Id, Heard>, usize) {
     let (mut heard, mut error_frames) = (BTreeMap::new(), 0);
     for entry in entries {
         let Event::Frame { bus: own, direction, frame } = &entry.event else { continue };
@@ -100,7 +100,7 @@ fn sort_frames(bus: usize, entries: &[Entry]) -> (BTreeMap<Id, Heard>, usize) {
     (heard, error_frames)
 }
 
-fn find_message(setup: &Setup, bus: usize, id: Id) -> Option<MessageAddress> {
+fn find_message(setup: &Setup, bus: BusId, id: Id) -> Option<MessageAddress> {
     let settings = &setup.buses.list[bus];
     let fits = |(message, usage): (&Message, &MessageUse)| {
         let mask = if usage.emulated { Id::EXTENDED_MASK } else { usage.id_mask };
@@ -139,7 +139,7 @@ fn expected_messages(setup: &Setup) -> impl Iterator<Item = MessageAddress> {
 }
 
 /// A line of SLCAN has ten bits to a character.
-fn serial_load(setup: &Setup, bus: usize) -> Option<Traffic> {
+fn serial_load(setup: &Setup, bus: BusId) -> Option<Traffic> {
     let port = &setup.ports[bus];
     let (CanDriver::Slcan { .. }, Connection::Serial(line)) = (&port.driver, &port.connection) else { return None };
     let sent = setup.restbus.iter().filter(|sent| sent.address.bus == bus && sent.gate.is_none());

@@ -2,10 +2,10 @@
 
 use super::Output;
 use super::tester::Unsent;
-use crate::can::Id;
+use crate::can::{BusId, Id};
 use crate::plan::setup::Setup;
 use crate::recording::{Name, Trouble, TroubleKind};
-use crate::units::Time;
+use crate::units::{ById, Time};
 
 /// No ECU is known to notice less.
 pub const HARMLESS_DELAY: Time = Time::millis(50);
@@ -14,7 +14,7 @@ const BETWEEN_SPELLS: Time = Time::millis(250);
 
 /// A message that is due and has not been seen on the bus.
 struct Owed {
-    bus: usize,
+    bus: BusId,
     id: Id,
     since: Time,
     cycle: Time,
@@ -36,8 +36,8 @@ pub(super) struct Health<'a> {
     owed: Vec<Owed>,
     heard: Time,
     /// For each bus.
-    refusals: Vec<Option<Refusals>>,
-    last_sent: Vec<Time>,
+    refusals: ById<BusId, Option<Refusals>>,
+    last_sent: ById<BusId, Time>,
     /// Whether a late frame is the bench's fault at present, and whether a fault may have cut the ECU's power.
     strict: bool,
     may_unpower: bool,
@@ -50,14 +50,14 @@ impl<'a> Health<'a> {
             host: "host".into(),
             owed: Vec::new(),
             heard: Time::ZERO,
-            refusals: vec![None; setup.ports.len()],
-            last_sent: vec![Time::ZERO; setup.ports.len()],
+            refusals: setup.ports.with_each(None),
+            last_sent: setup.ports.with_each(Time::ZERO),
             strict: false,
             may_unpower: false,
         }
     }
 
-    pub fn owe(&mut self, bus: usize, id: Id, due: Time, cycle: Time) {
+    pub fn owe(&mut self, bus: BusId, id: Id, due: Time, cycle: Time) {
         if !self.owed.iter().any(|owed| (owed.bus, owed.id) == (bus, id)) {
             self.owed.push(Owed { bus, id, since: due, cycle });
         }
@@ -69,7 +69,7 @@ impl<'a> Health<'a> {
 
     /// Takes a driver's word that frames did not go out, and says whether that was to be expected.
     pub fn refused(&mut self, trouble: &Trouble) -> bool {
-        let Some(bus) = self.setup.ports.iter().position(|port| port.device == trouble.device) else { return false };
+        let Some(bus) = self.setup.ports.find_id(|port| port.device == trouble.device) else { return false };
         let (time, spell) = (trouble.since, self.refusals[bus].take());
         let (first, ecu_spoke) = spell
             .filter(|spell| time - spell.latest < BETWEEN_SPELLS)
@@ -81,16 +81,16 @@ impl<'a> Health<'a> {
     }
 
     /// The spell in which a frame that was due at this time was refused.
-    fn spell(&self, bus: usize, due: Time) -> Option<&Refusals> {
+    fn spell(&self, bus: BusId, due: Time) -> Option<&Refusals> {
         self.refusals[bus].as_ref().filter(|spell| due - spell.latest < BETWEEN_SPELLS)
     }
 
-    fn why_unsent(&self, bus: usize, due: Time) -> &str {
+    fn why_unsent(&self, bus: BusId, due: Time) -> &str {
         self.spell(bus, due).map_or("the host or the adapter stalled", |spell| &spell.cause)
     }
 
     /// An ECU that still speaks could light its lamp for the missing frames, and seem to have noticed the fault.
-    fn is_excused(&self, bus: usize, due: Time) -> bool {
+    fn is_excused(&self, bus: BusId, due: Time) -> bool {
         self.may_unpower && self.spell(bus, due).is_some_and(|spell| !spell.ecu_spoke)
     }
 
@@ -104,7 +104,7 @@ impl<'a> Health<'a> {
         }
     }
 
-    pub fn sent(&mut self, bus: usize, id: Id, time: Time, output: &mut Output) {
+    pub fn sent(&mut self, bus: BusId, id: Id, time: Time, output: &mut Output) {
         self.last_sent[bus] = time;
         let Some(position) = self.owed.iter().position(|owed| (owed.bus, owed.id) == (bus, id)) else { return };
         let owed = self.owed.swap_remove(position);
@@ -135,7 +135,7 @@ impl<'a> Health<'a> {
     pub fn check_restbus(&mut self, now: Time, powered: bool, may_unpower: bool, output: &mut Output) {
         (self.strict, self.may_unpower) = (powered, may_unpower);
         if !powered {
-            self.refusals.fill(None);
+            self.refusals.iter_mut().for_each(|spell| *spell = None);
         }
         let mut owed = std::mem::take(&mut self.owed);
         owed.retain(|owed| powered && !(now - owed.since > HARMLESS_DELAY && self.is_excused(owed.bus, owed.since)));

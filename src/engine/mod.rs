@@ -12,10 +12,10 @@ mod tester;
 #[cfg(test)]
 mod tests;
 
-use crate::can::Frame;
+use crate::can::{BusId, Frame};
 use crate::judge::Observer;
 use crate::plan::sequence::{Action, Case};
-use crate::plan::setup::{Link, Setup, SignalId};
+use crate::plan::setup::{BoardId, Link, Setup, SignalId, SupplyId};
 use crate::recording::{Direction, Entry, Event, Outcome, Trouble, TroubleKind};
 use crate::units::{Time, is_braking};
 use brakes::DemandWatch;
@@ -38,13 +38,13 @@ const PRUNE_EVERY: Time = Time::millis(1000);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Command {
     /// Answered by a sent frame, or by an `Unsent` trouble.
-    Send { bus: usize, frame: Frame },
+    Send { bus: BusId, frame: Frame },
     /// Answered by `RelayConfirmed` once it has been read back.
-    Switch { board: usize, relay: u8, on: bool },
+    Switch { board: BoardId, relay: u8, on: bool },
     /// Answered by `AllReleased` once it has been read back.
-    ReleaseAll { board: usize },
+    ReleaseAll { board: BoardId },
     /// Zero is off. Answered by `SupplyConfirmed` once it has been read back.
-    Supply { supply: usize, volts: f64 },
+    Supply { supply: SupplyId, volts: f64 },
     /// Put this step of the case to the operator. Answered by `Manual`.
     Prompt { step: usize },
 }

@@ -2,7 +2,7 @@
 
 use super::restbus::Restbus;
 use super::{Command, Output};
-use crate::plan::setup::{Link, Setup, Wire};
+use crate::plan::setup::{BoardId, Link, Setup, Wire};
 use crate::recording::{Event, Name};
 use crate::units::Time;
 
@@ -20,7 +20,7 @@ pub(super) struct Relays<'a> {
     /// The commands of steps that have not been confirmed.
     awaited: Vec<(Wire, bool)>,
     /// The boards that have been told to release all, and have not confirmed it.
-    releasing: Vec<usize>,
+    releasing: Vec<BoardId>,
     settled: Time,
     chatter: Vec<Chatter>,
     /// The relay faults that are present, and when the ECU last had cause to restart.
@@ -87,8 +87,8 @@ impl<'a> Relays<'a> {
         self.awaited.clear();
         self.chatter.clear();
         self.present.clear();
-        self.releasing = (0..self.setup.boards.len()).collect();
-        for (board, settings) in self.setup.boards.iter().enumerate() {
+        self.releasing = self.setup.boards.ids().collect();
+        for (board, settings) in self.setup.boards.with_ids() {
             output.commands.push(Command::ReleaseAll { board });
             output.entries.push(Event::ReleaseAll { board: settings.name.clone() }.at(now));
         }
@@ -98,7 +98,7 @@ impl<'a> Relays<'a> {
         let (Event::RelayConfirmed { board: name, .. } | Event::AllReleased { board: name, .. }) = event else {
             return;
         };
-        let Some(board) = self.setup.boards.iter().position(|board| board.name == *name) else { return };
+        let Some(board) = self.setup.boards.find_id(|board| board.name == *name) else { return };
         let before = self.awaited.len() + self.releasing.len();
         match event {
             Event::RelayConfirmed { relay, on, .. } => {
@@ -157,7 +157,7 @@ impl<'a> Relays<'a> {
 }
 
 /// A board with what hangs on its relays, for whoever must check them by hand.
-pub fn describe_relays(setup: &Setup, board: usize) -> String {
+pub fn describe_relays(setup: &Setup, board: BoardId) -> String {
     let signals = setup.signals.iter().filter(|(_, signal)| signal.role != crate::plan::setup::Role::Fault);
     let signals = signals
         .filter_map(|(_, signal)| if let Link::Relay(wire) = signal.link { Some((wire, &*signal.name)) } else { None });

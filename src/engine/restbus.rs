@@ -3,9 +3,9 @@
 use super::health::Health;
 use super::stage::Stage;
 use super::{Command, Output};
-use crate::can::{Frame, Message, Protection};
+use crate::can::{BusId, Frame, Message, Protection};
 use crate::plan::setup::{Coding, Corruption, MessageAddress, RestbusMode, Role, Setup, SignalId, Transmission};
-use crate::units::Time;
+use crate::units::{ById, Time};
 use crate::world::{Scene, Variable};
 
 /// Groups start this far apart, so that their frames do not come as one burst.
@@ -43,7 +43,7 @@ pub(super) struct Restbus<'a> {
     variables: Vec<Option<Variable>>,
     controls: Vec<f64>,
     ecu: Ecu,
-    running: Vec<bool>,
+    running: ById<BusId, bool>,
     next_due: Time,
 }
 
@@ -143,7 +143,7 @@ impl<'a> Restbus<'a> {
             controls: vec![0.0; variables.len()],
             variables,
             ecu: Ecu::Off,
-            running: vec![false; setup.ports.len()],
+            running: setup.ports.with_each(false),
             next_due: Time::NEVER,
         }
     }
@@ -165,7 +165,7 @@ impl<'a> Restbus<'a> {
             self.ecu = if value != 0.0 { Ecu::Starting(now) } else { Ecu::Off };
             self.start_and_stop(now);
             // One frame wakes an ECU that waits for the bus. More would queue up unacknowledged and arrive stale.
-            for bus in (0..self.running.len()).filter(|bus| value != 0.0 && !self.running[*bus]) {
+            for bus in self.running.ids().filter(|bus| value != 0.0 && !self.running[*bus]) {
                 let first =
                     self.senders.iter_mut().find(|sender| sender.plan.address.bus == bus && sender.plan.gate.is_none());
                 first.into_iter().for_each(|sender| sender.urgent = true);
@@ -186,7 +186,7 @@ impl<'a> Restbus<'a> {
     }
 
     fn start_and_stop(&mut self, now: Time) {
-        for bus in 0..self.running.len() {
+        for bus in self.running.ids() {
             let running = match self.setup.restbus_mode(bus) {
                 RestbusMode::Always => true,
                 RestbusMode::Ignition => self.ecu != Ecu::Off,

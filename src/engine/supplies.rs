@@ -1,9 +1,9 @@
 //! Keeps track of what the supplies are to give, and of what they have confirmed.
 
 use super::{Command, Output};
-use crate::plan::setup::Setup;
+use crate::plan::setup::{Setup, SupplyId};
 use crate::recording::{Event, Name};
-use crate::units::Time;
+use crate::units::{ById, Time};
 
 /// A ramp is a staircase, with steps at least this long.
 const RAMP_STEP: Time = Time::millis(50);
@@ -30,16 +30,16 @@ struct State {
 
 pub(super) struct Supplies<'a> {
     setup: &'a Setup,
-    states: Vec<State>,
+    states: ById<SupplyId, State>,
     settled: Time,
 }
 
 impl<'a> Supplies<'a> {
     pub fn new(setup: &'a Setup) -> Supplies<'a> {
-        Supplies { setup, states: vec![State::default(); setup.supplies.len()], settled: Time::ZERO }
+        Supplies { setup, states: setup.supplies.with_each(State::default()), settled: Time::ZERO }
     }
 
-    fn command(&mut self, supply: usize, now: Time, output: &mut Output) {
+    fn command(&mut self, supply: SupplyId, now: Time, output: &mut Output) {
         let state = &mut self.states[supply];
         let fault = state.fault.map(|fault| &self.setup.faults[fault]);
         let volts = fault.and_then(|fault| fault.supply).map_or(state.level, |(_, volts)| volts);
@@ -49,7 +49,7 @@ impl<'a> Supplies<'a> {
         output.entries.push(Event::Supply { supply, volts, fault }.at(now));
     }
 
-    pub fn set(&mut self, supply: usize, to: f64, rate: Option<f64>, now: Time, output: &mut Output) {
+    pub fn set(&mut self, supply: SupplyId, to: f64, rate: Option<f64>, now: Time, output: &mut Output) {
         let state = &mut self.states[supply];
         state.ramp = rate.map(|rate| Ramp { began: now, from: state.level, to, rate });
         if state.ramp.is_none() {
@@ -66,7 +66,7 @@ impl<'a> Supplies<'a> {
     }
 
     pub fn all_off(&mut self, now: Time, output: &mut Output) {
-        for supply in 0..self.states.len() {
+        for supply in self.states.ids() {
             self.states[supply] = State::default();
             self.command(supply, now, output);
         }
@@ -82,7 +82,7 @@ impl<'a> Supplies<'a> {
     }
 
     pub fn poll(&mut self, now: Time, output: &mut Output) {
-        for supply in 0..self.states.len() {
+        for supply in self.states.ids() {
             let state = &mut self.states[supply];
             let is_due = !state.awaited && now >= state.commanded_at + RAMP_STEP;
             let Some(Ramp { began, from, to, rate }) = state.ramp.filter(|_| is_due) else { continue };

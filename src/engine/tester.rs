@@ -3,7 +3,7 @@
 use super::{Command, Output};
 use crate::can::diagnostics::{Answer, REQUEST, Request};
 use crate::can::j1939::{self, Transport};
-use crate::can::{Frame, FrameKind, Id, isotp};
+use crate::can::{BusId, Frame, FrameKind, Id, isotp};
 use crate::judge::Observer;
 use crate::plan::setup::Diagnostics;
 use crate::units::Time;
@@ -27,7 +27,7 @@ pub(super) struct Tester<'a> {
 
 #[derive(Clone, Copy)]
 pub(super) struct Unsent {
-    pub bus: usize,
+    pub bus: BusId,
     pub id: Id,
     pub since: Time,
 }
@@ -45,12 +45,12 @@ impl<'a> Tester<'a> {
         }
     }
 
-    fn send(&mut self, bus: usize, frames: Vec<Frame>, now: Time, output: &mut Output) {
+    fn send(&mut self, bus: BusId, frames: Vec<Frame>, now: Time, output: &mut Output) {
         self.unsent.extend(frames.iter().map(|frame| Unsent { bus, id: frame.id, since: now }));
         output.commands.extend(frames.into_iter().map(|frame| Command::Send { bus, frame }));
     }
 
-    pub fn sent(&mut self, bus: usize, id: Id) {
+    pub fn sent(&mut self, bus: BusId, id: Id) {
         if let Some(position) = self.unsent.iter().position(|unsent| (unsent.bus, unsent.id) == (bus, id)) {
             self.unsent.remove(position);
         }
@@ -80,7 +80,7 @@ impl<'a> Tester<'a> {
         }
     }
 
-    pub fn handle(&mut self, time: Time, bus: usize, frame: &Frame, output: &mut Output) {
+    pub fn handle(&mut self, time: Time, bus: BusId, frame: &Frame, output: &mut Output) {
         let mut frames = Vec::new();
         if let Some(link) =
             self.link.as_mut().filter(|_| self.access.uds.is_some_and(|uds| uds.bus == bus && uds.response == frame.id))

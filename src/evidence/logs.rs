@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::result::Input;
 use super::{Listener, RunFolder};
-use crate::can::MeasuredGroup;
+use crate::can::{BusId, MeasuredGroup};
 use crate::judge::{CaseResult, Lacking, Search};
 use crate::plan::sequence::MOST_CASES;
 use crate::plan::{LogSource, Plan};
@@ -25,12 +25,12 @@ pub struct Opened<'a> {
     /// Its frames are made up from signals, and so serve one bus.
     is_of_signals: bool,
     /// Each with its number, and with its channel once that has been met.
-    buses: Vec<(&'a LogSource, usize, Option<usize>)>,
+    buses: Vec<(&'a LogSource, BusId, Option<usize>)>,
     /// For each channel that has had a data frame: its bus, if it has one.
-    channels: Vec<Option<Option<usize>>>,
+    channels: Vec<Option<Option<BusId>>>,
     all_buses: Vec<&'a str>,
     /// In Unix time.
-    next: Option<(Line, usize)>,
+    next: Option<(Line, BusId)>,
     span: Option<(Time, Time)>,
 }
 
@@ -44,7 +44,7 @@ pub struct Judged {
 impl Opened<'_> {
     /// A bus takes the channel that it was given, else the one of its own name, else the only one.
     #[cold]
-    fn assign(&mut self, channel: usize) -> Result<Option<usize>, String> {
+    fn assign(&mut self, channel: usize) -> Result<Option<BusId>, String> {
         let name = self.log.channels[channel].as_str();
         let named = self.buses.iter().position(|(source, ..)| source.channel.as_ref().unwrap_or(&source.bus) == name);
         let position = match (&self.buses[..], named) {
@@ -64,7 +64,7 @@ impl Opened<'_> {
     }
 
     /// The buses that lost frames after their last one, each with the Unix time since when.
-    fn open_gaps(&self) -> impl Iterator<Item = (usize, Time)> {
+    fn open_gaps(&self) -> impl Iterator<Item = (BusId, Time)> {
         let gap = |channel: Option<usize>| Some(self.log.omissions.open_gap(channel?)? + self.log.origin());
         self.buses.iter().filter_map(move |(_, bus, channel)| Some((*bus, gap(*channel)?)))
     }
@@ -122,9 +122,9 @@ pub fn open(plan: &Plan, locate: impl Fn(&Path) -> Result<PathBuf, String>) -> R
     for source in &plan.request.logs {
         let (path, bus) = (
             source.path.as_path(),
-            (source, all_buses.iter().position(|name| *name == source.bus).unwrap_or_default(), None),
+            (source, BusId(all_buses.iter().position(|name| *name == source.bus).unwrap_or_default()), None),
         );
-        let measured = plan.setup.buses.list.get(bus.1).and_then(|bus| bus.measured.as_ref());
+        let measured = plan.setup.buses.list.get(bus.1.0).and_then(|bus| bus.measured.as_ref());
         let is_shared = |file: &&mut Opened<'_>| file.path == path && !file.is_of_signals && measured.is_none();
         if let Some(file) = files.iter_mut().find(is_shared) {
             file.buses.push(bus);

@@ -1,13 +1,13 @@
 //! Reads the bound signals out of frames.
 
 use super::trace::Why;
-use crate::can::{Frame, Id, Message, Protection, Violation, j1939};
+use crate::can::{BusId, Frame, Id, Message, Protection, Violation, j1939};
 use crate::plan::setup::{CanBinding, Link, MessageAddress, Role, Setup, SignalId};
 use crate::units::Time;
 
 /// One message that holds signals of interest.
 pub struct Watch<'a> {
-    pub bus: usize,
+    pub bus: BusId,
     /// Whether the rig sends it.
     pub sent: bool,
     pub signals: Vec<(SignalId, &'a CanBinding)>,

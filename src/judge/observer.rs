@@ -8,13 +8,13 @@ use super::history::{History, Sample, Sampling};
 use super::replies::Replies;
 use super::timing::Stopwatch;
 use super::trace::Why;
-use crate::can::Frame;
 use crate::can::diagnostics::{Reply, UDS_POSITIVE, UDS_RESET};
+use crate::can::{BusId, Frame};
 use crate::plan::expr::MAYBE;
 use crate::plan::sequence::Case;
-use crate::plan::setup::{CanBinding, Kind, Link, Role, Setup, SignalId, Wire};
+use crate::plan::setup::{CanBinding, Kind, Link, Role, Setup, SignalId, SupplyId, Wire};
 use crate::recording::{Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind};
-use crate::units::{Interval, Time};
+use crate::units::{ById, Interval, Time};
 
 pub struct Observer<'a> {
     pub setup: &'a Setup,
@@ -36,12 +36,12 @@ pub struct Observer<'a> {
     /// What each supply was last told, and for which fault.
     set_points: HashMap<Name, (f64, Option<Name>)>,
     /// The voltages that each supply may still give, each with the time by which it has been reached.
-    levels: Vec<Vec<(f64, Time)>>,
+    levels: ById<SupplyId, Vec<(f64, Time)>>,
     pub(super) watches: Vec<Watch<'a>>,
     relays: Vec<(SignalId, Wire)>,
     inputs: Vec<(SignalId, Wire)>,
     /// For each bus: frames stamped up to the second time may have arrived as early as the first.
-    delays: Vec<(Time, Time)>,
+    delays: ById<BusId, (Time, Time)>,
     /// For each signal: the faults that cut its wire.
     cut_by: Vec<Vec<SignalId>>,
     ignition: bool,
@@ -101,7 +101,7 @@ impl<'a> Observer<'a> {
             first_fault: None,
             answers: Vec::new(),
             set_points: HashMap::new(),
-            levels: vec![vec![(0.0, Time::ZERO)]; setup.supplies.len()],
+            levels: setup.supplies.with_each(vec![(0.0, Time::ZERO)]),
             watches: Watch::all(setup),
             relays: signals()
                 .filter_map(|(id, s)| if let Link::Relay(wire) = s.link { Some((id, wire)) } else { None })
@@ -109,7 +109,7 @@ impl<'a> Observer<'a> {
             inputs: signals()
                 .filter_map(|(id, s)| if let Link::Input(wire) = s.link { Some((id, wire)) } else { None })
                 .collect(),
-            delays: vec![(Time::ZERO, Time::ZERO); setup.ports.len()],
+            delays: setup.ports.with_each((Time::ZERO, Time::ZERO)),
             cut_by: signals().map(|(id, _)| cutting(id)).collect(),
             ignition: false,
             is_awake: false,
@@ -201,7 +201,7 @@ impl<'a> Observer<'a> {
         self.histories[id.0].sample(sample);
     }
 
-    pub(super) fn frame(&mut self, time: Time, bus: usize, direction: Direction, frame: &Frame) {
+    pub(super) fn frame(&mut self, time: Time, bus: BusId, direction: Direction, frame: &Frame) {
         let is_sent = direction == Direction::Sent;
         self.is_awake |= self.ignition && !is_sent;
         let latency = self.setup.ports[bus].latency;
@@ -292,7 +292,7 @@ impl<'a> Observer<'a> {
     /// Like a relay, a supply is in between from its command until it has settled.
     fn supply(&mut self, time: Time, name: &Name, volts: f64, confirmed: bool) {
         let setup = self.setup;
-        let Some(index) = setup.supplies.iter().position(|supply| supply.name == *name) else { return };
+        let Some(index) = setup.supplies.find_id(|supply| supply.name == *name) else { return };
         let Some((_, present)) = self.set_points.get(name).filter(|(latest, _)| *latest == volts) else { return };
         let faults = setup.faults.iter().filter(|fault| fault.supply.is_some_and(|(supply, _)| supply == index));
         let faults = faults.map(|fault| (fault.signal, f64::from(present.as_deref() == Some(&fault.name))));
@@ -340,7 +340,7 @@ impl<'a> Observer<'a> {
 
     fn trouble(&mut self, time: Time, trouble: &Trouble) {
         self.troubles.push((time, trouble.clone()));
-        let bus = self.setup.ports.iter().position(|port| port.device == trouble.device);
+        let bus = self.setup.ports.find_id(|port| port.device == trouble.device);
         if let (Some(bus), TroubleKind::Delayed) = (bus, trouble.kind) {
             self.delays[bus] = (trouble.since, time);
         }
@@ -351,7 +351,7 @@ impl<'a> Observer<'a> {
     }
 
     /// In this span the bus could not be seen. Unless frames `are_lost`, they come later.
-    pub(super) fn blind(&mut self, bus: usize, since: Time, until: Time, are_lost: bool) {
+    pub(super) fn blind(&mut self, bus: BusId, since: Time, until: Time, are_lost: bool) {
         for watch in self.watches.iter_mut().filter(|watch| watch.bus == bus && !watch.sent) {
             watch.signals.iter().for_each(|(id, _)| self.histories[id.0].blind(since, until));
             if are_lost {

@@ -5,7 +5,7 @@ use super::trace::{Trace, Value, Why};
 use super::{Evaluator, Observer};
 use crate::can::diagnostics::{ACKNOWLEDGMENT, Answer, DM1, DM2, Dtc, ECU_ID, Reply, Request, SOFTWARE_ID};
 use crate::can::j1939::{self, Transport};
-use crate::can::{Frame, isotp};
+use crate::can::{BusId, Frame, isotp};
 use crate::plan::expr::{MAYBE, Question};
 use crate::plan::setup::Diagnostics;
 use crate::units::{Interval, Time};
@@ -34,7 +34,7 @@ impl<'a> Replies<'a> {
     }
 
     /// Gives the reply that a received frame completes.
-    pub fn listen(&mut self, time: Time, bus: usize, frame: &Frame) -> Option<&Reply> {
+    pub fn listen(&mut self, time: Time, bus: BusId, frame: &Frame) -> Option<&Reply> {
         let (began, reply) = if self.access.uds.is_some_and(|uds| uds.bus == bus && uds.response == frame.id) {
             self.link
                 .as_mut()?

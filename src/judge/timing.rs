@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::can::Id;
+use crate::can::{BusId, Id};
 use crate::plan::setup::Setup;
 use crate::recording::{Direction, Entry, Event};
 use crate::units::Time;
@@ -67,7 +67,7 @@ impl Histogram {
 }
 
 struct Cyclic {
-    bus: usize,
+    bus: BusId,
     id: Id,
     cycle: Time,
     last: Option<Time>,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::Outcome;
-use crate::can::Frame;
+use crate::can::{BusId, Frame};
 use crate::units::Time;
 
 pub type Name = Arc<str>;
@@ -30,10 +30,10 @@ pub enum Direction {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
 pub enum Event {
-    /// Kept in the candump log of the bus, which is given by its place in the ECU file.
+    /// Kept in the candump log of the bus.
     #[serde(skip)]
     Frame {
-        bus: usize,
+        bus: BusId,
         direction: Direction,
         frame: Frame,
     },

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::log::{Lines, Log, invalid};
 use super::{EVENTS_FILE, Entry, Event, FORMAT};
+use crate::can::BusId;
 use crate::units::Time;
 
 enum Source {
@@ -13,7 +14,7 @@ enum Source {
     Events(Lines, bool),
     Frames {
         log: Box<Log>,
-        bus: usize,
+        bus: BusId,
         epoch: Time,
     },
 }
@@ -90,7 +91,9 @@ pub fn replay(folder: &Path, buses: &[&str], mut visit: impl FnMut(&Entry)) -> i
     for (bus, name) in buses.iter().enumerate() {
         let path = Some(folder.join(format!("{name}.log.gz"))).filter(|packed| packed.exists());
         let path = path.unwrap_or_else(|| folder.join(format!("{name}.log")));
-        streams.push(Stream::open(path, |path| Ok(Source::Frames { log: Box::new(Log::open(path)?), bus, epoch }))?);
+        streams.push(Stream::open(path, |path| {
+            Ok(Source::Frames { log: Box::new(Log::open(path)?), bus: BusId(bus), epoch })
+        })?);
     }
     let mut is_cut = streams.iter().any(Stream::has_reached_its_cut);
     while !is_cut {

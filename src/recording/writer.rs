@@ -7,7 +7,8 @@ use flate2::write::GzEncoder;
 
 use super::log::{Line, candump};
 use super::{EVENTS_FILE, Entry, Event, FORMAT};
-use crate::units::Time;
+use crate::can::BusId;
+use crate::units::{ById, Time};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Storage {
@@ -54,7 +55,7 @@ pub struct Writer {
     epoch: Time,
     storage: Storage,
     events: BufWriter<Sink>,
-    logs: Vec<(String, BufWriter<Sink>)>,
+    logs: ById<BusId, (String, BufWriter<Sink>)>,
     text: Vec<u8>,
 }
 

@@ -27,7 +27,7 @@ pub fn asc(setup: &Setup, recording: &Path, out: &mut dyn Write) -> io::Result<(
     each_entry(setup, recording, |entry| match entry.event {
         Event::Start { epoch, .. } => asc::write_header(&mut out, epoch, &setup.buses.names()),
         Event::Frame { bus, direction, frame } => {
-            asc::write_line(&mut out, &Line { time: entry.time, frame, direction }, bus + 1)
+            asc::write_line(&mut out, &Line { time: entry.time, frame, direction }, bus.0 + 1)
         }
         _ => Ok(()),
     })?;

@@ -1,12 +1,12 @@
 //! What `rig console` shows, and what its keys do.
 
 use super::plain;
-use crate::can::FrameKind;
+use crate::can::{BusId, FrameKind};
 use crate::judge::Observer;
 use crate::plan::sequence::{Action, Case};
 use crate::plan::setup::{Kind, Role, Setup, SignalId};
 use crate::recording::{Direction, Entry, Event};
-use crate::units::Time;
+use crate::units::{ById, Time};
 
 const SPEED_STEP: f64 = 10.0 / 3.6;
 const KEYS: &str = "i ignition  ↑↓ choose  space switch  + - speed  0 stop  c clear faults  q quit";
@@ -33,7 +33,7 @@ pub struct Panel<'a> {
     chosen: usize,
     speed: f64,
     /// For each bus: in this second, and in the one before.
-    counts: Vec<(Counts, Counts)>,
+    counts: ById<BusId, (Counts, Counts)>,
     second_began: Time,
     message: String,
 }
@@ -51,7 +51,7 @@ impl<'a> Panel<'a> {
             switches: switches.map(|(signal, fault)| Switch { signal, fault, wanted: false }).collect(),
             chosen: 0,
             speed: 0.0,
-            counts: vec![Default::default(); setup.ports.len()],
+            counts: setup.ports.with_each(Default::default()),
             second_began: Time::ZERO,
             message: String::new(),
         }

@@ -1,11 +1,12 @@
 //! Drives the engine in virtual time, jumping from one deadline to the next.
 
 use super::Device;
+use crate::can::BusId;
 use crate::engine::{Bench, Command, Engine, Operator, Record, answer, disk_trouble};
 use crate::plan::sequence::Case;
-use crate::plan::setup::Setup;
+use crate::plan::setup::{BoardId, Setup};
 use crate::recording::{Direction, Entry, Event, Trouble, TroubleKind};
-use crate::units::Time;
+use crate::units::{ById, Time};
 
 /// A Modbus exchange at 115200 baud.
 const EXCHANGE: Time = Time::millis(2);
@@ -19,7 +20,7 @@ enum Happening {
     Voltage(f64),
     Report(Entry),
     Poll {
-        board: usize,
+        board: BoardId,
     },
 }
 
@@ -30,7 +31,7 @@ pub struct VirtualBench<'a> {
     /// Virtual time stands still while they are asked.
     pub operator: Operator,
     /// For each bus of the setup, the device's number for it.
-    device_buses: Vec<Option<usize>>,
+    device_buses: ById<BusId, Option<usize>>,
     energised: u64,
     /// The device's time, which runs on from case to case.
     now: Time,
@@ -133,7 +134,7 @@ impl<'a> VirtualBench<'a> {
             let mut frames = Vec::new();
             self.device.poll(now, &mut frames);
             for (own, frame) in frames {
-                if let Some(bus) = self.device_buses.iter().position(|bus| *bus == Some(own)) {
+                if let Some(bus) = self.device_buses.find_id(|bus| *bus == Some(own)) {
                     hand_over(Event::Frame { bus, direction: Direction::Received, frame }.at(now));
                 }
             }
@@ -147,7 +148,7 @@ impl Bench for VirtualBench<'_> {
         let mut engine = Engine::new(self.setup, case);
         let mut has_failed = false;
         self.pending.retain(|(_, happening)| matches!(happening, Happening::Contacts { .. }));
-        let polled = (0..self.setup.boards.len()).filter(|board| self.setup.boards[*board].highest_input > 0);
+        let polled = self.setup.boards.ids().filter(|board| self.setup.boards[*board].highest_input > 0);
         self.pending.extend(polled.map(|board| (origin + EXCHANGE, Happening::Poll { board })));
         loop {
             self.happen(&mut |entry| engine.handle(entry.counted_from(origin)));

@@ -1,9 +1,12 @@
-//! Time, physical quantities and intervals.
+//! Time, physical quantities, intervals, and lists with typed ids.
 
+mod by_id;
 mod interval;
 mod quantity;
 mod time;
 
+pub(crate) use by_id::list_id;
+pub use by_id::{ById, ListId};
 pub use interval::Interval;
 pub use quantity::{Dimension, Quantity, Unit, decimal, trimmed};
 pub use time::Time;

@@ -17,8 +17,8 @@ use super::real_time::{PACING_PRIORITY, hurry};
 use super::reporter::Reporter;
 use super::stream::block_on;
 use crate::engine::Command;
-use crate::plan::setup::{Board, BoardDriver};
-use crate::units::Time;
+use crate::plan::setup::{Board, BoardDriver, BoardId};
+use crate::units::{ById, Time};
 pub use error::{BoardError, NotReleased};
 use service::{Request, Service};
 
@@ -72,24 +72,27 @@ pub fn probe(board: &Board) -> Result<BoardProbe, BoardError> {
 
 pub struct Boards {
     /// For each board: its line's queue.
-    queues: Vec<UnboundedSender<Request>>,
+    queues: ById<BoardId, UnboundedSender<Request>>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Boards {
     /// Releases every relay. `failures` is told of the boards that did not confirm it, and is then dropped.
-    pub fn open<F>(boards: &[Board], reporter: &Reporter, failures: &mpsc::Sender<F>) -> Boards
+    pub fn open<F>(boards: &ById<BoardId, Board>, reporter: &Reporter, failures: &mpsc::Sender<F>) -> Boards
     where
         F: From<NotReleased> + Send + 'static,
     {
-        let mut queues: Vec<UnboundedSender<Request>> = Vec::new();
+        let mut queues: ById<BoardId, UnboundedSender<Request>> = ById::default();
         let mut lines = Vec::new();
-        for (index, board) in boards.iter().enumerate() {
-            if let Some(first) = boards[..index].iter().position(|other| other.connection == board.connection) {
+        for (id, board) in boards.with_ids() {
+            if let Some(first) =
+                boards.find_id(|other| other.connection == board.connection).filter(|first| *first != id)
+            {
                 queues.push(queues[first].clone());
                 continue;
             }
-            let on_line = boards.iter().cloned().enumerate().filter(|(_, other)| other.connection == board.connection);
+            let on_line =
+                boards.ids().zip(boards.iter().cloned()).filter(|(_, other)| other.connection == board.connection);
             let (queue, requests) = unbounded_channel();
             lines.push((on_line.collect::<Vec<_>>(), requests));
             queues.push(queue);
@@ -123,9 +126,9 @@ impl Boards {
     }
 
     /// Gives the boards as they confirm.
-    pub fn release_all(&self) -> mpsc::Receiver<usize> {
+    pub fn release_all(&self) -> mpsc::Receiver<BoardId> {
         let (done, confirmations) = mpsc::channel();
-        for (board, queue) in self.queues.iter().enumerate() {
+        for (board, queue) in self.queues.with_ids() {
             let _ = queue.send(Request::ReleaseAll { board, done: Some(done.clone()) });
         }
         confirmations

@@ -8,7 +8,7 @@ use tokio::time::{sleep, timeout};
 
 use super::{BoardError, Driver, NotReleased};
 use crate::bench::reporter::Reporter;
-use crate::plan::setup::Board;
+use crate::plan::setup::{Board, BoardId};
 use crate::recording::{Event, Trouble, TroubleKind};
 use crate::units::Time;
 
@@ -20,19 +20,19 @@ const AUDIT_EVERY: Time = Time::millis(200);
 const AFTER_A_FAILURE: Time = Time::millis(50);
 
 pub enum Request {
-    Switch { board: usize, relay: u8, on: bool },
-    ReleaseAll { board: usize, done: Option<Sender<usize>> },
+    Switch { board: BoardId, relay: u8, on: bool },
+    ReleaseAll { board: BoardId, done: Option<Sender<BoardId>> },
 }
 
 struct Served {
-    index: usize,
+    id: BoardId,
     settings: Board,
     /// `None` until the board has answered.
     relay_count: Option<u8>,
     /// The relays as last confirmed, and when; `None` while they are in doubt.
     confirmed: Option<(u64, Time)>,
     /// Who waits for a release that is still being tried.
-    releasing: Option<Vec<Sender<usize>>>,
+    releasing: Option<Vec<Sender<BoardId>>>,
     failing_since: Option<Time>,
     next_poll: Time,
 }
@@ -44,9 +44,9 @@ pub struct Service<D> {
 }
 
 impl<D: Driver> Service<D> {
-    pub fn new(driver: D, boards: Vec<(usize, Board)>, reporter: Reporter) -> Service<D> {
-        let served = |(index, settings)| Served {
-            index,
+    pub fn new(driver: D, boards: Vec<(BoardId, Board)>, reporter: Reporter) -> Service<D> {
+        let served = |(id, settings)| Served {
+            id,
             settings,
             relay_count: None,
             confirmed: None,
@@ -87,7 +87,7 @@ impl<D: Driver> Service<D> {
 
     async fn carry_out(&mut self, request: Request, later: &UnboundedReceiver<Request>) {
         let (Request::Switch { board, .. } | Request::ReleaseAll { board, .. }) = request;
-        let Some(at) = self.boards.iter().position(|served| served.index == board) else { return };
+        let Some(at) = self.boards.iter().position(|served| served.id == board) else { return };
         let (relay, on) = match request {
             Request::Switch { relay, on, .. } => (relay, on),
             Request::ReleaseAll { done, .. } => {
@@ -185,7 +185,7 @@ impl<D: Driver> Service<D> {
             read_back: board.settings.reads_back(),
         });
         for waiting in board.releasing.take().into_iter().flatten() {
-            let _ = waiting.send(board.index);
+            let _ = waiting.send(board.id);
         }
         Ok(())
     }

@@ -13,7 +13,7 @@ use std::thread::JoinHandle;
 use super::real_time::{PACING_PRIORITY, hurry};
 use super::reporter::Reporter;
 use super::stream::LineError;
-use crate::can::Frame;
+use crate::can::{BusId, Frame};
 use crate::plan::setup::{CanDriver, CanPort, Connection};
 use crate::recording::{Direction, Event, Name, Trouble, TroubleKind};
 use crate::units::Time;
@@ -48,7 +48,7 @@ type Halves = (Box<dyn Transmit>, Box<dyn Receive>);
 /// What both halves report through.
 #[derive(Clone)]
 struct Link {
-    bus: usize,
+    bus: BusId,
     device: Name,
     reporter: Reporter,
     failure: Arc<OnceLock<AdapterError>>,
@@ -92,7 +92,7 @@ pub struct Port {
 }
 
 impl Port {
-    pub fn open(bus: usize, settings: &CanPort, reporter: &Reporter) -> Result<Port, AdapterError> {
+    pub fn open(bus: BusId, settings: &CanPort, reporter: &Reporter) -> Result<Port, AdapterError> {
         let link = Link { bus, device: settings.device.clone(), reporter: reporter.clone(), failure: Arc::default() };
         let opened = match (&settings.driver, &settings.connection) {
             (CanDriver::SocketCan, Connection::Interface(name)) => socketcan::open(name, &link),

@@ -12,9 +12,9 @@ use tokio::time::timeout;
 
 use super::reporter::Reporter;
 use super::stream::block_on;
-use crate::plan::setup::Supply;
+use crate::plan::setup::{Supply, SupplyId};
 use crate::recording::{Event, Trouble, TroubleKind};
-use crate::units::Time;
+use crate::units::{ById, Time};
 use error::Deviation;
 pub use error::{NotOff, SupplyError};
 use scpi::Scpi;
@@ -38,13 +38,13 @@ pub struct SupplyProbe {
 }
 
 struct Request {
-    supply: usize,
+    supply: SupplyId,
     volts: f64,
-    done: Option<Sender<usize>>,
+    done: Option<Sender<SupplyId>>,
 }
 
 struct Output {
-    index: usize,
+    id: SupplyId,
     settings: Supply,
     /// The set-point as last confirmed, and when; `None` while it is in doubt.
     confirmed: Option<(f64, Time)>,
@@ -119,7 +119,7 @@ impl Instrument {
     }
 
     async fn carry_out(&mut self, Request { supply, volts, done }: Request) {
-        let Some(at) = self.outputs.iter().position(|output| output.index == supply) else { return };
+        let Some(at) = self.outputs.iter().position(|output| output.id == supply) else { return };
         let since = self.reporter.clock.now();
         let (result, settings) = (self.set(at, volts).await, &self.outputs[at].settings);
         if let (Ok(()), Some(done)) = (&result, done) {
@@ -167,25 +167,28 @@ impl Instrument {
 
 pub struct Supplies {
     /// For each supply: its instrument's queue.
-    queues: Vec<UnboundedSender<Request>>,
+    queues: ById<SupplyId, UnboundedSender<Request>>,
     threads: Vec<JoinHandle<()>>,
 }
 
 impl Supplies {
     /// Switches every output off. `failures` is told of those that did not confirm it, and is then dropped.
-    pub fn open<F>(supplies: &[Supply], reporter: &Reporter, failures: &Sender<F>) -> Supplies
+    pub fn open<F>(supplies: &ById<SupplyId, Supply>, reporter: &Reporter, failures: &Sender<F>) -> Supplies
     where
         F: From<NotOff> + Send + 'static,
     {
-        let mut opened = Supplies { queues: Vec::new(), threads: Vec::new() };
-        for (index, supply) in supplies.iter().enumerate() {
-            if let Some(first) = supplies[..index].iter().position(|other| other.connection == supply.connection) {
+        let mut opened = Supplies { queues: ById::default(), threads: Vec::new() };
+        for (id, supply) in supplies.with_ids() {
+            if let Some(first) =
+                supplies.find_id(|other| other.connection == supply.connection).filter(|first| *first != id)
+            {
                 opened.queues.push(opened.queues[first].clone());
                 continue;
             }
-            let own = supplies.iter().cloned().enumerate().filter(|(_, other)| other.connection == supply.connection);
-            let outputs = own.map(|(index, settings)| Output {
-                index,
+            let own =
+                supplies.ids().zip(supplies.iter().cloned()).filter(|(_, other)| other.connection == supply.connection);
+            let outputs = own.map(|(id, settings)| Output {
+                id,
                 settings,
                 confirmed: None,
                 last_sound: Time::ZERO,
@@ -201,14 +204,14 @@ impl Supplies {
         opened
     }
 
-    pub fn set(&self, supply: usize, volts: f64) {
+    pub fn set(&self, supply: SupplyId, volts: f64) {
         let _ = self.queues[supply].send(Request { supply, volts, done: None });
     }
 
     /// Gives the supplies as they confirm that they are off.
-    pub fn all_off(&self) -> mpsc::Receiver<usize> {
+    pub fn all_off(&self) -> mpsc::Receiver<SupplyId> {
         let (done, confirmations) = mpsc::channel();
-        for (supply, queue) in self.queues.iter().enumerate() {
+        for (supply, queue) in self.queues.with_ids() {
             let _ = queue.send(Request { supply, volts: 0.0, done: Some(done.clone()) });
         }
         confirmations

@@ -1,10 +1,12 @@
 use super::Harness;
 use crate::engine::Command;
+use crate::plan::setup::{BoardId, SupplyId};
 use crate::plan::small_bench::plan;
 use crate::recording::{Event, Outcome, Trouble, TroubleKind};
 use crate::units::Time;
 
-const SAFE_STATE: [Command; 2] = [Command::ReleaseAll { board: 0 }, Command::Supply { supply: 0, volts: 0.0 }];
+const SAFE_STATE: [Command; 2] =
+    [Command::ReleaseAll { board: BoardId(0) }, Command::Supply { supply: SupplyId(0), volts: 0.0 }];
 const WITH_A_FAULT: &str =
     "{ set = { ignition = 'on' } }, { inject = 'radar_power', mark = 'injected' }, { wait = '1s' }";
 

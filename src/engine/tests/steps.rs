@@ -1,4 +1,5 @@
 use super::Harness;
+use crate::can::BusId;
 use crate::engine::Command;
 use crate::plan::small_bench::{LAMPS, frame, plan};
 use crate::recording::{Direction, Event, Outcome};
@@ -55,7 +56,7 @@ fn a_wait_ends_when_its_condition_comes() {
     harness.run_to_mark("ready");
     harness.run_for(Time::millis(500));
     let lit = harness.now;
-    harness.report(Event::Frame { bus: 0, direction: Direction::Received, frame: frame(LAMPS, &[1]) });
+    harness.report(Event::Frame { bus: BusId(0), direction: Direction::Received, frame: frame(LAMPS, &[1]) });
     harness.finish();
     assert_eq!(harness.mark("next"), Some(lit));
     assert_eq!(*harness.end().1, Outcome::Complete);

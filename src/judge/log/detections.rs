@@ -1,9 +1,9 @@
 //! Reads the objects out of a log's frames, whatever slot or id the sensor gives them.
 
-use crate::can::Frame;
+use crate::can::{BusId, Frame};
 use crate::judge::frames::Watch;
 use crate::plan::setup::{CanBinding, ObjectKey, Setup, Sighting, TARGET_FIELDS};
-use crate::units::Time;
+use crate::units::{ById, Time};
 
 // Places in `TARGET_FIELDS`.
 pub const PRESENT: usize = 0;
@@ -136,7 +136,7 @@ impl<'a> Detector<'a> {
     }
 
     /// A list under one id has no frame while there is no object, so a live bus is enough for it.
-    pub fn was_heard(&self, buses: &[Option<Time>]) -> bool {
+    pub fn was_heard(&self, buses: &ById<BusId, Option<Time>>) -> bool {
         self.sources.iter().any(|source| match source.sighting.key {
             ObjectKey::Id(_) | ObjectKey::Order => buses[source.watch.bus].is_some(),
             _ => source.watch.was_seen(),
@@ -148,7 +148,7 @@ impl<'a> Detector<'a> {
     pub fn frame(
         &mut self,
         time: Time,
-        bus: usize,
+        bus: BusId,
         frame: &Frame,
         is_valid: &dyn Fn(&CanBinding) -> bool,
         mut found: impl FnMut(Detection, f64),

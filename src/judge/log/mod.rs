@@ -15,12 +15,12 @@ mod tracks;
 
 use super::history::History;
 use super::{CaseResult, Evaluator, Observer, Verdict, Why, not_run};
-use crate::can::Frame;
+use crate::can::{BusId, Frame};
 use crate::plan::expr::Expr;
 use crate::plan::sequence::{Case, Purpose};
 use crate::plan::setup::{Link, Role, Setup, SignalId};
 use crate::recording::{Direction, Outcome};
-use crate::units::{Interval, Time};
+use crate::units::{ById, Interval, Time};
 use attempts::{Alarms, first_heard, judge_attempt};
 use finder::Finder;
 use scene::Scene;
@@ -58,7 +58,7 @@ pub struct Search<'a> {
     scene: Scene<'a>,
     tests: Vec<Test<'a>>,
     /// For each bus.
-    heard: Vec<Option<Time>>,
+    heard: ById<BusId, Option<Time>>,
     now: Time,
     next_review: Time,
     /// Up to where attempts have been looked for, and from where the log is still kept.
@@ -88,7 +88,7 @@ impl<'a> Search<'a> {
             scene,
             observer,
             tests: cases.iter().map(test).collect(),
-            heard: vec![None; setup.ports.len()],
+            heard: setup.ports.with_each(None),
             now: Time::ZERO,
             next_review: REVIEW_EVERY,
             horizon: Time::ZERO,
@@ -98,7 +98,7 @@ impl<'a> Search<'a> {
 
     /// A data frame. Loggers mix their channels a little out of order, so time is kept from going back.
     #[inline]
-    pub fn frame(&mut self, time: Time, bus: usize, frame: &Frame, found: &mut Found<'_>) {
+    pub fn frame(&mut self, time: Time, bus: BusId, frame: &Frame, found: &mut Found<'_>) {
         self.now = self.now.max(time);
         let time = self.heard[bus].map_or(time, |last| time.max(last));
         match self.heard[bus].replace(time) {
@@ -123,7 +123,7 @@ impl<'a> Search<'a> {
     }
 
     /// The logger says that it lost frames of this bus in this span. Told before the frame that ends the span.
-    pub fn lost(&mut self, bus: usize, from: Time, to: Time) {
+    pub fn lost(&mut self, bus: BusId, from: Time, to: Time) {
         self.observer.blind(bus, from, to, true);
         // However short the gap, it may hide a warning or a press. What is measured is bridged as far as physics allows.
         let signals = self.observer.watches.iter().filter(|watch| watch.bus == bus).flat_map(|watch| &watch.signals);
@@ -138,7 +138,7 @@ impl<'a> Search<'a> {
 
     /// Judges the attempts that are over by `horizon`, and frees what no other needs.
     fn review(&mut self, horizon: Time, is_last: bool, found: &mut Found<'_>) {
-        for (bus, last) in self.heard.iter().enumerate() {
+        for (bus, last) in self.heard.with_ids() {
             if let Some(last) = last.filter(|last| self.now - *last > LONGEST_LULL) {
                 self.observer.blind(bus, last, self.now, true);
             }

@@ -8,7 +8,7 @@ use super::ranking::{self, Target};
 use super::readings::Readings;
 use super::sensor::Sensor;
 use super::tracks::Tracker;
-use crate::can::Frame;
+use crate::can::{BusId, Frame};
 use crate::judge::Observer;
 use crate::judge::history::{History, Sample};
 use crate::judge::observer::history;
@@ -61,7 +61,7 @@ impl<'a> Scene<'a> {
 
     /// After the observer has seen the frame.
     #[inline]
-    pub fn frame(&mut self, time: Time, bus: usize, frame: &Frame, observer: &Observer<'_>) {
+    pub fn frame(&mut self, time: Time, bus: BusId, frame: &Frame, observer: &Observer<'_>) {
         self.speed.iter_mut().chain(&mut self.markings).for_each(|readings| readings.follow(&observer.histories));
         let tracker = &mut self.tracker;
         self.detector.frame(time, bus, frame, &|binding| observer.is_valid(binding, time), |found, cycle| {

@@ -23,7 +23,7 @@ pub use shipped::{SEQUENCES, SHARED, provide_shipped};
 
 use super::expr::Expr;
 use super::input::Place;
-use super::setup::{BrakeSettings, Setup, SignalId};
+use super::setup::{BrakeSettings, Setup, SignalId, SupplyId};
 use super::{CaseId, Name};
 use crate::can::diagnostics::Request;
 use crate::regulation::System;
@@ -148,7 +148,7 @@ pub enum Action {
     },
     /// Zero is off. With a rate, in volts a second, it is a ramp.
     Voltage {
-        supply: usize,
+        supply: SupplyId,
         volts: f64,
         rate: Option<f64>,
     },

@@ -12,8 +12,8 @@ use crate::plan::format::names;
 use crate::plan::format::step::{LOADS, Load, SIDES, STEP};
 use crate::plan::input::{Node, Table, suggest};
 use crate::plan::scope::{Scope, Value};
-use crate::plan::setup::{BrakeSettings, Kind, MAX_TARGETS, Role, Setup, SignalId, Supply};
-use crate::units::{Dimension, Time};
+use crate::plan::setup::{BrakeSettings, Kind, MAX_TARGETS, Role, Setup, SignalId, Supply, SupplyId};
+use crate::units::{ById, Dimension, Time};
 
 const DEEPEST_FRAGMENT: usize = 16;
 const MOST_STEPS: usize = 10_000;
@@ -68,7 +68,7 @@ pub(super) struct Script {
     pub visited: usize,
     speed: f64,
     /// Of each supply.
-    volts: Vec<f64>,
+    volts: ById<SupplyId, f64>,
     faults: Vec<usize>,
     targets: [bool; MAX_TARGETS],
 }
@@ -78,8 +78,8 @@ impl Script {
     pub fn prepare(&mut self, setup: &Setup) {
         self.push(Action::Secure, "safe state", None);
         self.push(Action::Wait(setup.declared.ignition_off()), "ignition off", None);
-        self.volts = vec![0.0; setup.supplies.len()];
-        for (supply, settings) in setup.supplies.iter().enumerate() {
+        self.volts = setup.supplies.with_each(0.0);
+        for (supply, settings) in setup.supplies.with_ids() {
             self.push(
                 Action::Voltage { supply, volts: settings.voltage, rate: None },
                 format!("{} on", settings.device),

@@ -5,11 +5,12 @@ use miette::Severity;
 use super::dbc_lookup::{find_signal, read_bits};
 use super::measured::MeasuredBus;
 use super::protection;
-use crate::can::{self, Database, Id, Message, Protection, j1939};
+use crate::can::{self, BusId, Database, Id, Message, Protection, j1939};
 use crate::plan::Name;
 use crate::plan::format::bus::{BUS, BYTES, MESSAGE, RESTBUS_MODES, RestbusMode, SOURCE_ADDRESSES};
 use crate::plan::glob;
 use crate::plan::input::{Files, Node, Place, Problem, Table, suggest};
+use crate::units::ById;
 
 /// What the ECU file adds to a message of the database.
 #[derive(Clone, Debug, Default)]
@@ -36,7 +37,7 @@ pub struct Bus {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct MessageAddress {
-    pub bus: usize,
+    pub bus: BusId,
     pub message: usize,
 }
 
@@ -48,7 +49,7 @@ pub struct SignalAddress {
 
 #[derive(Debug, Default)]
 pub struct Buses {
-    pub list: Vec<Bus>,
+    pub list: ById<BusId, Bus>,
     /// They come from logs, so it does not matter who sends what.
     pub from_logs: bool,
     /// Buses whose database could not be read. That has been reported, so their use is not.
@@ -83,15 +84,15 @@ impl Buses {
         &self.message(address.message).signals[address.signal]
     }
 
-    pub fn find_bus(&self, node: &Node, name: &str) -> Option<usize> {
+    pub fn find_bus(&self, node: &Node, name: &str) -> Option<BusId> {
         if self.unreadable.iter().any(|bus| bus == name) {
             return None;
         }
-        let position = self.list.iter().position(|bus| *bus.name == *name);
+        let position = self.list.find_id(|bus| *bus.name == *name);
         position.or_else(|| node.fail(format!("the ECU file has no `[bus.{name}]`"), suggest(name, self.names())))
     }
 
-    pub fn find_message(&self, node: &Node, bus: usize, name: &str) -> Option<MessageAddress> {
+    pub fn find_message(&self, node: &Node, bus: BusId, name: &str) -> Option<MessageAddress> {
         let Bus { database, name: bus_name, measured, .. } = &self.list[bus];
         if measured.is_some() {
             let help = format!("bind its channels in `[signals]`, as in `target1_range = \"{bus_name}.CHANNEL\"`");

@@ -38,7 +38,7 @@ impl Setup {
                 }
             }
         }
-        for (bus, port) in self.ports.iter().enumerate().filter(|_| self.ports.len() == self.buses.list.len()) {
+        for (bus, port) in self.ports.with_ids().filter(|_| self.ports.len() == self.buses.list.len()) {
             let mut sent =
                 self.restbus.iter().filter(|sent| sent.address.bus == bus).map(|sent| self.buses.message(sent.address));
             let fd = sent.find(|message| matches!(message.kind, FrameKind::Fd { .. }));

@@ -9,7 +9,7 @@ use crate::plan::format::device::{
 };
 use crate::plan::format::{Drivers, Key};
 use crate::plan::input::{Node, Table};
-use crate::units::Time;
+use crate::units::{Time, list_id};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SerialLine {
@@ -63,6 +63,11 @@ pub enum BoardDriver {
     Lcus(LcusStatus),
 }
 
+list_id! {
+    /// A board, by its place in the rig file.
+    BoardId
+}
+
 #[derive(Clone, Debug)]
 pub struct Board {
     pub name: Name,
@@ -87,7 +92,7 @@ pub struct Board {
 /// A relay or an input of a board.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Wire {
-    pub board: usize,
+    pub board: BoardId,
     /// As printed on the board, from 1.
     pub channel: u8,
     pub invert: bool,

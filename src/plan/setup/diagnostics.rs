@@ -1,8 +1,8 @@
 //! The `[diagnostics]`, `[identification]` and `[unit.NAME]` tables of the ECU file.
 
 use super::Buses;
-use crate::can::Id;
 use crate::can::diagnostics::{Request, UDS_READ_IDENTIFIER};
+use crate::can::{BusId, Id};
 use crate::plan::format::bus::{BYTES, SOURCE_ADDRESSES};
 use crate::plan::format::ecu::{
     CAN_IDS, COMPONENT, DIAGNOSTICS, IDENTIFIER, J1939, J1939_IDENTIFICATIONS, REPLY_FIELDS, UDS,
@@ -13,7 +13,7 @@ use crate::units::Time;
 
 #[derive(Clone, Copy, Debug)]
 pub struct J1939Access {
-    pub bus: usize,
+    pub bus: BusId,
     pub ecu: u8,
     pub tester: u8,
     /// How long a whole reply may take.
@@ -22,7 +22,7 @@ pub struct J1939Access {
 
 #[derive(Clone, Copy, Debug)]
 pub struct UdsAccess {
-    pub bus: usize,
+    pub bus: BusId,
     pub request: Id,
     pub response: Id,
     pub padding: u8,
@@ -57,7 +57,7 @@ pub struct Diagnostics {
     pub identification: Vec<Identifier>,
 }
 
-fn bus_of(table: &Table<'_>, buses: &Buses) -> Option<usize> {
+fn bus_of(table: &Table<'_>, buses: &Buses) -> Option<BusId> {
     let name = table.need("bus")?;
     buses.find_bus(name, name.text()?)
 }

@@ -2,13 +2,13 @@
 
 use super::dbc_lookup::read_bits;
 use super::wiring::Wiring;
-use super::{Buses, Kind, Link, MessageAddress, Role, SignalAddress, SignalId, Signals, Supply, Wire};
+use super::{Buses, Kind, Link, MessageAddress, Role, SignalAddress, SignalId, Signals, Supply, SupplyId, Wire};
 use crate::can::{Frame, j1939};
 use crate::plan::format::fault::{BUS_FAULT, BUS_KEYS, FRAME_LENGTHS, FaultKind, RELAY_FAULT, SUPPLY_FAULT};
 use crate::plan::format::names;
 use crate::plan::input::{Node, Place, Table};
 use crate::regulation::System;
-use crate::units::{Dimension, Quantity, Time, Unit};
+use crate::units::{ById, Dimension, Quantity, Time, Unit};
 
 /// A write and its read-back on a serial line, which a relay needs on top of its own switching time.
 const COMMAND_TIME: Time = Time::millis(30);
@@ -43,7 +43,7 @@ pub struct Fault {
     /// How long the relay is energised, and how long released, in turn.
     pub intermittent: Option<(Time, Time)>,
     /// The supply, and what it gives while the fault is present.
-    pub supply: Option<(usize, f64)>,
+    pub supply: Option<(SupplyId, f64)>,
     pub corruptions: Vec<(MessageAddress, Corruption)>,
     /// The signals whose wires the fault breaks.
     pub cuts: Vec<SignalId>,
@@ -54,7 +54,7 @@ pub struct Fault {
 pub struct FaultReader<'a> {
     pub buses: &'a Buses,
     pub signals: &'a mut Signals,
-    pub supplies: &'a [Supply],
+    pub supplies: &'a ById<SupplyId, Supply>,
     pub allow_shorts: bool,
 }
 
@@ -142,7 +142,7 @@ impl FaultReader<'_> {
         }
     }
 
-    fn by_supply(&mut self, table: &Table<'_>, fault: &Fault) -> Option<(usize, f64)> {
+    fn by_supply(&mut self, table: &Table<'_>, fault: &Fault) -> Option<(SupplyId, f64)> {
         let (index, node) = (Supply::find(self.supplies, table.get("supply"), table.node)?, table.need("voltage")?);
         let supply = &self.supplies[index];
         let volts = supply.permit(node, node.quantity(Dimension::VOLTAGE)?)?;

@@ -28,7 +28,7 @@ pub use super::format::device::{LcusStatus, Parity, SLCAN_BITRATES};
 pub use super::format::step::MAX_TARGETS;
 pub use buses::{Buses, MessageAddress, MessageUse, SignalAddress};
 pub use coding::{CanBinding, Coding};
-pub use devices::{Board, BoardDriver, CanDriver, CanPort, Connection, SerialLine, Wire};
+pub use devices::{Board, BoardDriver, BoardId, CanDriver, CanPort, Connection, SerialLine, Wire};
 pub use diagnostics::{Component, Diagnostics, read_identifier};
 pub use ecu::{BrakeSettings, Declared, SensorSettings, SystemSettings, Vehicle};
 pub use faults::{Corruption, Fault};
@@ -36,14 +36,15 @@ pub use flash::Flash;
 pub use logs::{ObjectKey, Sighting};
 pub use restbus::{Feed, Transmission};
 pub use signals::{Kind, Link, Role, SignalId, Signals, TARGET_FIELDS};
-pub use supply::Supply;
+pub use supply::{Supply, SupplyId};
 
 use super::concept;
 use super::expr::Expr;
 use super::format;
 use super::input::{Files, Node, Place, Problems, Source, Table, suggest};
+use crate::can::BusId;
 use crate::regulation::System;
-use crate::units::{Dimension, Time};
+use crate::units::{ById, Dimension, Time};
 use faults::FaultReader;
 use wiring::Wiring;
 
@@ -60,9 +61,9 @@ pub struct Setup {
     /// The host's cores are kept from sleeping while the bench is open.
     pub keep_awake: bool,
     /// One for each bus, in the same order.
-    pub ports: Vec<CanPort>,
-    pub boards: Vec<Board>,
-    pub supplies: Vec<Supply>,
+    pub ports: ById<BusId, CanPort>,
+    pub boards: ById<BoardId, Board>,
+    pub supplies: ById<SupplyId, Supply>,
     pub flash: Option<Flash>,
     pub buses: Buses,
     pub signals: Signals,
@@ -107,8 +108,8 @@ impl Setup {
         let mut buses = Buses::read(ecu.entries("bus"), from_logs, files);
         buses.carry_bound_channels(ecu.entries("signals"));
         let mut signals = Signals::standard();
-        let supplies: Vec<Supply> = rig.entries("supply").iter().filter_map(Supply::read).collect();
-        for (index, supply) in supplies.iter().enumerate() {
+        let supplies: ById<SupplyId, Supply> = rig.entries("supply").iter().filter_map(Supply::read).collect();
+        for (index, supply) in supplies.with_ids() {
             let id = signals.add(&supply.signal_name(index), Kind::Number(Dimension::VOLTAGE), Role::Supply);
             signals[id].link = Link::Supply;
         }
@@ -176,7 +177,7 @@ impl Setup {
                 wiring.relay(&node.unchecked_table(), name.name(), is_fault);
             }
         }
-        Some((wiring.boards, rig.entries("supply").iter().filter_map(Supply::read).collect()))
+        Some((wiring.boards.to_vec(), rig.entries("supply").iter().filter_map(Supply::read).collect()))
     }
 
     /// Makes `BUS.MESSAGE.SIGNAL` a name that expressions can use.
@@ -228,7 +229,7 @@ impl Setup {
         self.connections().any(|(_, connection)| *connection == Connection::Virtual)
     }
 
-    pub fn restbus_mode(&self, bus: usize) -> RestbusMode {
+    pub fn restbus_mode(&self, bus: BusId) -> RestbusMode {
         // An ECU that takes its ignition from the bus must be told that it is off.
         let on_can = matches!(self.signals[SignalId::IGNITION].link, Link::Sent(_));
         self.buses.list[bus].mode.unwrap_or(if on_can { RestbusMode::Always } else { RestbusMode::Awake })
@@ -236,7 +237,7 @@ impl Setup {
 }
 
 /// An adapter that this ECU has no bus for stays closed.
-fn ports_by_bus(rig: &Table<'_>, ecu: &Table<'_>, ports: &[Option<CanPort>], buses: &Buses) -> Vec<CanPort> {
+fn ports_by_bus(rig: &Table<'_>, ecu: &Table<'_>, ports: &[Option<CanPort>], buses: &Buses) -> ById<BusId, CanPort> {
     let entries = rig.entries("can");
     let declared = || ecu.entries("bus").iter().map(|(key, _)| key.name());
     for (key, _) in entries.iter().filter(|(key, _)| declared().all(|name| name != key.name())) {

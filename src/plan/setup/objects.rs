@@ -5,6 +5,7 @@ use super::signals::TARGET_FIELDS;
 use super::{
     Buses, CanBinding, Feed, Kind, Link, MessageAddress, ObjectKey, Sighting, SignalAddress, Signals, Transmission,
 };
+use crate::can::BusId;
 use crate::plan::format::bus::{FIELD, FIELDS, OBJECT_IDS, OBJECT_LIST};
 use crate::plan::format::step::MAX_TARGETS;
 use crate::plan::glob;
@@ -26,7 +27,7 @@ pub fn read_all(entries: &[(Node, Node)], buses: &mut Buses, signals: &mut Signa
 }
 
 /// The messages that fit a pattern, in the order of their ids.
-fn matching(node: &Node, bus: usize, buses: &Buses) -> Option<Vec<MessageAddress>> {
+fn matching(node: &Node, bus: BusId, buses: &Buses) -> Option<Vec<MessageAddress>> {
     let pattern = node.text()?;
     let messages = &buses.list[bus].database.messages;
     let mut fitting: Vec<_> = messages.iter().filter(|message| glob(pattern, &message.name)).collect();

@@ -117,7 +117,7 @@ pub fn complete(
     for listed in &mut restbus {
         listed.feeds.extend(feeds_of(listed.address));
     }
-    for (bus, settings) in buses.list.iter().enumerate() {
+    for (bus, settings) in buses.list.with_ids() {
         for message in (0..settings.uses.len()).filter(|message| settings.uses[*message].emulated) {
             let address = MessageAddress { bus, message };
             let feeds: Vec<Feed> = feeds_of(address).collect();

@@ -6,7 +6,17 @@ use crate::plan::Name;
 use crate::plan::format::device::{SERIAL, SUPPLY, SUPPLY_CHANNELS};
 use crate::plan::format::names;
 use crate::plan::input::Node;
-use crate::units::{Dimension, Time};
+use crate::units::{Dimension, Time, list_id};
+
+list_id! {
+    /// A supply, by its place in the rig file.
+    SupplyId
+}
+
+impl SupplyId {
+    /// The one that is meant where none is named.
+    pub const FIRST: SupplyId = SupplyId(0);
+}
 
 #[derive(Clone, Debug)]
 pub struct Supply {
@@ -63,18 +73,18 @@ impl Supply {
     }
 
     /// The supply that `name` names, or the first. `place` is blamed if there is none.
-    pub fn find(supplies: &[Supply], name: Option<&Node>, place: &Node) -> Option<usize> {
+    pub fn find(supplies: &[Supply], name: Option<&Node>, place: &Node) -> Option<SupplyId> {
         match name {
-            Some(name) => name.among("supply", supplies.iter().map(|supply| &*supply.name)),
+            Some(name) => name.among("supply", supplies.iter().map(|supply| &*supply.name)).map(SupplyId),
             None if supplies.is_empty() => {
                 place.fail("the bench has no supply", "add a `[supply.NAME]` to the rig file")
             }
-            None => Some(0),
+            None => Some(SupplyId::FIRST),
         }
     }
 
     /// The name of the signal that holds its set-point. Sequences that move between benches speak of the first.
-    pub fn signal_name(&self, index: usize) -> String {
-        if index == 0 { "supply_voltage".to_owned() } else { format!("{}_voltage", self.name) }
+    pub fn signal_name(&self, id: SupplyId) -> String {
+        if id == SupplyId::FIRST { "supply_voltage".to_owned() } else { format!("{}_voltage", self.name) }
     }
 }

@@ -1,12 +1,13 @@
 //! Which relay or input of which board a signal or a fault is on.
 
-use super::{Board, Kind, Link, Role, SignalId, Signals, Wire};
+use super::{Board, BoardId, Kind, Link, Role, SignalId, Signals, Wire};
 use crate::plan::format::device::CHANNELS;
 use crate::plan::format::rig::WIRE;
 use crate::plan::input::{Node, Table};
+use crate::units::ById;
 
 pub struct Wiring<'a> {
-    pub boards: Vec<Board>,
+    pub boards: ById<BoardId, Board>,
     /// All boards of the file, those that were refused included.
     declared: &'a [(Node, Node)],
     taken: Vec<(Wire, String)>,
@@ -25,7 +26,7 @@ impl<'a> Wiring<'a> {
         let (name, node) = (table.need("board"), table.need(key)?);
         let channel = node.integer(CHANNELS);
         let name = self.declared[name?.among("board", self.declared.iter().map(|(key, _)| key.name()))?].0.name();
-        let board = self.boards.iter().position(|board| *board.name == *name)?;
+        let board = self.boards.find_id(|board| *board.name == *name)?;
         let count = if key == "relay" { self.boards[board].relays } else { self.boards[board].inputs };
         if let Some(count) = count.filter(|count| channel > Some(*count)) {
             return node.fail(format!("board `{name}` has only {count} {key}s"), "");

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use crate::can::Frame;
+use crate::can::{BusId, Frame};
 use crate::engine::{Bench, Command, Engine, Record};
 use crate::plan::sequence::Case;
-use crate::plan::setup::Setup;
+use crate::plan::setup::{BoardId, Setup};
 use crate::recording::{Direction, Entry, Event, Trouble, TroubleKind};
 use crate::sim::{Device, ReferenceEcu};
 use crate::units::Time;
@@ -112,19 +112,19 @@ impl<'a> ChaosBench<'a> {
             let trouble = if until - since > Time::millis(1000) { Trouble::lasting } else { Trouble::brief };
             self.report(
                 until.min(since + Time::millis(1000)).max(self.now),
-                trouble(&self.setup.boards[0].device, TroubleKind::Device, since, "no reply"),
+                trouble(&self.setup.boards[BoardId(0)].device, TroubleKind::Device, since, "no reply"),
             );
         }
         held.map_or(self.now, |(_, until)| until) + EXCHANGE
     }
 
     fn carry_out(&mut self, command: Command) {
-        let board = self.setup.boards[0].name.clone();
+        let board = self.setup.boards[BoardId(0)].name.clone();
         let (mask, on, confirmation) = match command {
             Command::Send { bus, frame }
                 if self.ecu.acknowledges(self.now) && self.during(Outage::Unsent).is_none() =>
             {
-                self.ecu.receive(self.now, bus, &frame);
+                self.ecu.receive(self.now, bus.0, &frame);
                 return self.report(self.now, Event::Frame { bus, direction: Direction::Sent, frame });
             }
             Command::Send { bus, .. } => {
@@ -143,14 +143,15 @@ impl<'a> ChaosBench<'a> {
             (self.now.max(self.board_free), self.board_answers().max(self.board_free) + EXCHANGE);
         // Either the request was lost or the reply was, so the contacts move early or late.
         let moved = Time::micros(
-            self.random.i64(earliest.as_micros() + 1..=(answered + self.setup.boards[0].switch_time).as_micros()),
+            self.random
+                .i64(earliest.as_micros() + 1..=(answered + self.setup.boards[BoardId(0)].switch_time).as_micros()),
         );
         (self.board_free, self.last_command) = (answered.max(moved), Some(command));
         self.plan(moved, Happening::Contacts(mask, on));
         self.report(answered, confirmation);
     }
 
-    fn receive(&mut self, bus: usize, frame: Frame) {
+    fn receive(&mut self, bus: BusId, frame: Frame) {
         let (event, device) =
             (Event::Frame { bus, direction: Direction::Received, frame }, self.setup.ports[bus].device.clone());
         self.truth.push(event.clone().at(self.now));
@@ -162,11 +163,11 @@ impl<'a> ChaosBench<'a> {
         let held =
             self.during(Outage::Late).into_iter().chain(self.during(Outage::HostStall)).map(|(_, until)| until).max();
         let time =
-            held.unwrap_or(self.now + Time::micros(self.random.i64(0..=LATENCY.as_micros()))).max(self.handed[bus]);
-        if time - self.now > LATENCY && time > self.handed[bus] {
+            held.unwrap_or(self.now + Time::micros(self.random.i64(0..=LATENCY.as_micros()))).max(self.handed[bus.0]);
+        if time - self.now > LATENCY && time > self.handed[bus.0] {
             self.report(time, Trouble::brief(&device, TroubleKind::Delayed, self.now, "read late"));
         }
-        self.handed[bus] = time;
+        self.handed[bus.0] = time;
         if self.random.f64() < self.duplication {
             self.report(time, event.clone());
         }
@@ -174,7 +175,7 @@ impl<'a> ChaosBench<'a> {
     }
 
     fn happen(&mut self, arrived: &mut Vec<Entry>) {
-        let (now, board) = (self.now, &self.setup.boards[0]);
+        let (now, board) = (self.now, &self.setup.boards[BoardId(0)]);
         while let Some(next) = self.pending.first_entry().filter(|next| next.key().0 <= now) {
             match next.remove() {
                 Happening::Contacts(mask, on) => {
@@ -196,12 +197,12 @@ impl<'a> ChaosBench<'a> {
         }
         let mut frames = Vec::new();
         self.ecu.poll(now, &mut frames);
-        frames.into_iter().for_each(|(bus, frame)| self.receive(bus, frame));
+        frames.into_iter().for_each(|(bus, frame)| self.receive(BusId(bus), frame));
     }
 
     /// The pins are looked at far more often than any board could.
     fn note_pins(&mut self, until: Time) {
-        let (board, mut time) = (&self.setup.boards[0].name, self.now);
+        let (board, mut time) = (&self.setup.boards[BoardId(0)].name, self.now);
         let mut last = None;
         while time < until {
             let bits = self.ecu.inputs(time);
