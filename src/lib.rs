@@ -1,6 +1,7 @@
 //! The program behind the `rig` command. Its interface is the command line and the files; this library promises nothing.
 
 mod bench;
+mod campaign;
 mod can;
 mod cli;
 mod doctor;

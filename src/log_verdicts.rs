@@ -1,5 +1,6 @@
 //! `rig judge` without the run folder, for tests that judge thousands of logs.
 
+use std::error::Error;
 use std::path::Path;
 
 use crate::evidence::{has_a_finding, logs};
@@ -29,14 +30,14 @@ pub struct CaseVerdict {
 }
 
 impl LogJudge {
-    pub fn load(sequence: &Path, ecu: &Path) -> Result<LogJudge, String> {
+    pub fn load(sequence: &Path, ecu: &Path) -> Result<LogJudge, Box<dyn Error>> {
         let request = Request { sequences: vec![sequence.to_owned()], ecu: Some(ecu.to_owned()), ..Request::default() };
         let plan = Plan::load(request, Files::default()).map_err(|found| problems::render(&found))?;
         Ok(LogJudge { plan })
     }
 
     /// The log holds all buses, each under its own name.
-    pub fn judge(&mut self, log: &Path) -> Result<LogVerdict, String> {
+    pub fn judge(&mut self, log: &Path) -> Result<LogVerdict, Box<dyn Error>> {
         let source = |bus: &str| LogSource { bus: bus.to_owned(), path: log.to_owned(), channel: None };
         self.plan.request.logs = self.plan.setup.buses.names().into_iter().map(source).collect();
         let files = logs::open(&self.plan, |path| Ok(path.to_owned()))?;

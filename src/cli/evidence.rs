@@ -118,16 +118,18 @@ pub fn verify(arguments: &VerifyArguments) -> Result<Exit, Stop> {
     Ok(if differences.is_empty() { Exit::Success } else { Exit::Failure })
 }
 
-fn passphrase() -> Result<String, String> {
-    std::env::var("RIG_KEY_PASSPHRASE").or_else(|_| match io::stdin().is_terminal() {
-        true => rpassword::prompt_password("Passphrase: ").map_err(|error| error.to_string()),
-        false => Err("it has a passphrase, and there is no terminal to ask at; set RIG_KEY_PASSPHRASE".to_owned()),
-    })
+fn passphrase() -> io::Result<String> {
+    match std::env::var("RIG_KEY_PASSPHRASE") {
+        Ok(passphrase) => Ok(passphrase),
+        Err(_) if io::stdin().is_terminal() => rpassword::prompt_password("Passphrase: "),
+        Err(_) => {
+            Err(io::Error::other("it has a passphrase, and there is no terminal to ask at; set RIG_KEY_PASSPHRASE"))
+        }
+    }
 }
 
 pub fn sign(arguments: &SignArguments) -> Result<Exit, Stop> {
-    let unusable =
-        |cause: String| Stop::refused(format!("cannot use the key {}: {cause}", arguments.key.display()), "");
+    let unusable = |cause| Stop::refused(format!("cannot use the key {}: {cause}", arguments.key.display()), "");
     let key = Key::read(&read_text(&arguments.key)?, passphrase).map_err(unusable)?;
     let (folder, fingerprint, mut charts) =
         (RunFolder::existing(&arguments.folder), key.fingerprint(), Charts::default());

@@ -9,7 +9,7 @@ use super::outcome::{Exit, Stop, say, warn};
 use super::output::{Baseline, Destination, publish};
 use super::planning::{self, Choice, assignment};
 use crate::bench::wall_time;
-use crate::evidence::{Findings, Header, RunFolder, RunResult, Stored, logs, timestamp};
+use crate::evidence::{Findings, Header, RunFolder, RunResult, Stored, Unreadable, logs, timestamp};
 use crate::plan::input::Problem;
 use crate::plan::{LogSource, Request, selects};
 use crate::recording::replay;
@@ -158,7 +158,7 @@ pub fn judge(arguments: &JudgeArguments) -> Result<Exit, Stop> {
 
 /// Writes the recordings of one bench's run, and counts them. The folder to write is made when it is first needed.
 fn export_run(arguments: &ExportArguments, stored: &Stored<'_>, out: &mut Option<RunFolder>) -> Result<usize, Stop> {
-    let unreadable = |cause: String| Stop::unreadable(stored.folder, &cause);
+    let unreadable = |cause: Unreadable| Stop::unreadable(stored.folder, &cause);
     let header: Header = stored.json("run.json").map_err(unreadable)?;
     let mut count = 0;
     for part in &header.parts {

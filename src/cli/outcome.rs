@@ -47,8 +47,8 @@ pub struct Stop {
 }
 
 impl Stop {
-    pub fn refused(message: impl Into<String>, help: impl Into<String>) -> Stop {
-        vec![Problem::error(message).help(help)].into()
+    pub fn refused(message: impl std::fmt::Display, help: impl Into<String>) -> Stop {
+        vec![Problem::error(message.to_string()).help(help)].into()
     }
 
     pub fn unreadable(path: &std::path::Path, cause: &dyn std::fmt::Display) -> Stop {

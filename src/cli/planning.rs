@@ -46,8 +46,12 @@ pub struct Arguments {
     shard: Option<Shard>,
 }
 
-pub fn assignment(text: &str) -> Result<(String, String), String> {
-    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
+#[derive(Debug, thiserror::Error)]
+#[error("expected NAME=VALUE")]
+pub struct NotAnAssignment;
+
+pub fn assignment(text: &str) -> Result<(String, String), NotAnAssignment> {
+    let (name, value) = text.split_once('=').ok_or(NotAnAssignment)?;
     Ok((name.trim().to_owned(), value.trim().to_owned()))
 }
 

@@ -1,7 +1,8 @@
 //! Where this release judges the logs of an earlier release's run differently.
 
+use super::header::Header;
 use super::releases::EARLIER_RELEASES;
-use super::result::{Header, RunResult, verdict_of};
+use super::result::{RunResult, verdict_of};
 use crate::judge::{CaseResult, Verdict};
 use crate::plan::CaseId;
 

@@ -208,7 +208,7 @@ impl Diff {
             simulated: run.header.simulated,
         };
         Diff {
-            format: super::result::FORMAT,
+            format: super::header::FORMAT,
             regression: changes.iter().any(|change| change.kind.is_regression()),
             old: side(old),
             new: side(new),

@@ -3,24 +3,35 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
-use serde::Serialize;
-use sha2::{Digest, Sha256};
+use serde::{Deserialize, Serialize};
 
-use super::result::{Input, timestamp};
-use super::seal::{self, Listing};
-use crate::can::hex;
+use super::seal::{self, Listing, sha256};
+use super::stamp::timestamp;
 use crate::plan::input::Source;
 use crate::units::Time;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Input {
+    /// As the run opened it.
+    pub path: PathBuf,
+    /// The copy, from the run folder.
+    pub stored: String,
+    pub sha256: String,
+    /// A bus log that was judged, which is no part of the plan.
+    pub is_log: bool,
+}
+
+impl Input {
+    pub fn name(&self) -> String {
+        self.path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+    }
+}
 
 /// A folder in which files are only ever created, never overwritten.
 pub struct RunFolder {
     pub path: PathBuf,
     /// The hashes of large files, taken as they were copied.
     hashed: Listing,
-}
-
-pub fn sha256(bytes: &[u8]) -> String {
-    hex(&Sha256::digest(bytes)).to_lowercase()
 }
 
 /// The absolute path, with `..` worked out by its text.

@@ -49,8 +49,10 @@ pub fn read(folder: &Path) -> std::io::Result<(Vec<History>, Vec<String>)> {
     let (mut files, mut skipped) = (Vec::new(), Vec::new());
     result_files(folder, 0, &mut files)?;
     files.sort_by_cached_key(|file| (file.metadata().and_then(|about| about.modified()).ok(), file.clone()));
-    let mut runs: Vec<RunResult> =
-        files.iter().filter_map(|file| read_result(file).map_err(|cause| skipped.push(cause)).ok()).collect();
+    let mut runs: Vec<RunResult> = files
+        .iter()
+        .filter_map(|file| read_result(file).map_err(|cause| skipped.push(cause.to_string())).ok())
+        .collect();
     runs.sort_by(|a, b| a.header.started.cmp(&b.header.started));
     // A merged or a resumed run holds the cases of those that it was made from.
     let mut counted: HashSet<String> = runs

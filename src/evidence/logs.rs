@@ -2,9 +2,10 @@
 
 use std::collections::HashSet;
 use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 
-use super::result::Input;
+use super::folder::Input;
 use super::{Listener, RunFolder};
 use crate::can::{BusId, MeasuredGroup};
 use crate::judge::{CaseResult, Lacking, Search};
@@ -16,6 +17,35 @@ use crate::units::Time;
 
 /// Loggers mix their channels a little out of order. More than this is a clock that stepped, or two logs joined.
 const LARGEST_STEP_BACK: Time = Time::millis(1000);
+
+/// Why a log cannot be read as the buses that it was given for.
+#[derive(Debug, thiserror::Error)]
+pub enum LogFlaw {
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error("it has the channels {taken} and {other}; say which is the bus, as in `--channel {bus}={other}`")]
+    SeveralChannels { bus: String, taken: String, other: String },
+    #[error("none of its channels, {}, is the bus `{bus}`; name one with `--channel {bus}=CHANNEL`", channels.join(", "))]
+    NoChannel { bus: String, channels: Vec<String> },
+    #[error("its time goes back by {by} at {position}; split the log there")]
+    TimeGoesBack { by: Time, position: String },
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum LogError {
+    #[error("cannot read {}: {flaw}", path.display())]
+    Unreadable { path: PathBuf, flaw: LogFlaw },
+    #[error("{} is not an MDF4 file of signals", .0.display())]
+    NoSignals(PathBuf),
+    #[error("cannot judge {}: it {}; record with `candump -L`", .0.display(), Clock::Absent.doubt().unwrap_or_default())]
+    NoClock(PathBuf),
+    #[error("cannot line up {} with the other logs: it {}; record with `candump -L`", .0.display(), Clock::FromFirstFrame.doubt().unwrap_or_default())]
+    OwnZero(PathBuf),
+    #[error("cannot line up {} with the other logs: it {}", .0.display(), Clock::UnreadableDate.doubt().unwrap_or_default())]
+    UnreadableDate(PathBuf),
+    #[error("the logs hold more than {MOST_CASES} attempts")]
+    TooManyAttempts,
+}
 
 /// One file, with the buses that it holds.
 pub struct Opened<'a> {
@@ -44,15 +74,13 @@ pub struct Judged {
 impl Opened<'_> {
     /// A bus takes the channel that it was given, else the one of its own name, else the only one.
     #[cold]
-    fn assign(&mut self, channel: usize) -> Result<Option<BusId>, String> {
+    fn assign(&mut self, channel: usize) -> Result<Option<BusId>, LogFlaw> {
         let name = self.log.channels[channel].as_str();
         let named = self.buses.iter().position(|(source, ..)| source.channel.as_ref().unwrap_or(&source.bus) == name);
         let position = match (&self.buses[..], named) {
             ([(source, _, Some(taken))], _) if source.channel.is_none() && self.log.channels[*taken] != source.bus => {
-                let (other, bus) = (&self.log.channels[*taken], &source.bus);
-                return Err(format!(
-                    "it has the channels {other} and {name}; say which is the bus, as in `--channel {bus}={name}`"
-                ));
+                let taken = self.log.channels[*taken].clone();
+                return Err(LogFlaw::SeveralChannels { bus: source.bus.clone(), taken, other: name.to_owned() });
             }
             ([(source, _, None)], None) if source.channel.is_none() && !self.all_buses.contains(&name) => Some(0),
             _ => named,
@@ -70,8 +98,8 @@ impl Opened<'_> {
     }
 
     #[inline]
-    fn advance(&mut self) -> Result<(), String> {
-        while let Some((mut line, channel)) = self.log.read().map_err(|error| error.to_string())? {
+    fn advance(&mut self) -> Result<(), LogFlaw> {
+        while let Some((mut line, channel)) = self.log.read()? {
             if !line.frame.carries_data() {
                 continue;
             } else if self.channels.get(channel).is_none_or(Option::is_none) {
@@ -82,11 +110,10 @@ impl Opened<'_> {
             line.time += self.log.origin();
             let (_, latest) = self.span.get_or_insert((line.time, line.time));
             if *latest - line.time > LARGEST_STEP_BACK {
-                return Err(format!(
-                    "its time goes back by {} at {}; split the log there",
-                    *latest - line.time,
-                    self.log.position()
-                ));
+                return Err(LogFlaw::TimeGoesBack {
+                    by: *latest - line.time,
+                    position: self.log.position().to_string(),
+                });
             }
             (*latest, self.next) = (line.time.max(*latest), Some((line, bus)));
             return Ok(());
@@ -94,30 +121,27 @@ impl Opened<'_> {
         self.next = None;
         match self.buses.iter().find(|(.., channel)| channel.is_none() && self.channels.iter().any(Option::is_some)) {
             Some((source, ..)) => {
-                let (bus, known) = (&source.bus, self.log.channels.join(", "));
-                Err(format!(
-                    "none of its channels, {known}, is the bus `{bus}`; name one with `--channel {bus}=CHANNEL`"
-                ))
+                Err(LogFlaw::NoChannel { bus: source.bus.clone(), channels: self.log.channels.clone() })
             }
             None => Ok(()),
         }
     }
 }
 
-fn unreadable(path: &Path, cause: &dyn std::fmt::Display) -> String {
-    format!("cannot read {}: {cause}", path.display())
+fn unreadable(path: &Path, flaw: impl Into<LogFlaw>) -> LogError {
+    LogError::Unreadable { path: path.to_owned(), flaw: flaw.into() }
 }
 
 /// The signals that a bus with no DBC can bind. `place` is where the file is that the request names.
-pub fn measured(path: &Path, place: &Path) -> Result<Vec<MeasuredGroup>, String> {
-    match Mdf::open(place).map_err(|error| unreadable(path, &error))? {
-        Some(mdf) if mdf.has_signals() => mdf.measured().map_err(|error| unreadable(path, &error)),
-        _ => Err(format!("{} is not an MDF4 file of signals", path.display())),
+pub fn measured(path: &Path, place: &Path) -> Result<Vec<MeasuredGroup>, LogError> {
+    match Mdf::open(place).map_err(|error| unreadable(path, error))? {
+        Some(mdf) if mdf.has_signals() => mdf.measured().map_err(|error| unreadable(path, error)),
+        _ => Err(LogError::NoSignals(path.to_owned())),
     }
 }
 
 /// `locate` says where the file is that the request names.
-pub fn open(plan: &Plan, locate: impl Fn(&Path) -> Result<PathBuf, String>) -> Result<Vec<Opened<'_>>, String> {
+pub fn open(plan: &Plan, locate: impl Fn(&Path) -> io::Result<PathBuf>) -> Result<Vec<Opened<'_>>, LogError> {
     let (mut files, all_buses): (Vec<Opened<'_>>, _) = (Vec::new(), plan.setup.buses.names());
     for source in &plan.request.logs {
         let (path, bus) = (
@@ -133,16 +157,14 @@ pub fn open(plan: &Plan, locate: impl Fn(&Path) -> Result<PathBuf, String>) -> R
         let open = |place: PathBuf| {
             let about = Some(place.metadata()?)
                 .filter(|about| about.is_file())
-                .ok_or(std::io::Error::other("it is not a regular file"))?;
+                .ok_or(io::Error::other("it is not a regular file"))?;
             let (file, size) = (File::open(place)?, about.len());
             let Some(measured) = measured else { return Ok((size, Log::of_file(file, size)?)) };
-            let mdf = Mdf::of_file(&file, size)?.ok_or(std::io::Error::other("it is not MDF4"))?;
+            let mdf = Mdf::of_file(&file, size)?.ok_or(io::Error::other("it is not MDF4"))?;
             let channel = source.channel.as_ref().unwrap_or(&source.bus);
-            Ok::<_, std::io::Error>((size, Log::of_signals(mdf, &measured.carriers, channel)?))
+            Ok::<_, io::Error>((size, Log::of_signals(mdf, &measured.carriers, channel)?))
         };
-        let (size, log) = locate(path)
-            .and_then(|place| open(place).map_err(|error| error.to_string()))
-            .map_err(|cause| unreadable(path, &cause))?;
+        let (size, log) = locate(path).and_then(open).map_err(|cause| unreadable(path, cause))?;
         files.push(Opened {
             path,
             size,
@@ -159,7 +181,7 @@ pub fn open(plan: &Plan, locate: impl Fn(&Path) -> Result<PathBuf, String>) -> R
 }
 
 /// Gives the work of copying the logs into the folder, which can be done beside the judging.
-pub fn keep(files: &[Opened<'_>]) -> impl FnOnce(&mut RunFolder) -> std::io::Result<Vec<Input>> + Send + use<> {
+pub fn keep(files: &[Opened<'_>]) -> impl FnOnce(&mut RunFolder) -> io::Result<Vec<Input>> + Send + use<> {
     let mut files: Vec<(PathBuf, u64)> = files.iter().map(|file| (file.path.to_owned(), file.size)).collect();
     // A file of frames and signals is open more than once.
     let mut seen = HashSet::new();
@@ -208,27 +230,22 @@ fn warnings(files: &[Opened<'_>], lacking: &Lacking<'_>) -> Vec<String> {
 }
 
 /// Refuses logs whose frames cannot be placed in time. The first frame of each must have been read.
-fn check_clocks(files: &[Opened<'_>]) -> Result<(), String> {
+fn check_clocks(files: &[Opened<'_>]) -> Result<(), LogError> {
     let own_zeros = files.iter().filter(|file| file.log.clock() == Clock::FromFirstFrame).count();
     for file in files {
-        let (name, clock) = (file.path.display(), file.log.clock());
-        let doubt = clock.doubt().unwrap_or_default();
-        match clock {
-            Clock::Absent => return Err(format!("cannot judge {name}: it {doubt}; record with `candump -L`")),
-            Clock::FromFirstFrame if own_zeros > 1 => {
-                return Err(format!("cannot line up {name} with the other logs: it {doubt}; record with `candump -L`"));
-            }
-            Clock::UnreadableDate if files.len() > 1 => {
-                return Err(format!("cannot line up {name} with the other logs: it {doubt}"));
-            }
+        let path = || file.path.to_owned();
+        match file.log.clock() {
+            Clock::Absent => return Err(LogError::NoClock(path())),
+            Clock::FromFirstFrame if own_zeros > 1 => return Err(LogError::OwnZero(path())),
+            Clock::UnreadableDate if files.len() > 1 => return Err(LogError::UnreadableDate(path())),
             _ => {}
         }
     }
     Ok(())
 }
 
-pub fn judge(plan: &Plan, mut files: Vec<Opened<'_>>, listener: &mut dyn Listener) -> Result<Judged, String> {
-    files.iter_mut().try_for_each(|file| file.advance().map_err(|cause| unreadable(file.path, &cause)))?;
+pub fn judge(plan: &Plan, mut files: Vec<Opened<'_>>, listener: &mut dyn Listener) -> Result<Judged, LogError> {
+    files.iter_mut().try_for_each(|file| file.advance().map_err(|cause| unreadable(file.path, cause)))?;
     check_clocks(&files)?;
     let epoch = files.iter().filter_map(|file| file.span).map(|(first, _)| first).min().unwrap_or_default();
     let (mut search, count) = (Search::new(&plan.setup, &plan.cases), std::cell::Cell::new(0));
@@ -245,9 +262,9 @@ pub fn judge(plan: &Plan, mut files: Vec<Opened<'_>>, listener: &mut dyn Listene
             }
             search.frame(line.time - epoch, *bus, &line.frame, &mut found);
         }
-        file.advance().map_err(|cause| unreadable(file.path, &cause))?;
+        file.advance().map_err(|cause| unreadable(file.path, cause))?;
         if count.get() > MOST_CASES {
-            return Err(format!("the logs hold more than {MOST_CASES} attempts"));
+            return Err(LogError::TooManyAttempts);
         }
     }
     let end = files.iter().filter_map(|file| file.span).map(|(_, last)| last).max().unwrap_or(epoch);

@@ -2,12 +2,31 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::Stored;
+use super::folder::Input;
+use super::header::{Header, Part, TOOL};
 use super::mix::mix;
-use super::result::{Header, Input, Part, RunResult, TOOL, verdict_of};
+use super::result::{RunResult, verdict_of};
+use super::stored::{Stored, Unreadable};
 use crate::judge::{CaseResult, Identification, Matrix};
-use crate::plan::{Plan, Request};
+use crate::plan::{CaseId, Plan, Request};
 use crate::units::Time;
+
+/// Why runs do not make one.
+#[derive(Debug, thiserror::Error)]
+pub enum MergeError {
+    #[error("{0} is not the run of one bench")]
+    NotOfOneBench(String),
+    #[error(transparent)]
+    Unreadable(#[from] Unreadable),
+    #[error("{one} and {other} are not the same test of the same firmware: {difference}")]
+    Mix { one: String, other: String, difference: String },
+    #[error("{one} and {other} overlap: both have {case}")]
+    Overlap { one: String, other: String, case: CaseId },
+    #[error("there is a gap: no run has {}", listed(.0))]
+    Gap(Vec<CaseId>),
+    #[error("there is no run")]
+    NoRun,
+}
 
 /// An intact run.
 pub struct Piece {
@@ -19,10 +38,10 @@ pub struct Piece {
 }
 
 impl Piece {
-    pub fn new(name: String, stored: &Stored<'_>, result: RunResult) -> Result<Piece, String> {
+    pub fn new(name: String, stored: &Stored<'_>, result: RunResult) -> Result<Piece, MergeError> {
         let header = &result.header;
         if !header.parts.is_empty() || !header.request.logs.is_empty() {
-            return Err(format!("{name} is not the run of one bench"));
+            return Err(MergeError::NotOfOneBench(name));
         }
         let whole =
             stored.plan(&Header { request: Request { shard: None, ..header.request.clone() }, ..header.clone() })?;
@@ -48,9 +67,9 @@ fn disagreement(a: &RunResult, b: &RunResult) -> Option<String> {
         .or((parameters(a) != parameters(b)).then(|| "their `--set` differs".to_owned()))
 }
 
-fn listed(ids: &[&str]) -> String {
+fn listed(ids: &[CaseId]) -> String {
     let more = if ids.len() > 3 { format!(" and {} more", ids.len() - 3) } else { String::new() };
-    ids[..ids.len().min(3)].join(", ") + &more
+    ids.iter().take(3).map(CaseId::as_str).collect::<Vec<_>>().join(", ") + &more
 }
 
 fn moved(case: &CaseResult, folder: &str) -> CaseResult {
@@ -67,20 +86,18 @@ pub fn folder_of(index: usize) -> String {
 }
 
 /// Each case once, in the order of an unsharded run.
-fn cases(pieces: &[Piece]) -> Result<Vec<CaseResult>, String> {
+fn cases(pieces: &[Piece]) -> Result<Vec<CaseResult>, MergeError> {
     let mut ran: HashMap<&str, (usize, &CaseResult)> = HashMap::new();
     for (index, piece) in pieces.iter().enumerate() {
-        if let Some((other, cause)) =
+        if let Some((other, difference)) =
             pieces[..index].iter().find_map(|other| Some((other, disagreement(&other.result, &piece.result)?)))
         {
-            return Err(format!(
-                "{} and {} are not the same test of the same firmware: {cause}",
-                other.name, piece.name
-            ));
+            return Err(MergeError::Mix { one: other.name.clone(), other: piece.name.clone(), difference });
         }
         for case in &piece.result.cases {
             if let Some((other, _)) = ran.insert(case.id.as_str(), (index, case)) {
-                return Err(format!("{} and {} overlap: both have {}", pieces[other].name, piece.name, case.id));
+                let one = pieces[other].name.clone();
+                return Err(MergeError::Overlap { one, other: piece.name.clone(), case: case.id.clone() });
             }
         }
     }
@@ -91,16 +108,15 @@ fn cases(pieces: &[Piece]) -> Result<Vec<CaseResult>, String> {
         .map(|case| case.id.as_str())
         .filter(|id| seen.insert(*id))
         .collect();
-    let missing: Vec<&str> = wanted.iter().copied().filter(|id| !ran.contains_key(id)).collect();
+    let missing: Vec<CaseId> = wanted.iter().copied().filter(|id| !ran.contains_key(id)).map(CaseId::new).collect();
     if !missing.is_empty() {
-        return Err(format!("there is a gap: no run has {}", listed(&missing)));
+        return Err(MergeError::Gap(missing));
     }
     Ok(wanted.iter().filter_map(|id| ran.get(id)).map(|(index, case)| moved(case, &folder_of(*index))).collect())
 }
 
-/// The error says why the runs do not make one.
-pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, String> {
-    let (cases, first) = (cases(pieces)?, pieces.first().ok_or("there is no run")?);
+pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, MergeError> {
+    let (cases, first) = (cases(pieces)?, pieces.first().ok_or(MergeError::NoRun)?);
     let request = Request { shard: None, ..first.result.header.request.clone() };
     let mut header = Header { id, tool: TOOL.to_owned(), request, resumes: None, ..first.result.header.clone() };
     (header.devices, header.commanded_only, header.inputs, header.omitted, header.warnings) = Default::default();
@@ -143,6 +159,7 @@ pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, String> {
             Identification {
                 recording: None,
                 earlier_attempts: Vec::new(),
+                rechecks: Vec::new(),
                 problem: shared.problem.or(own.problem),
                 ..shared
             }

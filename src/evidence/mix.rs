@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::result::{Method, RunResult};
+use super::header::Method;
+use super::result::RunResult;
 
 fn differ(what: &str, one: &str, other: &str) -> Option<String> {
     (one != other).then(|| format!("{what} is `{one}` in one and `{other}` in the other"))

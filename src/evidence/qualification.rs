@@ -159,8 +159,8 @@ impl Qualification {
             title: title.clone(),
         };
         let mut qualification = Qualification {
-            format: super::result::FORMAT,
-            tool: super::result::TOOL,
+            format: super::header::FORMAT,
+            tool: super::header::TOOL,
             verdict: Verdict::Pass,
             reference_verdict: evidence.verdict_of(Subject::Reference),
             defects,

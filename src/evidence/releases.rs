@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::folder::sha256;
+use super::seal::sha256;
 use crate::plan::Plan;
 use crate::plan::input::Source;
 use crate::regulation::Edition;

@@ -16,6 +16,10 @@ const DEEPEST: usize = 64;
 /// The hash of each file by its path from the folder; `None` for a link or anything else that is not a plain file.
 pub type Listing = BTreeMap<String, Option<String>>;
 
+pub fn sha256(bytes: &[u8]) -> String {
+    hex(&Sha256::digest(bytes)).to_lowercase()
+}
+
 pub fn hash_file(path: &Path) -> io::Result<String> {
     hash_into(File::open(path)?, &mut io::sink())
 }

@@ -1,11 +1,35 @@
 //! SSH signatures of SHA256SUMS, as `ssh-keygen -Y` makes and checks them.
 
+use std::io;
+
 use ssh_key::{HashAlg, LineEnding, PrivateKey, PublicKey, SshSig};
 
 use crate::plan::glob;
 use crate::units::Time;
 
 const NAMESPACE: &str = "rig-evidence";
+
+#[derive(Debug, thiserror::Error)]
+pub enum KeyError {
+    #[error("it is not an OpenSSH private key ({0})")]
+    NotAKey(ssh_key::Error),
+    #[error(transparent)]
+    NoPassphrase(io::Error),
+    #[error("the passphrase is wrong")]
+    WrongPassphrase,
+    #[error("it cannot sign ({0}); for a hardware key use `ssh-keygen -Y sign -n {NAMESPACE}`")]
+    CannotSign(ssh_key::Error),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum SignatureError {
+    #[error("not an SSH signature ({0})")]
+    NotASignature(ssh_key::Error),
+    #[error("not as it was written")]
+    Rewritten,
+    #[error("not a signature of this SHA256SUMS in the namespace `{NAMESPACE}`")]
+    OfSomethingElse,
+}
 
 pub struct Key(PrivateKey);
 
@@ -15,11 +39,12 @@ fn fingerprint(key: &PublicKey) -> String {
 
 impl Key {
     /// `passphrase` is asked only for a key that has one.
-    pub fn read(text: &str, passphrase: impl FnOnce() -> Result<String, String>) -> Result<Key, String> {
-        let key =
-            PrivateKey::from_openssh(text).map_err(|error| format!("it is not an OpenSSH private key ({error})"))?;
-        let key =
-            if key.is_encrypted() { key.decrypt(passphrase()?).map_err(|_| "the passphrase is wrong")? } else { key };
+    pub fn read(text: &str, passphrase: impl FnOnce() -> io::Result<String>) -> Result<Key, KeyError> {
+        let mut key = PrivateKey::from_openssh(text).map_err(KeyError::NotAKey)?;
+        if key.is_encrypted() {
+            let passphrase = passphrase().map_err(KeyError::NoPassphrase)?;
+            key = key.decrypt(passphrase).map_err(|_| KeyError::WrongPassphrase)?;
+        }
         let key = Key(key);
         key.sign(b"").map(|_| key)
     }
@@ -28,12 +53,10 @@ impl Key {
         fingerprint(self.0.public_key())
     }
 
-    pub fn sign(&self, sums: &[u8]) -> Result<String, String> {
+    pub fn sign(&self, sums: &[u8]) -> Result<String, KeyError> {
         let signature =
             self.0.sign(NAMESPACE, HashAlg::Sha512, sums).and_then(|signature| signature.to_pem(LineEnding::LF));
-        signature.map_err(|error| {
-            format!("it cannot sign ({error}); for a hardware key use `ssh-keygen -Y sign -n {NAMESPACE}`")
-        })
+        signature.map_err(KeyError::CannotSign)
     }
 }
 
@@ -88,15 +111,14 @@ pub fn options_allow(options: &str, now: Time) -> bool {
 }
 
 impl Signer {
-    pub fn of(sums: &[u8], signature: &[u8]) -> Result<Signer, String> {
-        let parsed = SshSig::from_pem(signature).map_err(|error| format!("not an SSH signature ({error})"))?;
+    pub fn of(sums: &[u8], signature: &[u8]) -> Result<Signer, SignatureError> {
+        let parsed = SshSig::from_pem(signature).map_err(SignatureError::NotASignature)?;
         // The parser forgives some changes to the text, and a changed file must not verify.
         if parsed.version() != 1 || parsed.to_pem(LineEnding::LF).ok().is_none_or(|text| text.as_bytes() != signature) {
-            return Err("not as it was written".to_owned());
+            return Err(SignatureError::Rewritten);
         }
         let key = PublicKey::from(parsed.public_key().clone());
-        key.verify(NAMESPACE, sums, &parsed)
-            .map_err(|_| format!("not a signature of this SHA256SUMS in the namespace `{NAMESPACE}`"))?;
+        key.verify(NAMESPACE, sums, &parsed).map_err(|_| SignatureError::OfSomethingElse)?;
         Ok(Signer(key))
     }
 

@@ -8,15 +8,57 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 
 use super::RunFolder;
-use super::result::{FORMAT, Header, RunResult};
-use super::run::{Listener, judge_recording};
+use super::header::{FORMAT, Header};
+use super::judging::judge_recording;
+use super::listener::Listener;
+use super::result::RunResult;
 use super::seal::{self, Listing};
 use crate::judge::{CaseResult, Identification, Verdict, not_run};
 use crate::plan::Plan;
-use crate::plan::input::Files;
+use crate::plan::input::{Files, Problem};
 use crate::plan::sequence::Case;
 
 const LARGEST_JSON: u64 = 1 << 30;
+
+/// What is wrong with a file of a run folder.
+#[derive(Debug, thiserror::Error)]
+pub enum FileFlaw {
+    #[error("missing")]
+    Missing,
+    #[error("not a plain file")]
+    NotPlain,
+    #[error("not a plain file of at most 1 GiB")]
+    NotPlainOrTooLarge,
+    #[error("not the file that the run read")]
+    NotTheInput,
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    #[error(transparent)]
+    Json(#[from] serde_json::Error),
+    #[error("it has format {0}, which needs a newer rig")]
+    NewerFormat(u32),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum Unreadable {
+    #[error("{name}: {flaw}")]
+    File { name: String, flaw: FileFlaw },
+    #[error("inputs/: refused: {}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))]
+    Inputs(Vec<Problem>),
+}
+
+impl FileFlaw {
+    pub(super) fn of(self, name: &str) -> Unreadable {
+        Unreadable::File { name: name.to_owned(), flaw: self }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("cannot read {}: {flaw}", file.display())]
+pub struct NoResult {
+    file: PathBuf,
+    flaw: FileFlaw,
+}
 
 /// A folder whose files have been listed.
 pub struct Stored<'a> {
@@ -38,28 +80,28 @@ impl<'a> Stored<'a> {
         Stored { folder: path, listing: inside.collect() }
     }
 
-    pub(super) fn path(&self, name: &str) -> Result<PathBuf, String> {
+    pub(super) fn path(&self, name: &str) -> Result<PathBuf, Unreadable> {
         match self.listing.get(name) {
             Some(Some(_)) => Ok(self.folder.join(name)),
-            Some(None) => Err(format!("{name}: not a plain file")),
-            None => Err(format!("{name}: missing")),
+            Some(None) => Err(FileFlaw::NotPlain.of(name)),
+            None => Err(FileFlaw::Missing.of(name)),
         }
     }
 
-    pub(super) fn read(&self, name: &str) -> Result<Vec<u8>, String> {
-        read_bounded(&self.path(name)?).map_err(|cause| format!("{name}: {cause}"))
+    pub fn read(&self, name: &str) -> Result<Vec<u8>, Unreadable> {
+        read_bounded(&self.path(name)?).map_err(|flaw| flaw.of(name))
     }
 
-    pub fn json<T: DeserializeOwned>(&self, name: &str) -> Result<T, String> {
-        parse_json(&self.read(name)?).map_err(|cause| format!("{name}: {cause}"))
+    pub fn json<T: DeserializeOwned>(&self, name: &str) -> Result<T, Unreadable> {
+        parse_json(&self.read(name)?).map_err(|flaw| flaw.of(name))
     }
 
     /// The plan that the run was made from, out of its own copies.
-    pub fn plan(&self, header: &Header) -> Result<Plan, String> {
+    pub fn plan(&self, header: &Header) -> Result<Plan, Unreadable> {
         let mut copies = HashMap::new();
         for input in &header.inputs {
             if self.listing.get(&input.stored).and_then(Option::as_ref) != Some(&input.sha256) {
-                return Err(format!("{}: not the file that the run read", input.stored));
+                return Err(FileFlaw::NotTheInput.of(&input.stored));
             }
             if !input.is_log {
                 copies.insert(input.path.clone(), self.read(&input.stored)?);
@@ -75,13 +117,11 @@ impl<'a> Stored<'a> {
             let (path, copy) = logs.get(bus).ok_or("its log is not among the run's inputs")?;
             Ok(super::logs::measured(path, copy)?)
         }));
-        Plan::load(header.request.clone(), files).map_err(|problems| {
-            format!("inputs/: refused: {}", problems.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))
-        })
+        Plan::load(header.request.clone(), files).map_err(Unreadable::Inputs)
     }
 
     /// The plan of a run, or of each part of a merged run.
-    pub fn plans(&self, header: &Header) -> Result<Vec<Plan>, String> {
+    pub fn plans(&self, header: &Header) -> Result<Vec<Plan>, Unreadable> {
         if header.parts.is_empty() {
             return Ok(vec![self.plan(header)?]);
         }
@@ -110,13 +150,18 @@ impl<'a> Stored<'a> {
         result
     }
 
-    /// As the recording of its last attempt gives it.
-    pub fn identification(&self, plan: &Plan) -> Option<Identification> {
-        let case = plan.identification.as_ref()?;
+    fn last_reading(&self, plan: &Plan, case: &Case) -> Option<Identification> {
         let last =
             (1..).map(|attempt| case.attempt_name(attempt)).take_while(|name| self.has_recording(name)).last()?;
         let (result, observer) = judge_recording(&plan.setup, case, self.folder, &last);
         Some(Identification::of(&plan.setup, &result, observer.as_ref()))
+    }
+
+    /// As the recordings of its last attempts give it.
+    pub fn identification(&self, plan: &Plan) -> Option<Identification> {
+        let case = plan.identification.as_ref()?;
+        let rechecks = (1..).map_while(|number| self.last_reading(plan, &case.recheck(number))).collect();
+        Some(Identification { rechecks, ..self.last_reading(plan, case)? })
     }
 
     /// Copies the files that are `wanted`, putting `prefix` before their names.
@@ -128,29 +173,27 @@ impl<'a> Stored<'a> {
     }
 }
 
-fn read_bounded(path: &Path) -> Result<Vec<u8>, String> {
+fn read_bounded(path: &Path) -> Result<Vec<u8>, FileFlaw> {
     match path.metadata() {
-        Ok(file) if !file.is_file() || file.len() > LARGEST_JSON => Err("not a plain file of at most 1 GiB".to_owned()),
-        _ => fs::read(path).map_err(|error| error.to_string()),
+        Ok(file) if !file.is_file() || file.len() > LARGEST_JSON => Err(FileFlaw::NotPlainOrTooLarge),
+        _ => Ok(fs::read(path)?),
     }
 }
 
 /// The result in a run folder, or in the file itself, as it is stated.
-pub fn read_result(path: &Path) -> Result<RunResult, String> {
+pub fn read_result(path: &Path) -> Result<RunResult, NoResult> {
     let file = if path.is_dir() { path.join("result.json") } else { path.to_owned() };
-    read_bounded(&file)
-        .and_then(|bytes| parse_json(&bytes))
-        .map_err(|cause| format!("cannot read {}: {cause}", file.display()))
+    read_bounded(&file).and_then(|bytes| parse_json(&bytes)).map_err(|flaw| NoResult { file, flaw })
 }
 
 /// A newer format is told apart from a damaged file.
-fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
+fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, FileFlaw> {
     #[derive(serde::Deserialize)]
     struct Versioned {
         format: u32,
     }
-    match serde_json::from_slice::<Versioned>(bytes).map_err(|error| error.to_string())?.format {
-        FORMAT => serde_json::from_slice(bytes).map_err(|error| error.to_string()),
-        other => Err(format!("it has format {other}, which needs a newer rig")),
+    match serde_json::from_slice::<Versioned>(bytes)?.format {
+        FORMAT => Ok(serde_json::from_slice(bytes)?),
+        other => Err(FileFlaw::NewerFormat(other)),
     }
 }

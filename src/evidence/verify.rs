@@ -5,19 +5,21 @@
 use std::io;
 use std::path::Path;
 
+use super::comparison::{case_differences, is_identification_borne_out};
 use super::corrections::{contradictions, corrections, had_an_earlier_log_judge};
 use super::dossier::Dossier;
+use super::header::Header;
+use super::law::Regulation;
+use super::listener::Listener;
+use super::logs::{self, LogError};
+use super::merge::{self, MergeError};
 use super::releases::altered_editions;
-use super::result::{Header, Regulation, RunResult, verdict_of};
-use super::run::{Findings, Listener};
+use super::result::{Findings, RunResult, verdict_of};
 use super::seal::{self, SIGNATURE, SUMS};
-use super::signature::Signer;
-use super::stored::Stored;
-use super::{logs, merge};
-use crate::judge::{CaseResult, CheckResult, Identification, Measured, Verdict, not_run};
-use crate::plan::CaseId;
-use crate::plan::Plan;
-use crate::regulation::Basis;
+use super::signature::{SignatureError, Signer};
+use super::stored::{Stored, Unreadable};
+use crate::judge::{CaseResult, Verdict, not_run};
+use crate::plan::{CaseId, Plan};
 
 pub enum Content {
     Run(Box<RunResult>),
@@ -37,75 +39,40 @@ pub struct Verification {
     pub content: Option<Content>,
 }
 
-fn agree(a: &Option<Measured>, b: &Option<Measured>) -> bool {
-    let close = |a: Option<f64>, b: Option<f64>| a.zip(b).map_or(a == b, |(a, b)| (a - b).abs() <= 2e-6);
-    a.as_ref().zip(b.as_ref()).map_or(a == b, |(a, b)| a.unit == b.unit && close(a.low, b.low) && close(a.high, b.high))
+/// A difference after which there is nothing more to compare.
+#[derive(Debug, thiserror::Error)]
+enum Breach {
+    #[error(transparent)]
+    Unreadable(#[from] Unreadable),
+    #[error(transparent)]
+    Log(#[from] LogError),
+    #[error(transparent)]
+    Merge(#[from] MergeError),
+    #[error("{0}; the folder is not sealed")]
+    Unsealed(Unreadable),
+    #[error("{SIGNATURE}: {0}")]
+    Signature(#[from] SignatureError),
+    #[error("{SIGNATURE}: missing, though the folder has a signed report")]
+    SignatureRemoved,
+    #[error("result.json: its header differs from run.json")]
+    TwoHeaders,
+    #[error("result.json: its header does not describe the files in inputs/")]
+    OtherInputs,
+    #[error("result.json: its cases are not those of the sequences")]
+    OtherCases,
+    #[error("{0}/{1}")]
+    InPart(String, Box<Breach>),
+    #[error("{0}: not an intact run")]
+    PartIsNoRun(String),
+    #[error("result.json: it is not what its parts add up to")]
+    NotTheSum,
+    #[error("dossier.json: {0} failed in one of its runs, and is stated otherwise")]
+    HiddenFailure(String),
 }
 
-/// Wording is left out of the comparison, so that a later release can improve it.
-fn check_difference(stated: &CheckResult, found: &CheckResult) -> Option<String> {
-    // Release 0.1.0 called the limits of an own edition legal. The header says which kind of edition it is.
-    let basis = |basis: Basis| if basis == Basis::OwnEdition { Basis::Legal } else { basis };
-    let limit = |check: &CheckResult| check.limit.as_ref().map(|limit| (limit.low, limit.high, basis(limit.basis)));
-    if (&stated.clause, &stated.title, stated.purpose, stated.inferred, stated.standing)
-        != (&found.clause, &found.title, found.purpose, found.inferred, found.standing)
-    {
-        Some(format!("check \"{}\" is not the sequence's", stated.title))
-    } else if stated.verdict != found.verdict {
-        Some(format!(
-            "check \"{}\" is stated as {}, and the recording gives {}",
-            stated.title,
-            stated.verdict.name(),
-            found.verdict.name()
-        ))
-    } else if !agree(&stated.measured, &found.measured)
-        || !agree(&stated.margin, &found.margin)
-        || limit(stated) != limit(found)
-    {
-        Some(format!("check \"{}\" has other figures than the recording gives ({})", stated.title, found.observed))
-    } else {
-        None
-    }
-}
-
-fn case_differences(stated: &CaseResult, found: &CaseResult) -> Vec<String> {
-    // A recording that could not be written to its end is an error, however much of it can be read.
-    if stated.verdict == Verdict::Error && stated.checks.is_empty() && found.verdict != Verdict::Fail {
-        return Vec::new();
-    }
-    let mut differences: Vec<String> =
-        stated.checks.iter().zip(&found.checks).filter_map(|(a, b)| check_difference(a, b)).collect();
-    if stated.verdict != found.verdict {
-        differences.insert(
-            0,
-            format!("it is stated as {}, and the recording gives {}", stated.verdict.name(), found.verdict.name()),
-        );
-    }
-    if (
-        stated.checks.len(),
-        &stated.row,
-        &stated.dtcs,
-        stated.system,
-        &stated.parameters,
-        stated.span,
-        stated.assumed.len(),
-    ) != (
-        found.checks.len(),
-        &found.row,
-        &found.dtcs,
-        found.system,
-        &found.parameters,
-        found.span,
-        found.assumed.len(),
-    ) {
-        differences.push("its checks, parameters or trouble codes are not those of the recording".to_owned());
-    }
-    differences.into_iter().map(|difference| format!("result.json: {}: {difference}", stated.id)).collect()
-}
-
-fn same_cases<'a>(ids: impl Iterator<Item = &'a CaseId>, stated: &RunResult) -> Result<(), String> {
+fn same_cases<'a>(ids: impl Iterator<Item = &'a CaseId>, stated: &RunResult) -> Result<(), Breach> {
     let is_same = ids.eq(stated.cases.iter().map(|case| &case.id));
-    if is_same { Ok(()) } else { Err("result.json: its cases are not those of the sequences".to_owned()) }
+    if is_same { Ok(()) } else { Err(Breach::OtherCases) }
 }
 
 fn recorded_differences(
@@ -113,7 +80,7 @@ fn recorded_differences(
     plan: &Plan,
     result: &RunResult,
     listener: &mut dyn Listener,
-) -> Result<Vec<String>, String> {
+) -> Result<Vec<String>, Breach> {
     same_cases(plan.cases.iter().map(|case| &case.id), result)?;
     let (mut differences, mut recordings) = (Vec::new(), Vec::new());
     for (case, stated) in plan.cases.iter().zip(&result.cases) {
@@ -153,22 +120,23 @@ fn judge_logs(
     plan: &Plan,
     stated: &RunResult,
     listener: &mut dyn Listener,
-) -> Result<Vec<CaseResult>, String> {
+) -> Result<Vec<CaseResult>, Breach> {
     let copy = |path: &Path| {
         let input = stated.header.inputs.iter().find(|input| input.is_log && input.path == path);
-        stored.path(&input.ok_or("it is not among the run's inputs")?.stored)
+        let input = input.ok_or_else(|| io::Error::other("it is not among the run's inputs"))?;
+        stored.path(&input.stored).map_err(io::Error::other)
     };
     let judged = logs::open(plan, copy).and_then(|files| logs::judge(plan, files, listener));
     match judged {
         // What that release read wrongly in silence may be refused today.
         Err(cause) if had_an_earlier_log_judge(&stated.header) => {
-            Ok(plan.cases.iter().map(|case| not_run(case, Verdict::Inconclusive, &cause)).collect())
+            Ok(plan.cases.iter().map(|case| not_run(case, Verdict::Inconclusive, &cause.to_string())).collect())
         }
         judged => Ok(judged?.cases),
     }
 }
 
-fn logged_differences(stated: &RunResult, cases: &[CaseResult]) -> Result<Vec<String>, String> {
+fn logged_differences(stated: &RunResult, cases: &[CaseResult]) -> Result<Vec<String>, Breach> {
     same_cases(cases.iter().map(|case| &case.id), stated)?;
     Ok(stated.cases.iter().zip(cases).flat_map(|(stated, found)| case_differences(stated, found)).collect())
 }
@@ -179,15 +147,15 @@ fn recompute_merged(
     stated: &RunResult,
     listener: &mut dyn Listener,
     verification: &mut Verification,
-) -> Result<(), String> {
+) -> Result<(), Breach> {
     let mut runs = Vec::new();
     for name in stated.header.parts.iter().map(|part| &part.folder) {
         let (path, mut own) = (stored.folder.join(name), Verification::default());
         let part = stored.part(name, &path);
-        examine(&part, listener, &mut own).map_err(|difference| format!("{name}/{difference}"))?;
+        examine(&part, listener, &mut own).map_err(|difference| Breach::InPart(name.clone(), Box::new(difference)))?;
         verification.differences.extend(own.differences.iter().map(|difference| format!("{name}/{difference}")));
         verification.notes.extend(own.notes);
-        let Some(Content::Run(result)) = own.content else { return Err(format!("{name}: not an intact run")) };
+        let Some(Content::Run(result)) = own.content else { return Err(Breach::PartIsNoRun(name.clone())) };
         runs.push(merge::Piece::new(name.clone(), &part, *result)?);
     }
     let folders: std::collections::BTreeSet<&str> =
@@ -198,7 +166,7 @@ fn recompute_merged(
         || (&joined.header, joined.verdict, &joined.cases, &joined.identification, rows(&joined))
             != (&stated.header, stated.verdict, &stated.cases, &stated.identification, rows(stated))
     {
-        return Err("result.json: it is not what its parts add up to".to_owned());
+        return Err(Breach::NotTheSum);
     }
     Ok(())
 }
@@ -216,16 +184,16 @@ fn recompute(
     stated: &mut RunResult,
     listener: &mut dyn Listener,
     verification: &mut Verification,
-) -> Result<(), String> {
+) -> Result<(), Breach> {
     if stored.json::<Header>("run.json")? != stated.header {
-        return Err("result.json: its header differs from run.json".to_owned());
+        return Err(Breach::TwoHeaders);
     }
     if !stated.header.parts.is_empty() {
         return recompute_merged(stored, stated, listener, verification);
     }
     let plan = stored.plan(&stated.header)?;
     if !stated.header.describes(&plan) {
-        return Err("result.json: its header does not describe the files in inputs/".to_owned());
+        return Err(Breach::OtherInputs);
     }
     let mut corrected = None;
     if stated.header.request.logs.is_empty() {
@@ -239,10 +207,7 @@ fn recompute(
         verification.differences.extend(logged_differences(stated, &judge_logs(stored, &plan, stated, listener)?)?);
     }
     let identification = stored.identification(&plan);
-    let read = |identification: &Option<Identification>| {
-        identification.as_ref().filter(|found| found.problem.is_none()).map(|found| found.values.clone())
-    };
-    if read(&stated.identification).is_some_and(|values| Some(values) != read(&identification)) {
+    if stated.identification.as_ref().is_some_and(|own| !is_identification_borne_out(own, identification.as_ref())) {
         verification.differences.push("result.json: the identification is not that of its recording".to_owned());
     }
     let is_unidentified = stated.identification.as_ref().is_some_and(|found| found.problem.is_some());
@@ -277,14 +242,13 @@ fn recompute(
     Ok(())
 }
 
-fn examine(stored: &Stored<'_>, listener: &mut dyn Listener, verification: &mut Verification) -> Result<(), String> {
-    let sums = stored.read(SUMS).map_err(|cause| format!("{cause}; the folder is not sealed"))?;
+fn examine(stored: &Stored<'_>, listener: &mut dyn Listener, verification: &mut Verification) -> Result<(), Breach> {
+    let sums = stored.read(SUMS).map_err(Breach::Unsealed)?;
     verification.differences = seal::differences(&sums, stored.listing.clone());
     if stored.listing.contains_key(SIGNATURE) {
-        verification.signer =
-            Some(Signer::of(&sums, &stored.read(SIGNATURE)?).map_err(|cause| format!("{SIGNATURE}: {cause}"))?);
+        verification.signer = Some(Signer::of(&sums, &stored.read(SIGNATURE)?)?);
     } else if stored.listing.keys().any(|name| name.starts_with("report-signed.")) {
-        return Err(format!("{SIGNATURE}: missing, though the folder has a signed report"));
+        return Err(Breach::SignatureRemoved);
     }
     if !verification.differences.is_empty() {
         return Ok(());
@@ -292,7 +256,7 @@ fn examine(stored: &Stored<'_>, listener: &mut dyn Listener, verification: &mut 
     if !stored.listing.contains_key("result.json") && stored.listing.contains_key("dossier.json") {
         let dossier: Box<Dossier> = stored.json("dossier.json")?;
         if let Some(line) = dossier.hidden_failure() {
-            return Err(format!("dossier.json: {} failed in one of its runs, and is stated otherwise", line.clause));
+            return Err(Breach::HiddenFailure(line.clause.to_string()));
         }
         verification.content = Some(Content::Dossier(dossier));
         return Ok(());
@@ -312,7 +276,7 @@ pub fn verify(folder: &Path, listener: &mut dyn Listener) -> io::Result<Verifica
     let stored = Stored::open(folder)?;
     let mut verification = Verification { files: stored.listing.len(), ..Verification::default() };
     if let Err(difference) = examine(&stored, listener, &mut verification) {
-        verification.differences.push(difference);
+        verification.differences.push(difference.to_string());
     }
     Ok(verification)
 }

@@ -19,9 +19,28 @@ pub struct Identification {
     /// Those that the bench cut short.
     #[serde(default)]
     pub earlier_attempts: Vec<Identification>,
+    /// What was read each time that the bench had been opened anew.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rechecks: Vec<Identification>,
+}
+
+/// A value of the identification that is no longer what it was. `None` stands for one that could not be read.
+pub struct Change<'a> {
+    pub name: &'a str,
+    pub then: Option<&'a str>,
+    pub now: Option<&'a str>,
 }
 
 impl Identification {
+    pub fn changes_since<'a>(&'a self, before: &'a Identification) -> impl Iterator<Item = Change<'a>> {
+        let changed = before.values.iter().filter(|(name, then)| self.values.get(*name) != Some(then));
+        changed.map(|(name, then)| Change {
+            name,
+            then: then.as_deref(),
+            now: self.values.get(name).and_then(Option::as_deref),
+        })
+    }
+
     /// `case` is the result of the case that read it, and `observer` what it recorded.
     pub fn of(setup: &Setup, case: &CaseResult, observer: Option<&Observer<'_>>) -> Identification {
         let mut identification = Identification {

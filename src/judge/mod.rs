@@ -22,7 +22,7 @@ mod trace;
 
 pub use case::{evaluator, judge, not_run};
 pub use evaluate::Evaluator;
-pub use identification::Identification;
+pub use identification::{Change, Identification};
 pub use log::{Lacking, Search};
 pub use matrix::{Matrix, MatrixRow};
 pub use observer::Observer;

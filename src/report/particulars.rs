@@ -234,6 +234,10 @@ pub fn circumstances(result: &RunResult) -> Vec<String> {
         .into_iter()
         .map(|assumed| format!("Assumed: {assumed}."))
         .chain(retried.map(|what| format!("{what} was cut short and begun again; every attempt is kept.")))
+        .chain(result.identification.iter().flat_map(|found| &found.rechecks).map(|again| match &again.problem {
+            Some(problem) => format!("The bench was opened anew, and the identification then failed: {problem}."),
+            None => "The bench was opened anew, and the ECU then gave the same identification.".to_owned(),
+        }))
         .chain(
             header
                 .resumes

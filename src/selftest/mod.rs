@@ -9,7 +9,8 @@ mod suite;
 use std::io;
 use std::path::Path;
 
-use crate::evidence::{Evidence, Qualification, Run, RunFolder, Subject, Trial};
+use crate::campaign::Campaign;
+use crate::evidence::{Evidence, Qualification, RunFolder, Subject, Trial};
 use crate::plan::Plan;
 use crate::plan::input::Problem;
 use crate::plan::sequence::failable_checks;
@@ -59,7 +60,7 @@ fn trial(subject: Subject, lab: &Lab, scratch: &Path, wall_time: fn() -> Time) -
     }
     let scratch = scratch.join(format!("scratch-{}", lab.name));
     let folder = RunFolder::at(&scratch)?;
-    let findings = Run::new(&plan, &folder, wall_time, &|| false).all(Ok(&mut bench), &mut ());
+    let findings = Campaign::new(&plan, &folder, wall_time, &|| false).run_all(&mut bench, &mut ());
     std::fs::remove_dir_all(scratch)?;
     Ok(Trial { subject, cases: findings.cases })
 }

@@ -23,10 +23,18 @@ pub fn build_in(path: &Path) -> Option<String> {
     text.starts_with(FIRST_WORDS).then_some(text)
 }
 
-pub fn ecu_of(build: &str) -> Result<ReferenceEcu, String> {
-    let build: Build = toml::from_str(build).map_err(|error| error.message().to_owned())?;
-    let mut ecu =
-        ReferenceEcu::new(Defects::parse(&build.defects).map_err(|wrong| format!("unknown defect `{wrong}`"))?);
+#[derive(Debug, thiserror::Error)]
+pub enum BuildError {
+    #[error("{}", .0.message())]
+    Toml(#[from] toml::de::Error),
+    #[error("unknown defect `{0}`")]
+    UnknownDefect(String),
+}
+
+pub fn ecu_of(build: &str) -> Result<ReferenceEcu, BuildError> {
+    let build: Build = toml::from_str(build)?;
+    let defects = Defects::parse(&build.defects).map_err(|wrong| BuildError::UnknownDefect(wrong.to_owned()))?;
+    let mut ecu = ReferenceEcu::new(defects);
     ecu.software = build.software.chars().take(64).collect();
     Ok(ecu)
 }

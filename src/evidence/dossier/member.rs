@@ -8,6 +8,7 @@ use super::Reservation;
 use super::drifts::{Drift, drifts};
 use super::losses::{UntoldLoss, untold_losses};
 use crate::evidence::grounds::Provenance;
+use crate::evidence::stored::{FileFlaw, Unreadable};
 use crate::evidence::{RunResult, Stored, seal};
 use crate::plan::CaseId;
 
@@ -28,13 +29,13 @@ pub struct Member {
 
 impl Member {
     /// `result` has been verified. What it rests on is taken from the run's own files, whatever the run says of them.
-    pub fn new(stored: &Stored<'_>, mut result: RunResult, signed_by: Option<String>) -> Result<Member, String> {
+    pub fn new(stored: &Stored<'_>, mut result: RunResult, signed_by: Option<String>) -> Result<Member, Unreadable> {
         let plans = stored.plans(&result.header)?;
         result.describe_anew(&plans);
         let name = stored.folder.file_name().unwrap_or(stored.folder.as_os_str());
         Ok(Member {
             folder: name.to_string_lossy().into_owned(),
-            seal: seal::hash_file(&stored.path(seal::SUMS)?).map_err(|error| error.to_string())?,
+            seal: seal::hash_file(&stored.path(seal::SUMS)?).map_err(|error| FileFlaw::Io(error).of(seal::SUMS))?,
             signed_by,
             drifts: plans.iter().flat_map(|plan| drifts(plan, &result.cases)).collect(),
             untold_losses: plans.iter().flat_map(|plan| untold_losses(&plan.setup)).collect(),

@@ -11,8 +11,10 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::header::{FORMAT, Method, TOOL};
+use super::law::Regulation;
 use super::mix::mix;
-use super::result::{FORMAT, Method, Regulation, TOOL, report_id, timestamp};
+use super::stamp::{report_id, timestamp};
 use crate::judge::{Matrix, MatrixRow, Verdict};
 use crate::plan::CaseId;
 use crate::regulation::{Catalogue, Topic};
@@ -20,6 +22,14 @@ use crate::units::Time;
 use assessment::{Assessment, Runs};
 pub use member::Member;
 pub use reservation::Reservation;
+
+#[derive(Debug, thiserror::Error)]
+pub enum DossierError {
+    #[error("{one} and {other} are not of the same ECU, firmware and ECU file: {difference}")]
+    Mix { one: String, other: String, difference: String },
+    #[error("there is no run")]
+    NoRun,
+}
 
 /// In rising order of weight.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -158,21 +168,17 @@ fn joined_matrix(runs: &[Member]) -> Option<Matrix> {
 }
 
 impl Dossier {
-    /// The error says how the runs are a mix.
-    pub fn new(mut runs: Vec<Member>, now: Time) -> Result<Dossier, String> {
+    pub fn new(mut runs: Vec<Member>, now: Time) -> Result<Dossier, DossierError> {
         for (index, run) in runs.iter().enumerate() {
-            if let Some((other, cause)) =
+            if let Some((other, difference)) =
                 runs[..index].iter().find_map(|other| Some((other, mix(&other.result, &run.result)?)))
             {
-                return Err(format!(
-                    "{} and {} are not of the same ECU, firmware and ECU file: {cause}",
-                    other.folder, run.folder
-                ));
+                return Err(DossierError::Mix { one: other.folder.clone(), other: run.folder.clone(), difference });
             }
         }
         runs.sort_by(|a, b| (&a.result.header.started, &a.seal).cmp(&(&b.result.header.started, &b.seal)));
         runs.dedup_by(|a, b| a.seal == b.seal);
-        let latest = &runs.last().ok_or("there is no run")?.result.header;
+        let latest = &runs.last().ok_or(DossierError::NoRun)?.result.header;
         let systems = latest.regulations.iter().map(|law| system_dossier(law, &runs)).collect();
         let (id, made) = (report_id(&latest.lab, now), timestamp(now));
         Ok(Dossier {

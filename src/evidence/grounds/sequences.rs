@@ -5,8 +5,8 @@ use std::path::{Component, Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::evidence::folder::sha256;
 use crate::evidence::releases::EARLIER_RELEASES;
+use crate::evidence::seal::sha256;
 use crate::plan::Plan;
 use crate::plan::input::{Files, Problems};
 use crate::plan::sequence::{SEQUENCES, SHARED, Sequence};

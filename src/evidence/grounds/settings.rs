@@ -7,7 +7,7 @@ use std::path::{Component, PathBuf};
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
-use crate::evidence::folder::sha256;
+use crate::evidence::seal::sha256;
 use crate::plan::Plan;
 use crate::plan::setup::{BrakeSettings, Setup, SystemSettings};
 use crate::units::{Dimension, Time, trimmed};

@@ -99,6 +99,11 @@ impl Case {
         if attempt == 1 { self.id.to_string() } else { format!("{}/attempt~{attempt}", self.id) }
     }
 
+    /// The identification as it is read again, after the bench has been opened anew.
+    pub fn recheck(&self, number: usize) -> Case {
+        Case { id: CaseId::new(format!("{}/recheck~{number}", self.id)), ..self.clone() }
+    }
+
     fn new(id: String, title: &str, place: Place) -> Case {
         Case {
             id: CaseId::new(id),

@@ -5,8 +5,9 @@ mod bench;
 use std::collections::{BTreeMap, HashMap};
 use std::path::PathBuf;
 
+use crate::campaign::Campaign;
 use crate::engine::Command;
-use crate::evidence::{Run, RunFolder};
+use crate::evidence::RunFolder;
 use crate::judge::{CaseResult, Observer, Verdict, judge};
 use crate::plan::input::Files;
 use crate::plan::sequence::{Case, SEQUENCES, provide_shipped};
@@ -99,8 +100,10 @@ impl Trial {
         let ecu = ReferenceEcu::new(Defects::parse(&Vec::from_iter(defect.map(str::to_owned))).unwrap());
         let (folder, mut bench) =
             (RunFolder::at(scratch.path()).unwrap(), ChaosBench::new(&self.plan.setup, ecu, seed, length));
-        let result =
-            Run::new(&self.plan, &folder, stepping_wall_clock, &|| false).all(Ok(&mut bench), &mut ()).cases.remove(0);
+        let result = Campaign::new(&self.plan, &folder, stepping_wall_clock, &|| false)
+            .run_all(&mut bench, &mut ())
+            .cases
+            .remove(0);
 
         let mut wrongs = Vec::new();
         if !matches!(bench.last_command, Some(Command::ReleaseAll { .. })) || bench.energised != 0 {
@@ -201,7 +204,7 @@ fn with_frames_unsent(plan: &Plan, from: Time, millis: i64) -> CaseResult {
     let (scratch, ecu) = (tempfile::tempdir().unwrap(), ReferenceEcu::new(Defects::parse(&[]).unwrap()));
     let (folder, mut bench) = (RunFolder::at(scratch.path()).unwrap(), ChaosBench::new(&plan.setup, ecu, None, from));
     bench.outages.push((Outage::Unsent, from, from + Time::millis(millis)));
-    Run::new(plan, &folder, stepping_wall_clock, &|| false).all(Ok(&mut bench), &mut ()).cases.remove(0)
+    Campaign::new(plan, &folder, stepping_wall_clock, &|| false).run_all(&mut bench, &mut ()).cases.remove(0)
 }
 
 #[test]
@@ -236,7 +239,8 @@ fn a_diagnostic_request_that_never_went_out_is_not_the_ecus_fault() {
     let ecu = ReferenceEcu::new(Defects::parse(&[]).unwrap());
     let (scratch, mut bench) = (tempfile::tempdir().unwrap(), ChaosBench::new(&plan.setup, ecu, None, Time::ZERO));
     let folder = RunFolder::at(scratch.path()).unwrap();
-    let sound = Run::new(&plan, &folder, stepping_wall_clock, &|| false).all(Ok(&mut bench), &mut ()).cases.remove(0);
+    let sound =
+        Campaign::new(&plan, &folder, stepping_wall_clock, &|| false).run_all(&mut bench, &mut ()).cases.remove(0);
     assert_eq!(sound.verdict, Verdict::Pass);
     let (recording, mut asked) = (scratch.path().join(sound.recording.unwrap()), None);
     replay(&recording, &plan.setup.buses.names(), |entry| {

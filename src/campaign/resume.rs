@@ -1,11 +1,35 @@
 //! Goes on with a run that was cut short, in a new folder.
 
 use std::io;
+use std::path::{Path, PathBuf};
 
-use super::seal::{self, SUMS};
-use super::{Header, RunFolder, Stored};
+use crate::evidence::seal::{self, SUMS};
+use crate::evidence::{Firmware, Header, RunFolder, Stored, Unreadable};
 use crate::judge::Identification;
 use crate::plan::Plan;
+
+/// Why a run cannot be resumed.
+#[derive(Debug, thiserror::Error)]
+pub enum Obstacle {
+    #[error(transparent)]
+    Unreadable(#[from] Unreadable),
+    #[error("it was not run on a bench")]
+    NotOfABench,
+    #[error("it is not as it was sealed: {0}")]
+    Altered(String),
+    #[error("{} is not as it was then", .0.display())]
+    OtherFile(PathBuf),
+    #[error("the firmware differs; it was {}, {}", .0.name, .0.sha256)]
+    OtherFirmware(Firmware),
+    #[error("the firmware differs; none was given")]
+    FirmwareAdded,
+    #[error("the simulated defects differ")]
+    OtherDefects,
+    #[error("the variants of the simulated ECU differ")]
+    OtherVariants,
+    #[error("the files, the cases or their parameters differ")]
+    OtherCases,
+}
 
 pub struct Resumed<'a> {
     stored: Stored<'a>,
@@ -13,45 +37,45 @@ pub struct Resumed<'a> {
 }
 
 impl<'a> Resumed<'a> {
-    pub fn open(stored: Stored<'a>) -> Result<Resumed<'a>, String> {
+    pub fn open(stored: Stored<'a>) -> Result<Resumed<'a>, Obstacle> {
         let header: Header = stored.json("run.json")?;
         if !header.parts.is_empty() || !header.request.logs.is_empty() {
-            return Err("it was not run on a bench".to_owned());
+            return Err(Obstacle::NotOfABench);
         }
         // A full disk can leave the seal itself empty.
         let sums = stored.read(SUMS).ok().filter(|sums| !sums.is_empty());
         match sums.and_then(|sums| seal::differences(&sums, stored.listing.clone()).into_iter().next()) {
-            Some(difference) => Err(format!("it is not as it was sealed: {difference}")),
+            Some(difference) => Err(Obstacle::Altered(difference)),
             None => Ok(Resumed { stored, header }),
         }
     }
 
+    pub fn folder(&self) -> &Path {
+        self.stored.folder
+    }
+
     /// How a new run would be another test than this one.
-    pub fn difference(&self, plan: &Plan, new: &Header) -> Option<String> {
+    pub fn difference(&self, plan: &Plan, new: &Header) -> Option<Obstacle> {
         let old = &self.header;
         let firmware = |header: &Header| header.firmware.as_ref().map(|firmware| firmware.sha256.clone());
-        let mut hashes: Vec<_> =
-            plan.inputs.iter().map(|source| (super::folder::sha256(&source.bytes), &source.path)).collect();
+        let mut hashes: Vec<_> = plan.inputs.iter().map(|source| (seal::sha256(&source.bytes), &source.path)).collect();
         hashes.retain(|(hash, _)| old.inputs.iter().all(|input| input.sha256 != *hash));
         let choice = |header: &Header| {
             (header.request.parameters.clone(), header.request.repeat, header.request.shard, header.omitted.clone())
         };
         let ids = |plan: &Plan| plan.cases.iter().map(|case| case.id.clone()).collect::<Vec<_>>();
         match self.stored.plan(old) {
-            Err(cause) => Some(cause),
-            _ if let Some((_, path)) = hashes.first() => Some(format!("{} is not as it was then", path.display())),
+            Err(cause) => Some(cause.into()),
+            _ if let Some((_, path)) = hashes.first() => Some(Obstacle::OtherFile(path.to_path_buf())),
             _ if firmware(old) != firmware(new) => {
-                let then = old.firmware.as_ref().map_or("none was given".to_owned(), |firmware| {
-                    format!("it was {}, {}", firmware.name, firmware.sha256)
-                });
-                Some(format!("the firmware differs; {then}"))
+                Some(old.firmware.clone().map_or(Obstacle::FirmwareAdded, Obstacle::OtherFirmware))
             }
-            _ if old.defects != new.defects => Some("the simulated defects differ".to_owned()),
-            _ if old.variants != new.variants => Some("the variants of the simulated ECU differ".to_owned()),
+            _ if old.defects != new.defects => Some(Obstacle::OtherDefects),
+            _ if old.variants != new.variants => Some(Obstacle::OtherVariants),
             Ok(then)
                 if choice(old) != choice(new) || ids(&then) != ids(plan) || old.inputs.len() != plan.inputs.len() =>
             {
-                Some("the files, the cases or their parameters differ".to_owned())
+                Some(Obstacle::OtherCases)
             }
             Ok(_) => None,
         }

@@ -1,0 +1,134 @@
+//! A campaign from its empty folder to its result: locks the bench, flashes, opens the devices and runs the cases.
+
+use std::io;
+use std::path::Path;
+
+use super::cases::{Agenda, Campaign};
+use super::halt::{FlashFailure, Halt};
+use super::order::Order;
+use super::refusal::Refusal;
+use crate::bench::{self, Interrupt, LiveBench, Lock, LockError, ask_at_terminal, wall_time};
+use crate::evidence::{Firmware, Header, Listener, RealTime, RunFolder, RunResult, seal};
+use crate::plan::Plan;
+use crate::plan::setup::{Flash, Setup};
+use crate::sim::{Device, VirtualBench};
+
+/// Something that takes a while, before the first case.
+pub enum Notice<'a> {
+    Waiting(&'a LockError),
+    Flashing(&'a Firmware),
+}
+
+/// What it takes to use a bench.
+enum Hold {
+    Live(Lock),
+    Virtual(Box<dyn Device>),
+}
+
+/// A campaign that nothing speaks against.
+pub struct Accepted<'a> {
+    plan: &'a Plan,
+    order: Order<'a>,
+    header: Header,
+    /// `None` on a live bench.
+    device: Option<Box<dyn Device>>,
+}
+
+fn flash(
+    setup: &Setup,
+    settings: &Flash,
+    (path, firmware): (&Path, &mut Firmware),
+    folder: &RunFolder,
+    interrupted: &dyn Fn() -> bool,
+) -> Result<(), FlashFailure> {
+    let file = std::path::absolute(path)?;
+    bench::flash(setup, settings, &file, folder.create("flash.log", Ok)?, interrupted)?;
+    firmware.flashed = seal::hash_file(path).is_ok_and(|hash| hash == firmware.sha256);
+    if firmware.flashed { Ok(()) } else { Err(FlashFailure::FileChanged(path.to_owned())) }
+}
+
+fn ask_for_real_time(setup: &Setup) -> RealTime {
+    RealTime {
+        priority: bench::may_hurry(),
+        locked_memory: bench::lock_memory(),
+        cores_awake: setup.keep_awake.then(|| bench::keep_cores_awake().is_some()),
+    }
+}
+
+impl<'a> Accepted<'a> {
+    /// `device` takes the place of the reference ECU in virtual time.
+    pub fn new(plan: &'a Plan, order: Order<'a>, device: Option<Box<dyn Device>>) -> Result<Accepted<'a>, Refusal> {
+        let mut header = order.header(plan, wall_time())?;
+        let device = match device {
+            _ if !plan.setup.is_virtual() => None,
+            Some(device) => Some(device),
+            None => Some(order.reference_ecu(&mut header)?),
+        };
+        Ok(Accepted { plan, order, header, device })
+    }
+
+    fn lock_and_flash(
+        &mut self,
+        folder: &RunFolder,
+        interrupted: &dyn Fn() -> bool,
+        tell: &dyn Fn(Notice<'_>),
+    ) -> Result<Hold, Halt> {
+        let setup = &self.plan.setup;
+        let hold = match self.device.take() {
+            Some(device) => Hold::Virtual(device),
+            None => {
+                let lock = Lock::wait(setup, self.order.patience, interrupted, |cause| tell(Notice::Waiting(cause)));
+                Hold::Live(lock.map_err(Halt::Locked)?)
+            }
+        };
+        if let (Some(settings), Some(path), Some(firmware)) =
+            (&setup.flash, self.order.firmware, &mut self.header.firmware)
+        {
+            tell(Notice::Flashing(firmware));
+            flash(setup, settings, (path, firmware), folder, interrupted).map_err(Halt::NotFlashed)?;
+        }
+        Ok(hold)
+    }
+
+    /// Fails only if the folder cannot be written before the first case. Trouble with the bench is part of the result.
+    pub fn conduct(
+        mut self,
+        folder: &mut RunFolder,
+        interrupt: &Interrupt,
+        agenda: Agenda<'_>,
+        listener: &mut dyn Listener,
+        tell: &dyn Fn(Notice<'_>),
+    ) -> io::Result<RunResult> {
+        let (plan, setup) = (self.plan, &self.plan.setup);
+        let interrupted = || interrupt.signal().is_some();
+        self.header.inputs = folder.store_inputs(&plan.inputs)?;
+        let same_as = match &self.order.resumed {
+            Some(old) => old.carry_into(folder, plan)?,
+            None => None,
+        };
+        let hold = self.lock_and_flash(folder, &interrupted, tell);
+        if !setup.is_virtual() {
+            self.header.time_base = "The host's monotonic clock".to_owned();
+            self.header.real_time = Some(ask_for_real_time(setup));
+        }
+        folder.write_json("run.json", &self.header)?;
+        if !setup.is_virtual() {
+            folder.sync()?;
+        }
+        let Order { retries, fail_fast, .. } = self.order;
+        let campaign = Campaign { retries, fail_fast, same_as, ..Campaign::new(plan, folder, wall_time, &interrupted) };
+        let findings = match hold {
+            Err(halt) => campaign.run(Err(halt), agenda, listener),
+            Ok(Hold::Live(lock)) => match LiveBench::open_locked(setup, interrupt.clone(), lock) {
+                Ok(mut bench) => campaign.run(Ok(&mut bench), agenda, listener),
+                Err(cause) => campaign.run(Err(Halt::NotOpened(cause)), agenda, listener),
+            },
+            Ok(Hold::Virtual(device)) => {
+                let mut bench = VirtualBench::new(setup, device, &interrupted);
+                bench.operator = ask_at_terminal;
+                campaign.run(Ok(&mut bench), agenda, listener)
+            }
+        };
+        Ok(RunResult::new(setup, self.header, wall_time(), findings))
+    }
+}

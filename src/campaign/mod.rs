@@ -1,0 +1,15 @@
+//! Runs a campaign: locking, flashing, identifying, retrying, resuming, and taking the next case from an agenda.
+
+mod cases;
+mod conduct;
+mod halt;
+mod order;
+mod recorder;
+mod refusal;
+mod resume;
+
+pub use cases::{Campaign, as_planned};
+pub use conduct::{Accepted, Notice};
+pub use order::Order;
+pub use refusal::Refusal;
+pub use resume::Resumed;
