@@ -1,12 +1,16 @@
 //! Runs a campaign: locking, flashing, identifying, retrying, resuming, and taking the next case from an agenda.
 
 mod cases;
+#[cfg(test)]
+mod chaos;
 mod conduct;
 mod halt;
 mod order;
 mod recorder;
 mod refusal;
 mod resume;
+#[cfg(test)]
+mod tests;
 
 pub use cases::{Campaign, as_planned};
 pub use conduct::{Accepted, Notice};

@@ -1,7 +1,11 @@
 //! Drives the engine in virtual time, jumping from one deadline to the next.
 
-use super::Device;
-use crate::can::BusId;
+use std::collections::VecDeque;
+use std::error::Error;
+
+use super::device::Device;
+use super::layer::Layer;
+use crate::can::{BusId, Frame};
 use crate::engine::{Bench, Command, Engine, Operator, Record, answer, disk_trouble};
 use crate::plan::sequence::Case;
 use crate::plan::setup::{BoardId, Setup};
@@ -12,161 +16,277 @@ use crate::units::{ById, Time};
 const EXCHANGE: Time = Time::millis(2);
 
 enum Happening {
+    /// A command reaches its device, having been held up.
+    Command(Command),
     /// The relays in the mask go to the given state.
     Contacts {
+        board: usize,
         mask: u64,
         on: bool,
     },
     Voltage(f64),
-    Report(Entry),
     Poll {
         board: BoardId,
     },
+    /// A device says something.
+    Report(Event),
+    /// The engine hears of it, having been kept waiting.
+    Arrival(Entry),
 }
 
-pub struct VirtualBench<'a> {
+pub struct VirtualBench<'a, L = ()> {
     setup: &'a Setup,
     device: Box<dyn Device + 'a>,
+    pub layer: L,
     interrupted: &'a dyn Fn() -> bool,
     /// Virtual time stands still while they are asked.
     pub operator: Operator,
-    /// For each bus of the setup, the device's number for it.
+    /// The device's number for each bus and each board of the setup.
     device_buses: ById<BusId, Option<usize>>,
-    energised: u64,
+    device_boards: ById<BoardId, Option<usize>>,
+    /// For each of the device's boards: its relays, and when its contacts last move.
+    energised: Vec<u64>,
+    settled: Vec<Time>,
     /// The device's time, which runs on from case to case.
     now: Time,
-    pending: Vec<(Time, Happening)>,
+    /// By time, and then in the order of their making.
+    pending: VecDeque<(Time, Happening)>,
+    /// For the engine, as soon as it runs.
+    arrived: Vec<Entry>,
 }
 
 impl<'a> VirtualBench<'a> {
-    /// All boards of the setup are the same simulated one.
     pub fn new(setup: &'a Setup, device: Box<dyn Device + 'a>, interrupted: &'a dyn Fn() -> bool) -> VirtualBench<'a> {
-        let device_buses =
-            setup.buses.names().iter().map(|name| device.buses().iter().position(|own| own == name)).collect();
+        VirtualBench::with_layer(setup, device, (), interrupted)
+    }
+}
+
+impl<'a, L: Layer> VirtualBench<'a, L> {
+    pub fn with_layer(
+        setup: &'a Setup,
+        device: Box<dyn Device + 'a>,
+        layer: L,
+        interrupted: &'a dyn Fn() -> bool,
+    ) -> VirtualBench<'a, L> {
+        let number = |names: &[&str], name: &str| names.iter().position(|own| *own == name);
+        let device_buses = setup.buses.names().iter().map(|name| number(device.buses(), name)).collect();
+        let names = device.boards();
+        let board_number = |name: &str| if names.is_empty() { Some(0) } else { number(names, name) };
+        let board_count = names.len().max(1);
         VirtualBench {
             setup,
+            device_buses,
+            device_boards: setup.boards.iter().map(|board| board_number(&board.name)).collect(),
             device,
+            layer,
             interrupted,
             operator: |_, _, _| None,
-            device_buses,
-            energised: 0,
+            energised: vec![0; board_count],
+            settled: vec![Time::ZERO; board_count],
             now: Time::ZERO,
-            pending: Vec::new(),
+            pending: VecDeque::new(),
+            arrived: Vec::new(),
         }
     }
 
-    fn report(&mut self, delay: Time, event: Event) {
-        self.pending.push((self.now + delay, Happening::Report(event.at(self.now + delay))));
+    fn schedule(&mut self, time: Time, happening: Happening) {
+        let place = self.pending.partition_point(|(other, _)| *other <= time);
+        self.pending.insert(place, (time, happening));
     }
 
-    fn carry_out(&mut self, command: Command, case: &Case) {
-        let (board, mask, on, confirmation) = match command {
-            Command::Send { bus, frame } => {
-                let event = match self.device_buses[bus].filter(|_| self.device.acknowledges(self.now)) {
-                    Some(own) => {
-                        self.device.receive(self.now, own, &frame);
-                        Event::Frame { bus, direction: Direction::Sent, frame }
-                    }
-                    None => Trouble::brief(
-                        &self.setup.ports[bus].device,
-                        TroubleKind::Unsent,
-                        self.now,
-                        "nobody acknowledges frames",
-                    ),
-                };
-                return self.report(Time::ZERO, event);
+    fn report_after(&mut self, delay: Time, event: Event) {
+        self.schedule(self.now + delay, Happening::Report(event));
+    }
+
+    /// A device that has failed is left alone.
+    fn is_working(&self) -> bool {
+        self.device.failure().is_none()
+    }
+
+    fn send(&mut self, bus: BusId, frame: Frame) {
+        let event = match self.device_buses[bus].filter(|_| self.is_working() && self.device.acknowledges(self.now)) {
+            Some(own) => {
+                self.device.receive(self.now, own, &frame);
+                Event::Frame { bus, direction: Direction::Sent, frame }
             }
-            Command::Supply { supply, volts } => {
-                self.pending.push((self.now + EXCHANGE, Happening::Voltage(volts)));
-                return self.report(
-                    EXCHANGE * 2,
-                    Event::SupplyConfirmed { supply: self.setup.supplies[supply].name.clone(), volts },
-                );
-            }
-            Command::Prompt { step } => {
-                let answer = answer(self.operator, case, step, self.now, self.interrupted);
-                return answer.into_iter().for_each(|event| self.report(Time::ZERO, event));
-            }
-            Command::Switch { board, relay, on } => (
-                board,
-                1 << (relay - 1),
-                on,
-                Event::RelayConfirmed { board: self.setup.boards[board].name.clone(), relay, on, read_back: true },
-            ),
-            Command::ReleaseAll { board } => (
-                board,
-                u64::MAX,
-                false,
-                Event::AllReleased { board: self.setup.boards[board].name.clone(), read_back: true },
+            None => Trouble::brief(
+                &self.setup.ports[bus].device,
+                TroubleKind::Unsent,
+                self.now,
+                "nobody acknowledges frames",
             ),
         };
-        let travel = Time::micros(self.setup.boards[board].switch_time.as_micros() / 2);
-        self.pending.push((self.now + EXCHANGE + travel, Happening::Contacts { mask, on }));
-        self.report(EXCHANGE * 2, confirmation);
+        self.report_after(Time::ZERO, event);
     }
 
-    /// Lets everything happen that is due, and hands the engine what it would learn of it.
-    fn happen(&mut self, hand_over: &mut impl FnMut(Entry)) {
+    fn switch(&mut self, board: BoardId, mask: u64, on: bool, confirmation: Event) {
+        let settings = &self.setup.boards[board];
+        let Some(own) = self.device_boards[board] else {
+            let cause = "the simulated ECU has no board of this name";
+            return self
+                .report_after(Time::ZERO, Trouble::lasting(&settings.device, TroubleKind::Device, self.now, cause));
+        };
+        self.settled[own] = self.settled[own].max(self.now + EXCHANGE + self.layer.travel(settings.switch_time));
+        self.schedule(self.settled[own], Happening::Contacts { board: own, mask, on });
+        self.report_after(EXCHANGE * 2, confirmation);
+    }
+
+    fn carry_out(&mut self, command: Command) {
+        let name = |board: BoardId| self.setup.boards[board].name.clone();
+        match command {
+            Command::Send { bus, frame } => self.send(bus, frame),
+            Command::Switch { board, relay, on } => {
+                let confirmation = Event::RelayConfirmed { board: name(board), relay, on, read_back: true };
+                self.switch(board, 1 << (relay - 1), on, confirmation);
+            }
+            Command::ReleaseAll { board } => {
+                self.switch(board, u64::MAX, false, Event::AllReleased { board: name(board), read_back: true });
+            }
+            Command::Supply { supply, volts } => {
+                self.schedule(self.now + EXCHANGE, Happening::Voltage(volts));
+                let supply = self.setup.supplies[supply].name.clone();
+                self.report_after(EXCHANGE * 2, Event::SupplyConfirmed { supply, volts });
+            }
+            Command::Prompt { .. } => {}
+        }
+    }
+
+    fn give(&mut self, command: Command, case: &Case) {
+        if let Command::Prompt { step } = command {
+            let answer = answer(self.operator, case, step, self.now, self.interrupted);
+            return answer.into_iter().for_each(|event| self.report_after(Time::ZERO, event));
+        }
+        match self.layer.pass_command(self.now, &command) {
+            Ok(time) if time <= self.now => self.carry_out(command),
+            Ok(time) => self.schedule(time, Happening::Command(command)),
+            Err(trouble) => self.report_after(Time::ZERO, trouble),
+        }
+    }
+
+    fn report(&mut self, event: Event) {
+        let (now, first_new) = (self.now, self.arrived.len());
+        self.layer.pass_report(event.at(now), &mut self.arrived);
+        while let Some(late) = self.arrived[first_new..].iter().position(|entry| entry.time > now) {
+            let entry = self.arrived.remove(first_new + late);
+            self.schedule(entry.time, Happening::Arrival(entry));
+        }
+    }
+
+    fn poll_board(&mut self, board: BoardId) {
+        let Some(own) = self.device_boards[board].filter(|_| self.is_working()) else { return };
+        let settings = &self.setup.boards[board];
+        let since = self.now - EXCHANGE.min(settings.poll);
+        self.report(Event::Inputs {
+            board: settings.name.clone(),
+            since,
+            bits: self.device.board_inputs(self.now, own),
+        });
+        self.schedule(self.now + settings.poll, Happening::Poll { board });
+    }
+
+    fn deliver_due(&mut self) {
         let now = self.now;
-        while let Some(position) = self.pending.iter().position(|(time, _)| *time <= now) {
-            match self.pending.remove(position).1 {
-                Happening::Contacts { mask, on } => {
-                    self.energised = if on { self.energised | mask } else { self.energised & !mask };
-                    self.device.relays(now, self.energised);
+        while let Some((_, happening)) = self.pending.pop_front_if(|(time, _)| *time <= now) {
+            match happening {
+                Happening::Command(command) => self.carry_out(command),
+                Happening::Contacts { board, mask, on } => {
+                    self.energised[board] =
+                        if on { self.energised[board] | mask } else { self.energised[board] & !mask };
+                    if self.is_working() {
+                        self.device.board_relays(now, board, self.energised[board]);
+                    }
                 }
-                Happening::Voltage(volts) => self.device.supply(now, volts),
-                Happening::Report(entry) => hand_over(entry),
-                Happening::Poll { board } => {
-                    let settings = &self.setup.boards[board];
-                    hand_over(
-                        Event::Inputs {
-                            board: settings.name.clone(),
-                            since: now - EXCHANGE.min(settings.poll),
-                            bits: self.device.inputs(now),
-                        }
-                        .at(now),
-                    );
-                    self.pending.push((now + settings.poll, Happening::Poll { board }));
-                }
+                Happening::Voltage(volts) if self.is_working() => self.device.supply(now, volts),
+                Happening::Voltage(_) => {}
+                Happening::Poll { board } => self.poll_board(board),
+                Happening::Report(event) => self.report(event),
+                Happening::Arrival(entry) => self.arrived.push(entry),
             }
         }
-        if self.device.deadline() <= now {
+        if self.device_deadline() <= now {
             let mut frames = Vec::new();
             self.device.poll(now, &mut frames);
             for (own, frame) in frames {
                 if let Some(bus) = self.device_buses.find_id(|bus| *bus == Some(own)) {
-                    hand_over(Event::Frame { bus, direction: Direction::Received, frame }.at(now));
+                    self.report(Event::Frame { bus, direction: Direction::Received, frame });
                 }
             }
         }
     }
+
+    fn device_deadline(&self) -> Time {
+        if self.is_working() { self.device.deadline() } else { Time::NEVER }
+    }
+
+    /// Moves on to the next thing that happens, but no further than `latest`.
+    fn advance(&mut self, latest: Time) {
+        let next = self.pending.front().map_or(Time::NEVER, |(time, _)| *time).min(self.device_deadline());
+        self.now = next.min(latest).max(self.now);
+    }
+
+    /// Lets the commands that are under way take effect.
+    #[cfg(test)]
+    pub fn settle(&mut self) {
+        while self.pending.iter().any(|(_, happening)| happening.outlasts_its_case()) {
+            self.advance(Time::NEVER);
+            self.deliver_due();
+        }
+    }
 }
 
-impl Bench for VirtualBench<'_> {
+impl Happening {
+    fn outlasts_its_case(&self) -> bool {
+        matches!(self, Happening::Contacts { .. } | Happening::Command(_))
+    }
+}
+
+impl<L: Layer> Bench for VirtualBench<'_, L> {
     fn run(&mut self, case: &Case, record: &mut dyn Record) {
-        let origin = self.now;
-        let mut engine = Engine::new(self.setup, case);
-        let mut has_failed = false;
-        self.pending.retain(|(_, happening)| matches!(happening, Happening::Contacts { .. }));
-        let polled = self.setup.boards.ids().filter(|board| self.setup.boards[*board].highest_input > 0);
-        self.pending.extend(polled.map(|board| (origin + EXCHANGE, Happening::Poll { board })));
+        let (setup, origin) = (self.setup, self.now);
+        let mut engine = Engine::new(setup, case);
+        let (mut has_told_of_the_disk, mut has_told_of_the_device) = (false, false);
+        self.pending.retain(|(_, happening)| happening.outlasts_its_case());
+        self.arrived.clear();
+        for (board, _) in setup.boards.with_ids().filter(|(_, settings)| settings.highest_input > 0) {
+            self.schedule(origin + EXCHANGE, Happening::Poll { board });
+        }
+        let mut was_working_at = origin;
         loop {
-            self.happen(&mut |entry| engine.handle(entry.counted_from(origin)));
+            self.deliver_due();
+            if let Some(until) = self.layer.stalled_until(self.now) {
+                self.advance(until);
+                continue;
+            }
+            self.arrived.drain(..).for_each(|entry| engine.handle(entry.counted_from(origin)));
             let now = self.now - origin;
+            match self.device.failure() {
+                None => was_working_at = self.now,
+                Some(_) if has_told_of_the_device => {}
+                Some(failure) => {
+                    has_told_of_the_device = true;
+                    let since = was_working_at - origin;
+                    engine.handle(
+                        Trouble::lasting(&"ecu".into(), TroubleKind::Device, since, failure.to_string()).at(now),
+                    );
+                }
+            }
             if (self.interrupted)() {
                 engine.abort(now);
             }
             let output = engine.poll(now);
-            output.commands.drain(..).for_each(|command| self.carry_out(command, case));
+            output.commands.drain(..).for_each(|command| self.give(command, case));
             let written = output.entries.drain(..).try_for_each(|entry| record.append(&entry));
             if let Err(error) = written
-                && !std::mem::replace(&mut has_failed, true)
+                && !std::mem::replace(&mut has_told_of_the_disk, true)
             {
                 engine.handle(disk_trouble(&error, now));
             }
             let Some(deadline) = engine.deadline() else { return };
-            let next = self.pending.iter().map(|(time, _)| *time).fold(self.device.deadline(), Time::min);
-            self.now = next.min(deadline + origin).max(self.now);
+            self.advance(deadline + origin);
         }
+    }
+
+    fn reopen(&mut self) -> Result<(), Box<dyn Error + Send + Sync>> {
+        if self.is_working() { Ok(()) } else { self.device.restart(self.now) }
     }
 }

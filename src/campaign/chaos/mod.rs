@@ -1,21 +1,24 @@
 //! The chaos test. `RIG_CHAOS=FROM..TO` chooses the seeds.
 
-mod bench;
+mod trouble;
+mod witness;
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::campaign::Campaign;
-use crate::engine::Command;
-use crate::evidence::RunFolder;
+use crate::engine::{Bench, Command};
+use crate::evidence::{Listener, RunFolder};
 use crate::judge::{CaseResult, Observer, Verdict, judge};
 use crate::plan::input::Files;
 use crate::plan::sequence::{Case, SEQUENCES, provide_shipped};
 use crate::plan::{Plan, Request, selects};
 use crate::recording::{Event, replay};
-use crate::sim::{BUILT_IN_RIG, Defects, RIG_FILE, ReferenceEcu, provide_built_in};
+use crate::sim::{BUILT_IN_RIG, Defects, RIG_FILE, ReferenceEcu, VirtualBench, provide_built_in};
 use crate::units::Time;
-use bench::{ChaosBench, LATENCY, Outage};
+use trouble::{Chaos, LATENCY, Outage};
+use witness::{Truth, Witness};
 
 const SEEDS_IN_CI: std::ops::Range<u64> = 0..400;
 /// These once gave a false verdict or a false interval, and are always run.
@@ -83,6 +86,11 @@ fn stepping_wall_clock() -> Time {
     )
 }
 
+fn run_first_case(plan: &Plan, scratch: &Path, bench: &mut dyn Bench, listener: &mut dyn Listener) -> CaseResult {
+    let folder = RunFolder::at(scratch).unwrap();
+    Campaign::new(plan, &folder, stepping_wall_clock, &|| false).run_all(bench, listener).cases.remove(0)
+}
+
 struct Trial {
     plan: Plan,
     /// With no latency, for the truth.
@@ -98,20 +106,21 @@ impl Trial {
         self.plan.cases = vec![self.cases[case].clone()];
         let (scratch, case) = (tempfile::tempdir().unwrap(), &self.cases[case]);
         let ecu = ReferenceEcu::new(Defects::parse(&Vec::from_iter(defect.map(str::to_owned))).unwrap());
-        let (folder, mut bench) =
-            (RunFolder::at(scratch.path()).unwrap(), ChaosBench::new(&self.plan.setup, ecu, seed, length));
-        let result = Campaign::new(&self.plan, &folder, stepping_wall_clock, &|| false)
-            .run_all(&mut bench, &mut ())
-            .cases
-            .remove(0);
+        let (setup, truth) = (&self.plan.setup, RefCell::new(Truth::default()));
+        let witness = Box::new(Witness::new(ecu, setup.boards.first().unwrap().name.clone(), &truth));
+        let chaos = seed.map_or(Chaos::calm(setup), |seed| Chaos::seeded(setup, seed, length));
+        let mut bench = VirtualBench::with_layer(setup, witness, chaos, &|| false);
+        let result = run_first_case(&self.plan, scratch.path(), &mut bench, &mut &truth);
+        bench.settle();
+        let mut truth = truth.take();
 
         let mut wrongs = Vec::new();
-        if !matches!(bench.last_command, Some(Command::ReleaseAll { .. })) || bench.energised != 0 {
+        if !matches!(bench.layer.last_command, Some(Command::ReleaseAll { .. })) || truth.energised != 0 {
             wrongs.push("the safe state was not commanded".to_owned());
         }
         let mut observer = Observer::exact(&self.exact.setup, case);
-        bench.truth.sort_by_key(|entry| (entry.time, matches!(entry.event, crate::recording::Event::Frame { .. })));
-        bench.truth.iter().for_each(|entry| observer.observe(entry));
+        truth.entries.sort_by_key(|entry| (entry.time, matches!(entry.event, Event::Frame { .. })));
+        truth.entries.iter().for_each(|entry| observer.observe(entry));
         for (seen, truth) in
             result.checks.iter().zip(judge(case, &observer).checks).filter(|_| result.verdict != Verdict::Error)
         {
@@ -122,7 +131,7 @@ impl Trial {
                 wrongs.push(format!("\"{}\" is {measured:?}, and truly {exact:?}", seen.title));
             }
         }
-        wrongs.extend((!wrongs.is_empty() || seed.is_some()).then(|| format!("{:?}", bench.outages)));
+        wrongs.extend((!wrongs.is_empty() || seed.is_some()).then(|| format!("{:?}", bench.layer.outages)));
         (result, wrongs)
     }
 
@@ -200,11 +209,15 @@ fn no_trouble_gives_a_false_verdict() {
     );
 }
 
+fn with_outages(plan: &Plan, scratch: &Path, outages: Vec<(Outage, Time, Time)>) -> CaseResult {
+    let ecu = Box::new(ReferenceEcu::new(Defects::parse(&[]).unwrap()));
+    let mut bench = VirtualBench::with_layer(&plan.setup, ecu, Chaos::calm(&plan.setup), &|| false);
+    bench.layer.outages = outages;
+    run_first_case(plan, scratch, &mut bench, &mut ())
+}
+
 fn with_frames_unsent(plan: &Plan, from: Time, millis: i64) -> CaseResult {
-    let (scratch, ecu) = (tempfile::tempdir().unwrap(), ReferenceEcu::new(Defects::parse(&[]).unwrap()));
-    let (folder, mut bench) = (RunFolder::at(scratch.path()).unwrap(), ChaosBench::new(&plan.setup, ecu, None, from));
-    bench.outages.push((Outage::Unsent, from, from + Time::millis(millis)));
-    Campaign::new(plan, &folder, stepping_wall_clock, &|| false).run_all(&mut bench, &mut ()).cases.remove(0)
+    with_outages(plan, tempfile::tempdir().unwrap().path(), vec![(Outage::Unsent, from, from + Time::millis(millis))])
 }
 
 #[test]
@@ -236,11 +249,8 @@ fn one_dropped_frame_of_a_slow_message_is_no_error() {
 fn a_diagnostic_request_that_never_went_out_is_not_the_ecus_fault() {
     let mut plan = plan(LATENCY);
     plan.cases.retain(|case| case.id.as_str() == "safety_concept/aebs/FM-05");
-    let ecu = ReferenceEcu::new(Defects::parse(&[]).unwrap());
-    let (scratch, mut bench) = (tempfile::tempdir().unwrap(), ChaosBench::new(&plan.setup, ecu, None, Time::ZERO));
-    let folder = RunFolder::at(scratch.path()).unwrap();
-    let sound =
-        Campaign::new(&plan, &folder, stepping_wall_clock, &|| false).run_all(&mut bench, &mut ()).cases.remove(0);
+    let scratch = tempfile::tempdir().unwrap();
+    let sound = with_outages(&plan, scratch.path(), Vec::new());
     assert_eq!(sound.verdict, Verdict::Pass);
     let (recording, mut asked) = (scratch.path().join(sound.recording.unwrap()), None);
     replay(&recording, &plan.setup.buses.names(), |entry| {
