@@ -109,12 +109,14 @@ impl<'a> Stage<'a> {
 
     fn change_target(&mut self, change: &TargetChange) {
         let own_offset = self.world.lane.offset;
-        let standing = Target { range: 0.0, offset: own_offset, speed: 0.0, deceleration: 0.0 };
+        let standing = Target { offset: own_offset, ..Target::default() };
         let target = self.world.targets[change.index].get_or_insert(standing);
         target.range = change.range.unwrap_or(target.range);
         target.offset = change.lateral.map_or(target.offset, |lateral| own_offset + lateral);
         target.speed = change.speed.unwrap_or(target.speed);
         target.deceleration = change.deceleration.unwrap_or(target.deceleration);
+        target.lateral_speed = change.lateral_speed.unwrap_or(target.lateral_speed);
+        target.class = change.class.unwrap_or(target.class);
     }
 
     fn change_lane(&mut self, change: &LaneChange) {

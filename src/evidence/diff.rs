@@ -79,13 +79,33 @@ fn change(kind: Kind, subject: &str, old: &str, new: &str) -> Change {
     }
 }
 
+type Requirement<'a> = ((&'a str, usize), &'a CheckResult);
+
 /// A case's requirements. Each has a key that outlasts a change of edition: its title, and its place among those that share it.
-pub(super) fn requirements(case: &CaseResult) -> Vec<((&str, usize), &CheckResult)> {
-    let mut keyed: Vec<((&str, usize), &CheckResult)> = Vec::new();
+pub(super) fn requirements(case: &CaseResult) -> Vec<Requirement<'_>> {
+    let mut keyed: Vec<Requirement<'_>> = Vec::new();
     for check in case.checks.iter().filter(|check| check.purpose == Purpose::Requirement) {
         keyed.push(((&check.title, keyed.iter().filter(|((title, _), _)| *title == check.title).count()), check));
     }
     keyed
+}
+
+/// For each new requirement, the place of the old one that it is. One whose title is new is taken for a reworded one, if
+/// as many old ones of its clause are left over.
+fn pair(before: &[Requirement<'_>], after: &[Requirement<'_>]) -> Vec<Option<usize>> {
+    let by_title: Vec<Option<usize>> =
+        after.iter().map(|(key, _)| before.iter().position(|(other, _)| other == key)).collect();
+    let reworded = |index: usize| {
+        let is_alike =
+            |check: &CheckResult| check.clause == after[index].1.clause && check.role() == after[index].1.role();
+        let old: Vec<usize> =
+            (0..before.len()).filter(|old| !by_title.contains(&Some(*old)) && is_alike(before[*old].1)).collect();
+        let new: Vec<usize> =
+            (0..after.len()).filter(|new| by_title[*new].is_none() && is_alike(after[*new].1)).collect();
+        let place = new.iter().position(|new| *new == index).filter(|_| old.len() == new.len())?;
+        Some(old[place])
+    };
+    (0..after.len()).map(|index| by_title[index].or_else(|| reworded(index))).collect()
 }
 
 /// Whether the whole new margin lies below the whole old one, so that the measuring intervals do not explain it.
@@ -102,14 +122,15 @@ fn check_changes(old: Option<&CaseResult>, new: &CaseResult, inputs_differ: bool
     };
     let limit = |check: &CheckResult| check.limit.as_ref().map(|limit| limit.text.clone());
     let of = |kind: Kind, check: &CheckResult, was: String, is: String| Change {
-        clause: Some(check.clause.clone()),
+        clause: Some(check.clause.to_string()),
         check: Some(check.title.clone()),
         limit: limit(check),
         ..change(kind, new.id.as_str(), &was, &is)
     };
     let mut changes = Vec::new();
-    for (key, check) in &after {
-        let earlier = before.iter().find(|(other, _)| other == key).map(|(_, earlier)| *earlier);
+    let pairs = pair(&before, &after);
+    for ((_, check), place) in after.iter().zip(&pairs) {
+        let earlier = place.map(|place| before[place].1);
         let moved = earlier.filter(|earlier| inputs_differ && limit(earlier) != limit(check));
         changes.extend(moved.map(|earlier| Change {
             limit: None,
@@ -134,9 +155,8 @@ fn check_changes(old: Option<&CaseResult>, new: &CaseResult, inputs_differ: bool
             seen(check),
         ));
     }
-    let gone = before.iter().filter(|(key, check)| {
-        check.verdict >= Verdict::Pass && !after.is_empty() && after.iter().all(|(other, _)| other != key)
-    });
+    let unpaired = before.iter().enumerate().filter(|(place, _)| !pairs.contains(&Some(*place))).map(|(_, old)| old);
+    let gone = unpaired.filter(|(_, check)| check.verdict >= Verdict::Pass && !after.is_empty());
     changes.extend(gone.map(|(_, check)| of(Kind::Vanished, check, seen(check), ABSENT.to_owned())));
     changes
 }

@@ -1,11 +1,12 @@
 //! The edition that a system was judged under, as a result states it.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use crate::plan::setup::{BrakeSettings, Setup, SystemSettings};
-use crate::regulation::{Basis, System};
+use crate::regulation::{Basis, Catalogue, Citation, Clause, Edition, Fact, Numbering, System};
 use crate::units::Dimension;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,14 +21,18 @@ pub struct Regulation {
     /// Why it is this row.
     pub because: Option<String>,
     pub exemption: Option<String>,
-    pub citation: String,
-    /// The clauses that the edition cites otherwise than by `citation` and the EU number.
-    pub clauses: BTreeMap<String, String>,
-    /// What the Annex I addendum asks to have described.
-    pub facts: BTreeMap<String, String>,
+    #[serde(flatten)]
+    pub numbering: Numbering,
+    /// What the addendum asks to have described.
+    pub facts: BTreeMap<Fact, String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub caveat: Option<String>,
+    /// `None` for that of the system's original edition.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub catalogue: Option<Arc<Catalogue>>,
 }
 
-fn facts(setup: &Setup, settings: &SystemSettings) -> BTreeMap<String, String> {
+fn facts(setup: &Setup, settings: &SystemSettings) -> BTreeMap<Fact, String> {
     let list = |names: &[String]| if names.is_empty() { "None declared".to_owned() } else { names.join(", ") };
     let prefix = format!("{}_warning_", settings.system.name());
     let modes = setup
@@ -66,21 +71,21 @@ fn facts(setup: &Setup, settings: &SystemSettings) -> BTreeMap<String, String> {
         )
     };
     let facts = [
-        ("targets", Some(targets)),
-        ("overrides", Some(list(&settings.overrides))),
-        ("warning_overrides", Some(list(&settings.warning_overrides))),
+        (Fact::Targets, Some(targets)),
+        (Fact::Overrides, Some(list(&settings.overrides))),
+        (Fact::WarningOverrides, Some(list(&settings.warning_overrides))),
         (
-            "warnings",
+            Fact::Warnings,
             Some(format!(
                 "Modes: {}.{} Their timing is in the runs' reports",
                 modes.collect::<Vec<_>>().join(", "),
                 second.unwrap_or_default()
             )),
         ),
-        ("load", Some(load)),
-        ("threshold", settings.threshold.clone()),
+        (Fact::Load, Some(load)),
+        (Fact::Threshold, settings.threshold.clone()),
     ];
-    facts.into_iter().filter_map(|(name, text)| Some((name.to_owned(), text?))).collect()
+    facts.into_iter().filter_map(|(name, text)| Some((name, text?))).collect()
 }
 
 impl Regulation {
@@ -96,8 +101,9 @@ impl Regulation {
                 row,
                 because,
                 exemption: settings.exemption.clone(),
-                citation: rules.citation,
-                clauses: rules.clauses,
+                numbering: rules.numbering,
+                caveat: rules.caveat,
+                catalogue: Some(rules.catalogue).filter(|own| own != Edition::original_catalogue(settings.system)),
                 facts: facts(setup, settings),
             })
         });
@@ -113,13 +119,13 @@ impl Regulation {
         }
     }
 
-    /// The EU number of a clause as a check cites it, such as `II 2.4.5` for `UN R131 6.4.4`.
-    pub fn plain_clause<'a>(&'a self, cited: &'a str) -> &'a str {
-        let renumbered = self.clauses.iter().find(|(_, own)| *own == cited).map(|(plain, _)| plain.as_str());
-        // The safety concept cites the EU text for AEBS under every edition.
-        let of_annex_iii = (self.system == System::Aebs).then_some("347/2012");
-        let mut citations = [self.citation.as_str()].into_iter().chain(of_annex_iii);
-        let stripped = || citations.find_map(|citation| cited.strip_prefix(citation)?.strip_prefix(' '));
-        renumbered.or_else(stripped).unwrap_or(cited)
+    pub fn catalogue(&self) -> &Catalogue {
+        self.catalogue.as_ref().unwrap_or_else(|| Edition::original_catalogue(self.system))
+    }
+
+    /// The clause that a check cites, such as `II 2.4.5` for `UN R131 6.4.4`. `None` if it cites another text.
+    pub fn clause_of(&self, cited: &Citation) -> Option<Clause> {
+        let of_the_safety_concept = || cited.in_text(&self.catalogue().safety_concept.as_ref()?.citation);
+        self.numbering.clause_of(cited).or_else(of_the_safety_concept)
     }
 }

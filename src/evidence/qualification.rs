@@ -128,7 +128,7 @@ impl Evidence {
         let caught = |check: &&CheckResult| {
             check.verdict == verdict && verdict != Verdict::Pass && (verdict == Verdict::Fail || !check.standing)
         };
-        let caught_by = self.requirements_of(subject).filter(caught).map(|check| check.clause.clone()).collect();
+        let caught_by = self.requirements_of(subject).filter(caught).map(|check| check.clause.to_string()).collect();
         DefectResult { name, description, verdict, caught_by }
     }
 }

@@ -73,6 +73,7 @@ impl RunResult {
         others.iter().for_each(|plan| grounds.add_part(&Grounds::of(plan)));
         self.header.rests_on = Some(grounds);
         self.header.regulations = Regulation::all(&first.setup);
+        self.safety_concept = Matrix::of(&first.setup, &self.cases);
         let is_altered = plans.iter().flat_map(altered_editions).next().is_some();
         for law in &mut self.header.regulations {
             law.own_edition |= is_altered;

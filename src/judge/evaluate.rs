@@ -26,6 +26,7 @@ pub struct Instant {
 }
 
 const NEVER_HAPPENED: Doubt = Doubt { signal: None, why: Why::NeverHappened };
+const OUTSIDE_TABLE: Doubt = Doubt { signal: None, why: Why::OutsideTable };
 
 impl Instant {
     fn between(low: Time, high: Time) -> Instant {
@@ -102,6 +103,10 @@ impl<'a> Evaluator<'a> {
             Expr::Binary(operator, a, b) => self
                 .trace(a, from, to)
                 .zip(&self.trace(b, from, to), |a, b| Value::from_both(operator.apply(a.range, b.range), a, b)),
+            Expr::Lookup(table, key) => self.trace(key, from, to).map(|key| match table.lookup(key.range) {
+                Some(values) => Value::from_both(values, key, key),
+                None => Value { range: Interval::ANY, doubt: key.doubt.or(Some(OUTSIDE_TABLE)), ..key },
+            }),
             Expr::Broadcast(question) => self.broadcast(question, from, to),
             Expr::Known(a) => {
                 self.trace(a, from, to).map(|a| Value::from_both(Interval::exactly(f64::from(a.doubt.is_none())), a, a))

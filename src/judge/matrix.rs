@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{CaseResult, Verdict};
+use super::{CaseResult, CheckResult, CheckRole, Verdict};
 use crate::can::diagnostics::Dtc;
 use crate::plan::CaseId;
 use crate::plan::concept::Row;
 use crate::plan::sequence::Purpose;
 use crate::plan::setup::{Component, Setup};
-use crate::regulation::System;
+use crate::regulation::{Edition, System};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Observation {
@@ -30,6 +30,9 @@ pub struct MatrixRow {
     /// The other columns, as they stand.
     pub other_columns: BTreeMap<String, String>,
     pub observed: Vec<Observation>,
+    /// Of a row that passed: how long the documented warning took, in each case that timed it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warned_after: Vec<String>,
     pub undocumented_dtcs: Vec<String>,
     pub verdict: Verdict,
     pub reason: Option<String>,
@@ -48,6 +51,19 @@ pub struct Matrix {
     pub faults_without_row: Vec<String>,
     /// Whether the ECU file says how to read the identification.
     pub identified: bool,
+}
+
+/// The first check with a deadline under the clause that asks for the documented warning.
+fn timed_warning<'a>(setup: &Setup, case: &'a CaseResult) -> Option<&'a CheckResult> {
+    let mut catalogues = setup.systems.iter().filter_map(|system| system.rules.as_ref()).map(|rules| &rules.catalogue);
+    let concept = catalogues.find_map(|catalogue| catalogue.safety_concept.as_ref());
+    let clause =
+        concept.or(Edition::original_catalogue(System::Aebs).safety_concept.as_ref())?.citation_of_the_warning();
+    let has_a_deadline = |check: &&CheckResult| check.window.as_ref().is_some_and(|window| window.deadline.is_some());
+    case.checks
+        .iter()
+        .filter(|check| check.role() == CheckRole::Requirement && check.clause == clause)
+        .find(has_a_deadline)
 }
 
 fn matrix_row(setup: &Setup, row: &Row, all: &[&CaseResult]) -> MatrixRow {
@@ -69,7 +85,10 @@ fn matrix_row(setup: &Setup, row: &Row, all: &[&CaseResult]) -> MatrixRow {
     };
     let seen: std::collections::BTreeSet<Dtc> =
         cases.iter().flat_map(|case| &case.dtcs).filter_map(|code| code.parse().ok()).collect();
+    let has_warned = verdict == Verdict::Pass && !row.warnings.is_empty();
+    let warnings = cases.iter().filter(|_| has_warned).filter_map(|case| timed_warning(setup, case));
     MatrixRow {
+        warned_after: warnings.map(|check| check.observed.clone()).collect(),
         id: row.id.clone(),
         unit: row.unit.clone(),
         fault: row.fault.clone(),

@@ -26,7 +26,7 @@ pub use identification::{Change, Identification};
 pub use log::{Lacking, Search};
 pub use matrix::{Matrix, MatrixRow};
 pub use observer::Observer;
-pub use result::{CaseResult, CheckResult, Measured, Span, Verdict};
+pub use result::{CaseResult, CheckResult, CheckRole, Measured, Span, Verdict};
 pub use timing::Timing;
 #[cfg(test)]
 pub use trace::{Piece, Value};

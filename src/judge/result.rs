@@ -9,7 +9,7 @@ use super::Timing;
 use crate::plan::CaseId;
 use crate::plan::sequence::Purpose;
 use crate::recording::Trouble;
-use crate::regulation::{Basis, System};
+use crate::regulation::{Basis, Citation, System};
 use crate::units::{Interval, Time, Unit, trimmed};
 
 /// In rising order of severity, which is the only order that verdicts have. An interrupt does not hide a fail.
@@ -109,7 +109,7 @@ pub struct Window {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CheckResult {
-    pub clause: String,
+    pub clause: Citation,
     pub title: String,
     pub verdict: Verdict,
     pub purpose: Purpose,
@@ -137,6 +137,33 @@ pub struct CheckResult {
     /// Nothing spoke against it while the recording lasted, which was not to its end.
     #[serde(skip)]
     pub(super) is_unfinished: bool,
+}
+
+/// What a check is to its case.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CheckRole {
+    /// What the test asks of the ECU.
+    Requirement,
+    /// What makes the test a valid one.
+    Condition,
+    /// Measured, and not judged.
+    Report,
+    /// What an ECU may do in no case.
+    StandingRequirement,
+    /// What shows that the ECU is fit to be tested.
+    StandingCondition,
+}
+
+impl CheckResult {
+    pub fn role(&self) -> CheckRole {
+        match (self.purpose, self.standing) {
+            (Purpose::Requirement, false) => CheckRole::Requirement,
+            (Purpose::Requirement, true) => CheckRole::StandingRequirement,
+            (Purpose::Condition, false) => CheckRole::Condition,
+            (Purpose::Condition, true) => CheckRole::StandingCondition,
+            (Purpose::Report, _) => CheckRole::Report,
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,7 +1,7 @@
 //! What a broken standing condition means for the other checks of a case.
 
 use super::case::evaluate;
-use super::{CheckResult, Evaluator, Verdict};
+use super::{CheckResult, CheckRole, Evaluator, Verdict};
 use crate::plan::sequence::{Case, Check, Purpose};
 use crate::units::Time;
 
@@ -18,7 +18,7 @@ pub(super) struct Rejection {
 impl Rejection {
     /// The earliest breach of a standing condition, if there is one.
     pub fn find(case: &Case, results: &[CheckResult], evaluator: &Evaluator<'_>) -> Option<Rejection> {
-        let conditions = results.iter().filter(|result| result.standing && result.purpose == Purpose::Condition);
+        let conditions = results.iter().filter(|result| result.role() == CheckRole::StandingCondition);
         let (time, broken) =
             conditions.filter_map(|result| Some((result.broken_at?, result))).min_by_key(|(time, _)| *time)?;
         let before = Evaluator { end: time.max(evaluator.begin), complete: false, ..*evaluator };

@@ -32,6 +32,8 @@ pub enum Why {
     Flicker,
     /// An event that the value depends on did not happen.
     NeverHappened,
+    /// The key of a `lookup` may lie beyond the first or the last point.
+    OutsideTable,
 }
 
 impl Why {
@@ -54,6 +56,7 @@ impl Why {
             Why::Absent => "the target was not there",
             Why::NoAnswer => "the ECU gave no usable diagnostic answer",
             Why::Flicker => "the condition may have been true for a moment earlier",
+            Why::OutsideTable => "the edition's table has no value for what was measured",
             Why::NeverHappened => "an event that it depends on never happened",
         }
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::input::{Node, suggest};
 use super::item::Item;
 use super::setup::{Setup, SystemSettings};
-use crate::regulation::Basis;
+use crate::regulation::{Basis, Table};
 use crate::units::trimmed;
 
 const DEEPEST: usize = 16;
@@ -27,7 +27,8 @@ pub struct Scope {
     /// The names that the regulation and the ECU file give.
     reserved: Arc<Vec<String>>,
     /// Names that are not defined may be those of an edition that was refused.
-    incomplete: bool,
+    pub incomplete: bool,
+    pub tables: BTreeMap<String, (Arc<Table>, Basis)>,
     /// Of a standing check that watches one system while the other is tested.
     pub is_of_another_system: bool,
 }
@@ -80,6 +81,8 @@ impl Scope {
         scope.incomplete = settings.rules.is_none();
         if let Some(rules) = &settings.rules {
             rules.limits.iter().for_each(|(name, limit)| scope.set(name, Value::Text(limit.text.clone()), limit.basis));
+            scope.tables =
+                rules.tables.iter().map(|(name, table)| (name.clone(), (table.clone(), rules.basis))).collect();
             rules.lists.iter().for_each(|(name, texts)| scope.set(name, list(texts), rules.basis));
         }
         scope

@@ -1,28 +1,19 @@
-//! Editions of the regulations, their limits, and the row that binds a vehicle. The limits are data, in `editions/`.
+//! Editions of the regulations: their limits, their clauses, and the row that binds a vehicle. All are data, in `editions/`.
 
 mod catalogue;
+mod clause;
 mod edition;
 mod rules;
+mod system;
+mod table;
 mod vehicle;
+mod written;
 
-pub use catalogue::{Catalogue, Need, Topic};
-pub use edition::{Edition, FileError};
-pub use rules::{Basis, Rules};
+pub use catalogue::{Catalogue, Fact, Need, Topic};
+pub use clause::{Citation, Clause, Numbering};
+pub use edition::Edition;
+pub use rules::{Basis, InHouse, Rules};
+pub use system::System;
+pub use table::Table;
 pub use vehicle::{Brakes, Category, Suspension, VehicleType};
-
-use serde::{Deserialize, Serialize};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum System {
-    Aebs,
-    Ldws,
-}
-
-impl System {
-    pub const NAMES: [(&str, System); 2] = [("aebs", System::Aebs), ("ldws", System::Ldws)];
-
-    pub fn name(self) -> &'static str {
-        System::NAMES[self as usize].0
-    }
-}
+pub use written::FileError;

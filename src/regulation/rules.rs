@@ -2,13 +2,20 @@
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
-use super::edition::{Format, Row, Written, from_toml};
-use super::{Edition, FileError, System, VehicleType};
-use crate::units::Quantity;
+use super::catalogue::Catalogue;
+use super::clause::{Citation, Clause, Numbering};
+use super::edition::{Edition, Row};
+use super::system::System;
+use super::table::Table;
+use super::vehicle::VehicleType;
+use super::written::{FileError, Format, Written, from_toml};
+use crate::units::{Dimension, Quantity};
 
 /// Where a limit comes from. A limit made from several takes the last of these.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -59,17 +66,54 @@ pub struct Rules {
     pub lists: BTreeMap<String, Vec<String>>,
     pub exemptions: BTreeMap<String, String>,
     pub level: Option<i64>,
-    pub citation: String,
-    /// The clauses that the edition cites otherwise.
-    pub clauses: BTreeMap<String, String>,
+    pub tables: BTreeMap<String, Arc<Table>>,
+    pub caveat: Option<String>,
+    pub numbering: Numbering,
+    annexes: Vec<String>,
+    pub catalogue: Arc<Catalogue>,
 }
 
-#[derive(Deserialize)]
+/// Limits that are stricter than those of the edition.
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct InHouse {
+pub struct InHouse {
+    /// The version of the file format. Write 1.
     #[serde(rename = "format")]
     _format: Format,
+    /// Each by its name in the edition's `at_most` or `at_least`.
+    #[schemars(with = "BTreeMap<String, Written>")]
     limits: BTreeMap<String, Spanned<Written>>,
+}
+
+#[derive(Debug, PartialEq, thiserror::Error)]
+pub enum NoRow {
+    #[error("it has several approval levels: say which with `level`")]
+    LevelNeeded,
+    #[error("it has no level {0}")]
+    UnknownLevel(i64),
+    #[error("it lets no manufacturer elect a row at level {0}")]
+    NoElection(i64),
+    /// With the edition's own reason.
+    #[error("{}", .0.as_deref().unwrap_or("no row covers it"))]
+    NotCovered(Option<String>),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum SelectionError {
+    #[error("the edition needs `system` and `citation`, or `based_on`")]
+    Incomplete,
+    #[error("this vehicle cannot be tested under {title}: {reason}")]
+    NoRow { title: String, reason: NoRow },
+}
+
+#[derive(Debug, thiserror::Error)]
+enum InHouseError {
+    #[error("`{name}` is not a limit; the limits are {}", limits.join(", "))]
+    NoLimit { name: String, limits: Vec<String> },
+    #[error("`{name}` must be {dimension}")]
+    OtherDimension { name: String, dimension: Dimension },
+    #[error("{own} is looser than the {} {given}; an in-house limit can only be stricter", if *is_legal { "legal" } else { "own edition's" })]
+    Looser { own: String, given: String, is_legal: bool },
 }
 
 fn choose_row<'a>(
@@ -77,26 +121,26 @@ fn choose_row<'a>(
     vehicle: &VehicleType,
     level: Option<i64>,
     elects: bool,
-) -> Result<Option<(&'a Row, &'a str)>, String> {
+) -> Result<Option<(&'a Row, &'a str)>, NoRow> {
     let Some(first) = edition.rows.first() else { return Ok(None) };
     let level = match level {
         Some(level) => level,
         None if edition.rows.iter().all(|row| row.level == first.level) => first.level,
-        None => return Err("it has several approval levels: say which with `level`".to_owned()),
+        None => return Err(NoRow::LevelNeeded),
     };
     let rows: Vec<&Row> = edition.rows.iter().filter(|row| row.level == level).collect();
     if rows.is_empty() {
-        return Err(format!("it has no level {level}"));
+        return Err(NoRow::UnknownLevel(level));
     }
     let offers_election = edition.election != Some(false) && rows.iter().flat_map(|row| &row.covers).any(|c| c.elected);
     if elects && !offers_election {
-        return Err(format!("it lets no manufacturer elect a row at level {level}"));
+        return Err(NoRow::NoElection(level));
     }
     let covering = rows.iter().find_map(|row| {
         row.covers.iter().find(|coverage| coverage.includes(vehicle, elects)).map(|c| (*row, c.because.as_str()))
     });
     let reason = rows.iter().find_map(|row| row.scope.clone()).or_else(|| edition.no_row.clone());
-    covering.map(Some).ok_or_else(|| reason.unwrap_or_else(|| "no row covers it".to_owned()))
+    covering.map(Some).ok_or(NoRow::NotCovered(reason))
 }
 
 impl Rules {
@@ -110,13 +154,17 @@ impl Rules {
         self.limits.get(name)?.bound.map(|(quantity, _)| quantity).or_else(|| self.quantity(name))
     }
 
-    /// The error says why the edition does not provide for this vehicle.
-    pub fn select(edition: &Edition, vehicle: &VehicleType, level: Option<i64>, elects: bool) -> Result<Rules, String> {
+    pub fn select(
+        edition: &Edition,
+        vehicle: &VehicleType,
+        level: Option<i64>,
+        elects: bool,
+    ) -> Result<Rules, SelectionError> {
         let (Some(system), Some(citation)) = (edition.system, edition.citation.clone()) else {
-            return Err("the edition needs `system` and `citation`, or `based_on`".to_owned());
+            return Err(SelectionError::Incomplete);
         };
         let row = choose_row(edition, vehicle, level, elects)
-            .map_err(|reason| format!("this vehicle cannot be tested under {}: {reason}", edition.title))?;
+            .map_err(|reason| SelectionError::NoRow { title: edition.title.clone(), reason })?;
         let mut limits = BTreeMap::new();
         let of_row = row.map(|(row, _)| (&row.values, &row.at_most, &row.at_least));
         for (values, at_most, at_least) in
@@ -144,6 +192,7 @@ impl Rules {
                 }
             }
         }
+        let tables = edition.tables.iter().chain(row.into_iter().flat_map(|(row, _)| &row.tables));
         Ok(Rules {
             system,
             title: edition.title.clone(),
@@ -153,8 +202,11 @@ impl Rules {
             limits,
             lists,
             exemptions: edition.exemptions.clone().unwrap_or_default(),
-            citation,
-            clauses: edition.clauses.clone(),
+            tables: tables.map(|(name, table)| (name.clone(), Arc::new(table.clone()))).collect(),
+            caveat: edition.caveat.clone().filter(|caveat| !caveat.is_empty()),
+            numbering: Numbering { citation, clauses: edition.clauses.clone(), sections: edition.sections.clone() },
+            annexes: edition.annexes.clone().or_else(|| Edition::original(system).annexes.clone()).unwrap_or_default(),
+            catalogue: edition.catalogue.clone().unwrap_or_else(|| Edition::original_catalogue(system).clone()),
         })
     }
 
@@ -171,36 +223,39 @@ impl Rules {
             Err(error) => return vec![error],
         };
         let refusals = file.limits.into_iter().filter_map(|(name, own)| {
-            let message = self.tighten_one(&name, own.get_ref()).err()?;
+            let message = self.tighten_one(&name, own.get_ref()).err()?.to_string();
             Some(FileError { message, span: own.span() })
         });
         refusals.collect()
     }
 
-    fn tighten_one(&mut self, name: &str, own: &Written) -> Result<(), String> {
+    fn tighten_one(&mut self, name: &str, own: &Written) -> Result<(), InHouseError> {
         let Some(Limit { bound: Some((legal, stricter)), text, basis }) = self.limits.get_mut(name) else {
-            let names: Vec<&str> = self.limits.iter().filter(|(_, l)| l.bound.is_some()).map(|(n, _)| &**n).collect();
-            return Err(format!("`{name}` is not a limit; the limits are {}", names.join(", ")));
+            let limits = self.limits.iter().filter(|(_, limit)| limit.bound.is_some()).map(|(name, _)| name.clone());
+            return Err(InHouseError::NoLimit { name: name.to_owned(), limits: limits.collect() });
         };
         if own.quantity.unit.dimension != legal.unit.dimension {
-            return Err(format!("`{name}` must be {}", legal.unit.dimension));
+            return Err(InHouseError::OtherDimension { name: name.to_owned(), dimension: legal.unit.dimension });
         }
         if own.quantity.value.total_cmp(&legal.value) == stricter.reverse() {
-            let whose = if self.basis == Basis::Legal { "legal" } else { "own edition's" };
-            return Err(format!(
-                "{} is looser than the {whose} {text}; an in-house limit can only be stricter",
-                own.text
-            ));
+            return Err(InHouseError::Looser {
+                own: own.text.clone(),
+                given: text.clone(),
+                is_legal: self.basis == Basis::Legal,
+            });
         }
         (*text, *basis) = (own.text.clone(), Basis::InHouse);
         Ok(())
     }
 
     /// `II 2.6.2` becomes `347/2012 II 2.6.2`. A lab's own reference stays as it is.
-    pub fn cite(&self, clause: &str) -> String {
-        let in_annex = ["I ", "II ", "III ", "Article "].iter().any(|annex| clause.starts_with(annex));
-        let usual = || if in_annex { format!("{} {clause}", self.citation) } else { clause.to_owned() };
-        self.clauses.get(clause).cloned().unwrap_or_else(usual)
+    pub fn cite(&self, clause: &Clause) -> Citation {
+        let is_in_an_annex = self.annexes.iter().any(|annex| clause.as_written().in_text(annex).is_some());
+        match self.numbering.renumbered(clause) {
+            Some(own) => own,
+            None if is_in_an_annex || self.catalogue.lists(clause) => clause.of_text(&self.numbering.citation),
+            None => clause.as_written(),
+        }
     }
 }
 
@@ -210,7 +265,12 @@ mod tests {
     use crate::regulation::{Brakes::*, Category::*, *};
     use rstest::rstest;
 
-    fn select(edition: &str, level: i64, vehicle: (Category, f64, Brakes), elects: bool) -> Result<Rules, String> {
+    fn select(
+        edition: &str,
+        level: i64,
+        vehicle: (Category, f64, Brakes),
+        elects: bool,
+    ) -> Result<Rules, SelectionError> {
         let mut text = |name: &str| Edition::built_in_text(name).map(str::to_owned);
         let edition = Edition::parse(&text(edition).unwrap(), &mut text).unwrap();
         let (category, tonnes, brakes) = vehicle;
@@ -263,16 +323,25 @@ mod tests {
         #[case] elects: bool,
         #[case] reason: &str,
     ) {
-        let refusal = select(edition, level, vehicle, elects).unwrap_err();
+        let refusal = select(edition, level, vehicle, elects).unwrap_err().to_string();
         assert!(refusal.contains(reason), "{refusal}");
     }
 
-    #[test]
-    fn un_paragraphs_are_cited_only_where_known() {
-        let rules = select("un-r131-01", 2, (N3, 18.0, Pneumatic), false).unwrap();
-        assert_eq!(rules.cite("II 2.4.5"), "UN R131 6.4.4");
-        assert_eq!(rules.cite("II 2.6.2"), "347/2012 II 2.6.2");
-        assert_eq!(rules.cite("LAB-7"), "LAB-7");
+    #[rstest]
+    #[case("un-r131-01", "II 2.4.5", "UN R131 6.4.4")]
+    #[case("un-r131-01", "II 2.6.2", "347/2012 II 2.6.2")]
+    #[case("un-r130", "II 1.1.1", "UN R130 5.1.2")]
+    #[case("un-r130", "II 1.2.1.2", "UN R130 5.2.1.2")]
+    #[case("un-r130", "II 1.5.2", "UN R130 5.5.2")]
+    #[case("un-r130", "II 2.1", "UN R130 6.1")]
+    #[case("un-r130", "II 2.7.1", "UN R130 6.7.1")]
+    #[case("un-r130", "II 1.21", "351/2012 II 1.21")]
+    fn un_paragraphs_are_cited_only_where_known(#[case] edition: &str, #[case] clause: &str, #[case] expected: &str) {
+        let rules = select(edition, 2, (N3, 18.0, Pneumatic), false).unwrap();
+        let cited = rules.cite(&Clause::new(clause));
+        assert_eq!(cited.as_str(), expected);
+        assert_eq!(rules.numbering.clause_of(&cited), Some(Clause::new(clause)));
+        assert_eq!(rules.cite(&Clause::new("LAB-7")).as_str(), "LAB-7");
     }
 
     #[test]

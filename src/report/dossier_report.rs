@@ -23,7 +23,8 @@ fn status(status: Status) -> Text {
 }
 
 fn row(line: &Line) -> Vec<Text> {
-    vec![(&line.clause).into(), (&line.title).into(), status(line.status), (&line.detail).into()]
+    let clause = line.cited_as.as_ref().map_or(line.clause.to_string(), |own| format!("{} ({own})", line.clause));
+    vec![clause.into(), (&line.title).into(), status(line.status), (&line.detail).into()]
 }
 
 fn failed_runs(dossier: &Dossier) -> usize {
@@ -63,8 +64,10 @@ pub fn cautions(dossier: &Dossier) -> Vec<String> {
 
 /// The matrix says only whether the ECU did as documented, in whichever test was run.
 fn caveat_of_the_matrix(dossier: &Dossier) -> Option<String> {
-    let clauses = dossier.systems.iter().flat_map(|system| &system.clauses);
-    let line = clauses.filter(|line| line.clause == "III 4.1.2").find(|line| !line.reservations.is_empty())?;
+    let line = dossier.systems.iter().find_map(|system| {
+        let clause = &system.regulation.catalogue().safety_concept.as_ref()?.correspondence;
+        system.clauses.iter().find(|line| line.clause == *clause && !line.reservations.is_empty())
+    })?;
     Some(format!("A pass in this matrix is no plain pass of Annex III: {}.", line.detail))
 }
 
@@ -133,11 +136,9 @@ pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
         }),
     );
     let columns = |first| [(first, 0.11), ("Subject", 0.38), ("Result", 0.15), ("Detail", 0.36)];
-    for system in &dossier.systems {
-        document.heading(format!(
-            "{}: result items of the Annex I addendum",
-            system.regulation.system.name().to_uppercase()
-        ));
+    for system in dossier.systems.iter().filter(|system| !system.addendum.is_empty()) {
+        let addendum = if system.regulation.catalogue.is_some() { "addendum" } else { "Annex I addendum" };
+        document.heading(format!("{}: result items of the {addendum}", system.regulation.system.name().to_uppercase()));
         document.table(&columns("Item"), system.addendum.iter().map(row));
     }
     if let Some(matrix) = &dossier.safety_concept {
@@ -148,8 +149,9 @@ pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
     }
     for system in &dossier.systems {
         document.heading(format!("{}: every clause", system.regulation.system.name().to_uppercase()));
+        let numbered = if system.regulation.catalogue.is_some() { "that edition" } else { "the EU text" };
         document.paragraph(Text::toned(
-            format!("Tested under {}. Clauses are numbered as in the EU text.", system.regulation.caption()),
+            format!("Tested under {}. Clauses are numbered as in {numbered}.", system.regulation.caption()),
             Tone::Quiet,
         ));
         document.table(&columns("Clause"), system.clauses.iter().map(row));

@@ -111,10 +111,14 @@ fn plot(id: &str, check: &ByBuild<'_, CheckResult>) -> Option<Block> {
     let (low, high) = values.fold((0.0_f64, 0.0_f64), |(low, high), value| (low.min(value), high.max(value)));
     let y = |value: f64| ROW + 4.0 + PLOT * ((high - value) / (high - low).max(1e-9)) as f32;
     let latest_text = format!("latest {}, limit {}", latest.observed, latest.limit.as_ref()?.text);
-    for (line, (text, colour)) in
-        [(id, Colour::INK), (&latest.title, Colour::INK), (&latest.clause, Colour::GREY), (&latest_text, Colour::GREY)]
-            .into_iter()
-            .enumerate()
+    for (line, (text, colour)) in [
+        (id, Colour::INK),
+        (&latest.title, Colour::INK),
+        (latest.clause.as_str(), Colour::GREY),
+        (&latest_text, Colour::GREY),
+    ]
+    .into_iter()
+    .enumerate()
     {
         columns.label(0.0, 22.0 + 12.0 * line as f32, text.chars().take(50).collect(), colour, Align::Start);
     }

@@ -26,6 +26,7 @@ pub fn render(plan: &Plan) -> String {
         lines
             .extend(regulation.row.zip(regulation.because).map(|(row, because)| format!("  {row} applies: {because}")));
         lines.extend(regulation.exemption.map(|exemption| format!("  {exemption}; it is tested all the same")));
+        lines.extend(regulation.caveat.map(|caveat| format!("  {caveat}")));
     }
     lines.push(String::new());
     lines.extend(table(

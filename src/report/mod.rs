@@ -66,7 +66,7 @@ pub struct Finding<'a> {
 /// The failed checks of a case, and the reason for its verdict if they are not it.
 pub fn findings(case: &CaseResult) -> Vec<Finding<'_>> {
     let of_check = |check: &CheckResult| {
-        let clause = if check.clause.is_empty() { String::new() } else { format!(" ({})", check.clause) };
+        let clause = if check.clause.as_str().is_empty() { String::new() } else { format!(" ({})", check.clause) };
         format!("{}{clause}: {}", check.title, check.reason.as_deref().unwrap_or_default())
     };
     let counts = |check: &&CheckResult| {

@@ -7,6 +7,7 @@ use super::matrix::{documented, observed};
 use crate::evidence::{Method, Provenance, RunResult};
 use crate::judge::{Matrix, Verdict};
 use crate::plan::Lab;
+use crate::regulation::Fact;
 
 const DECISION_RULE: &str = "Each measurement is an interval that contains the true value, given the sampling, the latency of the buses and the \
     switching time of the relays. It passes if the whole interval is within the limit, fails if the whole interval is outside, and \
@@ -102,7 +103,8 @@ impl Document {
                 .exemption
                 .iter()
                 .cloned()
-                .chain(law.facts.get("threshold").map(|setting| format!("Warning threshold: {setting}")));
+                .chain(law.caveat.clone())
+                .chain(law.facts.get(&Fact::Threshold).map(|setting| format!("Warning threshold: {setting}")));
             format!(
                 "{}{}{}",
                 law.caption(),
@@ -139,10 +141,7 @@ impl Document {
                     .chain(&row.other_columns)
                     .map(|(name, value)| format!("; {}: {value}", name.replace('_', " ")))
                     .collect();
-                let seen = row.observed.iter().filter(|seen| {
-                    seen.verdict == Verdict::Pass && row.verdict == Verdict::Pass && seen.check.starts_with("warns of")
-                });
-                let timing: String = seen.map(|seen| format!("; warning after {}", seen.observed)).collect();
+                let timing: String = row.warned_after.iter().map(|time| format!("; warning after {time}")).collect();
                 vec![
                     (&row.id).into(),
                     format!("{}: {}", row.unit, row.fault).into(),

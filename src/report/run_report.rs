@@ -42,7 +42,7 @@ fn check_row(number: Option<usize>, check: &CheckResult) -> Vec<Text> {
     };
     let cells = [
         number.map(|number| number.to_string()),
-        Some(check.clause.clone()),
+        Some(check.clause.to_string()),
         Some(title),
         Some(observed),
         limit,
@@ -143,7 +143,7 @@ impl Document {
         let standing = result.cases.iter().flat_map(|case| &case.checks).filter(|check| check.standing);
         let rows: Vec<Vec<Text>> = standing
             .filter(|check| seen.insert((&check.clause, &check.title)))
-            .map(|check| vec![(&check.clause).into(), titled(check).into()])
+            .map(|check| vec![check.clause.as_str().into(), titled(check).into()])
             .collect();
         if !rows.is_empty() {
             self.paragraph(Text::toned(STANDING, Tone::Quiet));

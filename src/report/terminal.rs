@@ -5,9 +5,9 @@ use tabled::settings::{Padding, Style};
 
 use super::{duration, findings, plain, tally};
 use crate::evidence::{Header, RunResult, has_a_finding};
-use crate::judge::{CaseResult, CheckResult, Verdict};
+use crate::judge::{CaseResult, CheckResult, CheckRole, Verdict};
 use crate::plan::sequence::Purpose;
-use crate::regulation::Basis;
+use crate::regulation::{Basis, Citation, Edition};
 
 /// Left-aligned columns without rules.
 pub fn table(rows: impl IntoIterator<Item = Vec<String>>) -> Vec<String> {
@@ -36,11 +36,9 @@ pub fn coloured(verdict: Verdict, colour: bool) -> String {
 }
 
 /// The system in the case's name says which regulation it is.
-fn short_clause(clause: &str) -> &str {
-    ["347/2012 (GB) ", "347/2012 ", "351/2012 "]
-        .iter()
-        .find_map(|citation| clause.strip_prefix(citation))
-        .unwrap_or(clause)
+fn short_clause(cited: &Citation) -> String {
+    let bare = Edition::built_in_citations().filter_map(|text| cited.in_text(text));
+    bare.min_by_key(|clause| clause.as_str().len()).map_or(cited.to_string(), |clause| clause.to_string())
 }
 
 fn row(name: &str, check: &CheckResult) -> Vec<String> {
@@ -56,15 +54,15 @@ fn row(name: &str, check: &CheckResult) -> Vec<String> {
         other => format!("{} ({})", limit.text, other.name()),
     });
     let observed = format!("{}{}", check.observed, if check.inferred { " (inferred)" } else { "" });
-    vec![name.to_owned(), short_clause(&check.clause).to_owned(), title, observed, limit.unwrap_or_default()]
+    vec![name.to_owned(), short_clause(&check.clause), title, observed, limit.unwrap_or_default()]
 }
 
 /// Conditions and standing checks are shown only where they have something of their own to say.
 fn is_worth_a_row(check: &CheckResult) -> bool {
-    match (check.standing, check.purpose) {
-        (true, _) => has_a_finding(check),
-        (false, Purpose::Condition) => check.verdict > Verdict::Pass,
-        (false, _) => true,
+    match check.role() {
+        CheckRole::StandingRequirement | CheckRole::StandingCondition => has_a_finding(check),
+        CheckRole::Condition => check.verdict > Verdict::Pass,
+        CheckRole::Requirement | CheckRole::Report => true,
     }
 }
 

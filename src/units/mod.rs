@@ -8,7 +8,7 @@ mod time;
 pub(crate) use by_id::list_id;
 pub use by_id::{ById, ListId};
 pub use interval::Interval;
-pub use quantity::{Dimension, Quantity, Unit, decimal, trimmed};
+pub use quantity::{Dimension, Quantity, QuantityError, Unit, decimal, trimmed};
 pub use time::Time;
 
 /// Whether a deceleration, in m/s², is more than the rounding of zero.

@@ -1,10 +1,12 @@
 //! The vehicle, the targets ahead of it and its lane. All values are SI, on the axes of ISO 8855.
 
+mod class;
 mod lane;
 mod sensor;
 mod variable;
 mod vehicle;
 
+pub use class::TargetClass;
 pub use lane::Lane;
 pub use sensor::{Sensor, SensorModel};
 pub use variable::Variable;
@@ -15,7 +17,7 @@ use crate::units::Time;
 pub const MAX_TARGETS: usize = 8;
 const LONGEST_STEP: Time = Time::millis(10);
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Target {
     /// From the front bumper to the target's rear.
     pub range: f64,
@@ -24,6 +26,9 @@ pub struct Target {
     pub speed: f64,
     /// The target slows at this rate until it halts.
     pub deceleration: f64,
+    /// Across the lane, positive to the left.
+    pub lateral_speed: f64,
+    pub class: TargetClass,
 }
 
 /// Everything that can be seen at one instant.
@@ -70,6 +75,7 @@ impl World {
                 let moving =
                     if target.deceleration > 0.0 { seconds.min(target.speed / target.deceleration) } else { seconds };
                 target.range += target.speed * moving - target.deceleration * moving * moving / 2.0 - travelled;
+                target.offset += target.lateral_speed * seconds;
                 if target.deceleration > 0.0 {
                     target.speed = (target.speed - target.deceleration * seconds).max(0.0);
                 }
@@ -99,7 +105,7 @@ mod tests {
     fn braking_from(speed: f64, brakes: BrakeResponse, demand: f64, range: f64) -> World {
         let mut world = World::new(Time::ZERO, brakes, 80.0);
         world.vehicle.speed = speed;
-        world.targets[0] = Some(Target { range, offset: 0.0, speed: 0.0, deceleration: 0.0 });
+        world.targets[0] = Some(Target { range, ..Target::default() });
         world.vehicle.demand(Time::ZERO, demand);
         world
     }
@@ -142,7 +148,7 @@ mod tests {
     fn a_braking_target_halts_and_stays() {
         let brakes = BrakeResponse { delay: Time::ZERO, build_up: 20.0, max_deceleration: 6.0 };
         let mut world = World::new(Time::ZERO, brakes, 80.0);
-        world.targets[0] = Some(Target { range: 10.0, offset: 0.0, speed: 20.0, deceleration: 4.0 });
+        world.targets[0] = Some(Target { range: 10.0, speed: 20.0, deceleration: 4.0, ..Target::default() });
         world.advance(Time::seconds(9.0));
         let target = world.targets[0].unwrap();
         assert_eq!(target.speed, 0.0);

@@ -1,6 +1,6 @@
 //! The values of a scene, under the names that signals have.
 
-use super::{MAX_TARGETS, Scene, Target};
+use super::{MAX_TARGETS, Scene, Target, TargetClass};
 use crate::units::is_braking;
 
 /// A radar takes anything slower for standing still.
@@ -19,6 +19,8 @@ pub enum TargetField {
     Distance,
     Angle,
     DistanceRate,
+    LateralSpeed,
+    Is(TargetClass),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,7 +88,8 @@ impl TargetField {
             "distance" => TargetField::Distance,
             "angle" => TargetField::Angle,
             "distance_rate" => TargetField::DistanceRate,
-            _ => return None,
+            "lateral_speed" => TargetField::LateralSpeed,
+            _ => TargetField::Is(TargetClass::NAMES.iter().find(|(known, _)| *known == name)?.1),
         })
     }
 }
@@ -115,6 +118,7 @@ impl Scene {
             Variable::LaneCurvature => lane.curvature,
             Variable::TargetCount => self.targets.iter().flatten().count() as f64,
             Variable::Target(index, TargetField::Present) => f64::from(self.targets[index].is_some()),
+            Variable::Target(index, TargetField::Is(_)) if self.targets[index].is_none() => 0.0,
             Variable::Target(index, field) => self.target_value(self.targets[index].as_ref()?, field),
         })
     }
@@ -124,7 +128,7 @@ impl Scene {
         // Ahead, the lane bends and points away from the vehicle's own axis.
         let slope = self.lane.heading(self.speed);
         let y = target.offset - self.lane.offset + x * slope + self.lane.curvature * x * x / 2.0;
-        let sideways = -self.lane.lateral_speed + closing * (slope + self.lane.curvature * x);
+        let sideways = target.lateral_speed - self.lane.lateral_speed + closing * (slope + self.lane.curvature * x);
         match field {
             TargetField::Present => 1.0,
             TargetField::Range => x,
@@ -134,7 +138,9 @@ impl Scene {
             TargetField::Speed => target.speed,
             TargetField::Acceleration if target.speed > 0.0 => -target.deceleration - self.acceleration,
             TargetField::Acceleration => -self.acceleration,
-            TargetField::Moving => f64::from(target.speed.abs() > WALKING_PACE),
+            TargetField::Moving => f64::from(target.speed.hypot(target.lateral_speed) > WALKING_PACE),
+            TargetField::LateralSpeed => target.lateral_speed,
+            TargetField::Is(class) => f64::from(target.class == class),
             TargetField::Distance => x.hypot(y),
             TargetField::Angle => y.atan2(x),
             TargetField::DistanceRate if x == 0.0 && y == 0.0 => closing,

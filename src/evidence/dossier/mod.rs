@@ -17,7 +17,7 @@ use super::mix::mix;
 use super::stamp::{report_id, timestamp};
 use crate::judge::{Matrix, MatrixRow, Verdict};
 use crate::plan::CaseId;
-use crate::regulation::{Catalogue, Topic};
+use crate::regulation::{Citation, Clause, Fact, Topic};
 use crate::units::Time;
 use assessment::{Assessment, Runs};
 pub use member::Member;
@@ -48,7 +48,10 @@ pub enum Status {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Line {
-    pub clause: String,
+    pub clause: Clause,
+    /// The edition's own number, where that is another.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cited_as: Option<Citation>,
     pub title: String,
     pub status: Status,
     /// In words, with the reservations.
@@ -83,10 +86,10 @@ fn markings(run: &Member) -> BTreeSet<String> {
 }
 
 /// A descriptive item of the addendum. Benches and logs each have their own answer.
-fn fact(name: &str, law: &Regulation, runs: &[Member]) -> String {
+fn fact(name: Fact, law: &Regulation, runs: &[Member]) -> String {
     let laws = runs.iter().flat_map(|run| &run.result.header.regulations).filter(|own| own.system == law.system);
-    let mut answers: BTreeSet<String> = laws.filter_map(|own| own.facts.get(name).cloned()).collect();
-    if name == "markings" {
+    let mut answers: BTreeSet<String> = laws.filter_map(|own| own.facts.get(&name).cloned()).collect();
+    if name == Fact::Markings {
         let (logs, benches): (Vec<_>, Vec<_>) = runs.iter().partition(|run| run.result.header.method() == Method::Logs);
         let widths: BTreeSet<String> = benches.into_iter().flat_map(markings).collect();
         if !widths.is_empty() {
@@ -104,21 +107,21 @@ fn is_of_another_level(topic: &Topic, law: &Regulation) -> bool {
 }
 
 fn system_dossier(law: &Regulation, members: &[Member]) -> SystemDossier {
-    let (catalogue, runs) = (Catalogue::of(law.system), Runs::new(members));
+    let (catalogue, runs) = (law.catalogue(), Runs::new(members));
     let by_itself = |topic: &Topic| {
         if is_of_another_level(topic, law) {
             return Assessment::new(Status::NotRun, "the ECU file names the other level");
         }
-        runs.failure(topic, law).unwrap_or_else(|| match (&topic.beyond, &topic.fact) {
+        runs.failure(topic, law).unwrap_or_else(|| match (&topic.beyond, topic.fact) {
             (Some(reason), _) => Assessment::new(Status::BeyondABench, reason),
             (_, Some(name)) => Assessment::new(Status::Stated, fact(name, law, members)),
             _ => runs.assess(topic, law),
         })
     };
-    let statuses = catalogue.clauses.iter().map(|topic| (topic, by_itself(topic).status));
-    let open: Vec<(&Topic, Status)> = statuses.filter(|(_, status)| *status > Status::Passed).collect();
-    let line = |topic: &Topic| {
-        let Assessment { mut status, detail, mut reservations } = by_itself(topic);
+    let statuses = catalogue.clauses().map(|topic| (topic, by_itself(&topic).status));
+    let open: Vec<(Topic, Status)> = statuses.filter(|(_, status)| *status > Status::Passed).collect();
+    let line = |topic: Topic, cited_as: Option<Citation>| {
+        let Assessment { mut status, detail, mut reservations } = by_itself(&topic);
         if status == Status::Passed {
             // All of the topic's own sequences have run, so a part that is not run may only await another sequence.
             let awaits_another = |part: &Topic| {
@@ -126,12 +129,13 @@ fn system_dossier(law: &Regulation, members: &[Member]) -> SystemDossier {
             };
             let parts = open.iter().filter(|(part, _)| topic.sums_up(part));
             let parts = parts.filter(|(part, status)| !(*status == Status::NotRun && awaits_another(part)));
-            reservations.extend(parts.map(|(part, _)| Reservation::OpenPart { clause: part.clause.clone() }));
+            reservations.extend(parts.map(|(part, _)| Reservation::OpenPart { clause: part.clause.to_string() }));
             status = if reservations.is_empty() { Status::Passed } else { Status::PassedWithDeviations };
         }
         let remarks = [detail].into_iter().chain(reservations.iter().map(ToString::to_string));
         Line {
             clause: topic.clause.clone(),
+            cited_as,
             title: topic.title.clone(),
             status,
             detail: remarks.collect::<Vec<_>>().join("; "),
@@ -140,8 +144,8 @@ fn system_dossier(law: &Regulation, members: &[Member]) -> SystemDossier {
     };
     SystemDossier {
         regulation: law.clone(),
-        addendum: catalogue.addendum.iter().map(line).collect(),
-        clauses: catalogue.clauses.iter().map(line).collect(),
+        addendum: catalogue.addendum().map(|topic| line(topic, None)).collect(),
+        clauses: catalogue.clauses().map(|topic| line(topic, law.numbering.renumbered(&topic.clause))).collect(),
     }
 }
 
@@ -197,14 +201,15 @@ impl Dossier {
         let runs = Runs::new(&self.runs);
         self.systems.iter().find_map(|system| {
             let law = &system.regulation;
-            let catalogue = Catalogue::of(law.system);
+            let clauses: Vec<Topic> = law.catalogue().clauses().collect();
+            let addendum: Vec<Topic> = law.catalogue().addendum().collect();
             let has_failed = |topics: &[Topic], stated: &Line| {
                 let topic = topics.iter().find(|topic| topic.clause == stated.clause);
                 stated.status != Status::Failed
                     && topic.is_some_and(|topic| !is_of_another_level(topic, law) && runs.failure(topic, law).is_some())
             };
-            let clause = system.clauses.iter().find(|stated| has_failed(&catalogue.clauses, stated));
-            clause.or_else(|| system.addendum.iter().find(|stated| has_failed(&catalogue.addendum, stated)))
+            let clause = system.clauses.iter().find(|stated| has_failed(&clauses, stated));
+            clause.or_else(|| system.addendum.iter().find(|stated| has_failed(&addendum, stated)))
         })
     }
 

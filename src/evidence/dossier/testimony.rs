@@ -2,10 +2,10 @@
 
 use super::{Member, Reservation, Status};
 use crate::evidence::{Method, Regulation, has_a_finding};
-use crate::judge::{CaseResult, CheckResult, Verdict};
+use crate::judge::{CaseResult, CheckResult, CheckRole, Verdict};
 use crate::plan::CaseId;
 use crate::plan::sequence::Purpose;
-use crate::regulation::Topic;
+use crate::regulation::{Clause, Topic};
 
 pub struct Testimony<'a> {
     pub run: &'a Member,
@@ -27,6 +27,11 @@ pub fn tests_the_system(topic: &Topic, law: &Regulation, case: &CaseResult) -> b
     case.system.is_none_or(|system| system == law.system) || topic.is_of_the_safety_concept()
 }
 
+/// A test with no `system` has its clauses as the sequence wrote them.
+fn shows(check: &CheckResult, topic: &Topic, law: &Regulation) -> bool {
+    topic.is_shown_by(&law.clause_of(&check.clause).unwrap_or_else(|| Clause::new(check.clause.as_str())))
+}
+
 fn status_of(verdict: Verdict) -> Status {
     match verdict {
         Verdict::Fail => Status::Failed,
@@ -39,11 +44,10 @@ fn status_of(verdict: Verdict) -> Status {
 /// A standing check that held is no test of its clause. One that did not hold counts, whichever system the case tests.
 fn by_standing_checks(topic: &Topic, law: &Regulation, case: &CaseResult) -> Option<Status> {
     let is_of_the_topic = |check: &&CheckResult| {
-        let clause = law.plain_clause(&check.clause);
-        let cites_this_law = clause != check.clause;
-        (cites_this_law || tests_the_system(topic, law, case)) && topic.is_shown_by(clause)
+        let cites_this_law = law.clause_of(&check.clause).is_some();
+        (cites_this_law || tests_the_system(topic, law, case)) && shows(check, topic, law)
     };
-    let standing = case.checks.iter().filter(|check| check.standing && check.purpose == Purpose::Requirement);
+    let standing = case.checks.iter().filter(|check| check.role() == CheckRole::StandingRequirement);
     let telling = standing.filter(|check| has_a_finding(check)).filter(is_of_the_topic);
     telling.map(|check| status_of(check.verdict)).max()
 }
@@ -53,7 +57,7 @@ fn by_own_checks(topic: &Topic, law: &Regulation, case: &CaseResult) -> Option<S
     let own_checks = || case.checks.iter().filter(|check| !check.standing);
     let worst = |purpose: Purpose| {
         let checks = own_checks().filter(|check| check.purpose == purpose);
-        let of_the_topic = checks.filter(|check| topic.is_shown_by(law.plain_clause(&check.clause)));
+        let of_the_topic = checks.filter(|check| shows(check, topic, law));
         of_the_topic.map(|check| check.verdict).max()
     };
     let verdict = worst(Purpose::Requirement)

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use crate::plan::Plan;
-use crate::plan::setup::{Link, MAX_TARGETS, Setup, SignalId, Signals, TARGET_FIELDS};
+use crate::plan::setup::{Link, MAX_TARGETS, Setup, SignalId, Signals, TARGET_FIELDS, target_traits};
 pub use sequences::Provenance;
 use sequences::SequenceUsed;
 use settings::Setting;
@@ -38,7 +38,10 @@ fn unbound(signals: &Signals) -> Vec<String> {
     let mut unremarkable = BTreeSet::from([SignalId::TRUE_SPEED]);
     unremarkable.extend(signals.find("target_count"));
     for index in 0..MAX_TARGETS {
-        let fields = TARGET_FIELDS.iter().filter(|(field, _)| index > 0 || !OF_THE_TARGET.contains(field));
+        let fields = TARGET_FIELDS
+            .into_iter()
+            .chain(target_traits())
+            .filter(|(field, _)| index > 0 || !OF_THE_TARGET.contains(field));
         unremarkable.extend(fields.filter_map(|(field, _)| signals.target(index, field)));
     }
     let standard = Signals::standard();

@@ -8,10 +8,10 @@ use super::{Binary, Expr, Question, Type, Typed, Unary};
 use crate::can::diagnostics::{Dtc, Request};
 use crate::plan::input::suggest;
 use crate::plan::setup::{Kind, Link, Role, SignalId};
-use crate::units::{Dimension, Time};
+use crate::units::{Dimension, Interval, Time};
 
 /// Each function as the manual shows it.
-const FORMS: [(&str, &str); 39] = [
+const FORMS: [(&str, &str); 40] = [
     ("abs", "abs(VALUE)"),
     ("min", "min(VALUE, VALUE, ...)"),
     ("max", "max(VALUE, VALUE, ...)"),
@@ -40,6 +40,7 @@ const FORMS: [(&str, &str); 39] = [
     ("change", "change(VALUE, INSTANT, INSTANT)"),
     ("lowest", "lowest(VALUE) or lowest(VALUE, INSTANT, INSTANT)"),
     ("highest", "highest(VALUE) or highest(VALUE, INSTANT, INSTANT)"),
+    ("lookup", "lookup('TABLE', VALUE)"),
     ("ttc", "ttc(target1)"),
     ("fault", "fault(NAME) or fault()"),
     ("dtc", "dtc('CODE') or dtc('CODE', MARK)"),
@@ -137,6 +138,42 @@ impl<'a> Parser<'a> {
         Ok(Typed::new(expr, Type::Truth))
     }
 
+    fn lookup(&mut self) -> Parsed {
+        let (name, scope) = (self.word()?, self.context.scope);
+        let Some((table, basis)) = scope.tables.get(name) else {
+            // The edition has been refused, which says more.
+            if scope.incomplete {
+                return Err(None);
+            }
+            return complain(
+                format!("the edition has no table `{name}`"),
+                suggest(name, scope.tables.keys().map(String::as_str)),
+            );
+        };
+        self.expect(",")?;
+        let key = self.any()?;
+        if key.kind != Type::Number(table.key_unit.dimension) {
+            return complain(
+                format!("table `{name}` is over {}, and this is {}", table.key_unit.dimension, key.kind),
+                "",
+            );
+        }
+        self.rests_on(*basis);
+        let expr = match key.expr.constant() {
+            None => Expr::Lookup(table.clone(), key.expr),
+            Some(key) if let Some(value) = table.lookup(Interval::exactly(key)) => Expr::Constant(value.low),
+            Some(key) => {
+                let [key, low, high] =
+                    [key, table.keys().low, table.keys().high].map(|value| table.key_unit.show(value));
+                return complain(format!("{key} is outside table `{name}`, which goes from {low} to {high}"), "");
+            }
+        };
+        Ok(Typed {
+            unit: Some(table.value_unit),
+            ..Typed::new(Arc::new(expr), Type::Number(table.value_unit.dimension))
+        })
+    }
+
     /// True while any of these signals is on.
     fn any_on(&self, signals: impl Iterator<Item = SignalId>) -> Parsed {
         let mut any: Option<Arc<Expr>> = None;
@@ -226,6 +263,7 @@ impl<'a> Parser<'a> {
                 self.signal(fault.signal)?
             }
             "dtc" | "dtc_count" | "accepted" | "says" => self.diagnostic(function)?,
+            "lookup" => self.lookup()?,
             "ttc" => {
                 let target = self.word()?;
                 let field = |field: &str| self.signal(self.signal_named(&format!("{target}_{field}"))?);

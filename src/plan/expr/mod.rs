@@ -12,6 +12,7 @@ pub use parser::{Context, parse};
 use super::Name;
 use super::setup::SignalId;
 use crate::can::diagnostics::{Dtc, Request};
+use crate::regulation::Table;
 use crate::units::{Dimension, Interval, Time, Unit};
 
 pub const TRUE: Interval = Interval { low: 1.0, high: 1.0 };
@@ -31,6 +32,8 @@ pub enum Expr {
     End,
     Unary(Unary, Arc<Expr>),
     Binary(Binary, Arc<Expr>, Arc<Expr>),
+    /// The value that an edition's table has for a key.
+    Lookup(Arc<Table>, Arc<Expr>),
     Known(Arc<Expr>),
     /// With the longest time that a flash or a pause may last.
     Flashing(Arc<Expr>, Time),
@@ -181,6 +184,7 @@ impl Expr {
             | Expr::Broadcast(_) => vec![],
             Expr::Unary(_, a) | Expr::Known(a) | Expr::Flashing(a, _) | Expr::Pulsed(a, _) => vec![a],
             Expr::Seen(a) | Expr::Lately(a, _) | Expr::Soon(a, _) | Expr::Ago(a, _) | Expr::Past(a) => vec![a],
+            Expr::Lookup(_, key) => vec![key],
             Expr::Between(a, b) => vec![a, b],
             Expr::Binary(_, a, b) | Expr::First(a, b) | Expr::Last(a, b) | Expr::At(a, b) => vec![a, b],
             Expr::Highest(a, b, c) => vec![a, b, c],

@@ -81,6 +81,13 @@ pub(super) struct Parser<'a> {
     tally: &'a Tally,
 }
 
+impl Parser<'_> {
+    /// Notes that the value comes, at least in part, from there.
+    pub(super) fn rests_on(&self, basis: Basis) {
+        self.tally.basis.set(self.tally.basis.get().max(basis));
+    }
+}
+
 pub(super) fn condition(typed: Typed) -> Result<Arc<Expr>, Option<Complaint>> {
     match typed.kind {
         Type::Truth => Ok(typed.expr),

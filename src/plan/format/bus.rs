@@ -149,11 +149,22 @@ const OBJECT_LIST_KEYS: &[Key] = &[
     optional("id", TEXTS, "The signal that holds the object's number."),
     optional("first_id", Integer(OBJECT_IDS), "The object number of target 1. Default: 0."),
     required("fields", Table(&FIELDS), "Which signals of the messages carry the target."),
-    optional("constants", BY_SIGNAL, "Values of signals while an object is present, such as its class."),
+    optional("class", Table(&CLASS), "The signal for the target's class, and its value for each class."),
+    optional("constants", BY_SIGNAL, "Values of signals while an object is present, such as its quality."),
     optional("empty", BY_SIGNAL, "Values of signals in a slot with no object."),
 ];
 pub const OBJECT_LIST: Layout = Layout::new("object_list", &[OBJECT_LIST_KEYS])
     .with_rules(&[HasExactlyOne(&["slots", "messages"]), If(&Has("count"), &[Has("header")])]);
+
+const CLASS_KEYS: &[Key] = &[
+    required("signal", Text, "The name of the signal in the DBC. It may hold a `*`."),
+    optional("car", Scalar, "Its value for a car, as a number or a label of the DBC."),
+    optional("truck", Scalar, "Its value for a truck."),
+    optional("motorcycle", Scalar, "Its value for a motorcycle."),
+    optional("bicycle", Scalar, "Its value for a bicycle."),
+    optional("pedestrian", Scalar, "Its value for a pedestrian."),
+];
+pub const CLASS: Layout = Layout::new("class", &[CLASS_KEYS]);
 
 const CARRIER: Shape = AnyOf(&[Text, Table(&FIELD)]);
 const FIELD_NAMES: &[Key] = &[

@@ -7,6 +7,8 @@ use super::layout::Rule::*;
 use super::layout::Shape::*;
 use super::layout::{Action, Actions, Key, Layout, NAME, Shape, optional, required};
 use crate::can::diagnostics::*;
+pub use crate::world::MAX_TARGETS;
+use crate::world::TargetClass;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Load {
@@ -32,7 +34,6 @@ pub const PROTOCOLS: [(&str, bool); 2] = [("j1939", true), ("uds", false)];
 pub const SIDES: [(&str, f64); 3] = [("left", 1.0), ("right", -1.0), ("none", 0.0)];
 pub const CURVES: [(&str, f64); 3] = [("left", 1.0), ("right", -1.0), ("straight", 0.0)];
 pub const LOADS: [(&str, Load); 2] = [("laden", Load::Laden), ("unladen", Load::Unladen)];
-pub const MAX_TARGETS: usize = 8;
 pub const DATA_IDENTIFIERS: RangeInclusive<i128> = 0..=0xFFFF;
 
 /// Text whose value is known only when its parameters are filled in.
@@ -59,6 +60,8 @@ const TARGET: &[Key] = &[
     optional("lateral", AMOUNT, "The target's offset from the centre line. Left is positive."),
     optional("speed", AMOUNT, "The target's speed over the ground."),
     optional("deceleration", AMOUNT, "The target slows down at this rate until it stands."),
+    optional("lateral_speed", AMOUNT, "The target crosses the lane at this speed. Left is positive."),
+    optional("class", AnyOf(&[Choice(&TargetClass::NAMES), WITH_PARAMETER]), "What the target is. Default: a car."),
 ];
 const DRIFT: &[Key] = &[optional("rate", AMOUNT, "The speed across the lane, such as \"0.5 m/s\".")];
 const LOAD: &[Key] = &[

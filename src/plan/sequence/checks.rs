@@ -10,6 +10,7 @@ use crate::plan::format::names;
 use crate::plan::input::{Node, Place, Table};
 use crate::plan::setup::SignalId;
 use crate::regulation::Basis;
+use crate::regulation::{Citation, Clause};
 use crate::units::{Dimension, Time, Unit};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,7 +26,7 @@ pub enum Purpose {
 
 #[derive(Clone, Debug)]
 pub struct Check {
-    pub clause: String,
+    pub clause: Citation,
     pub title: String,
     pub purpose: Purpose,
     /// A condition that is settled before the ECU can fail, so that an attempt which breaks it says nothing.
@@ -115,11 +116,10 @@ pub(super) fn layout(node: &Node) -> Option<Table<'_>> {
 }
 
 /// A clause, or a table of clauses by system.
-pub(super) fn clause(node: &Node, context: Context<'_>) -> Option<String> {
-    if !node.is_table() {
-        return context.text(node);
-    }
-    context.text(node.table(&CLAUSES)?.need(context.scope.text_of("system").unwrap_or("aebs"))?)
+pub(super) fn clause(node: &Node, context: Context<'_>) -> Option<Clause> {
+    let system = context.scope.text_of("system").unwrap_or("aebs");
+    let number = if node.is_table() { node.table(&CLAUSES)?.need(system)? } else { node };
+    context.text(number).map(Clause::new)
 }
 
 /// An instant, or the first time from `from` on that a condition is true.
@@ -205,7 +205,7 @@ impl Check {
     pub(super) fn read(
         node: &Node,
         purpose: Purpose,
-        cite: &dyn Fn(&str) -> String,
+        cite: &dyn Fn(&Clause) -> Citation,
         context: Context<'_>,
     ) -> Option<Check> {
         let table = layout(node)?;
@@ -224,7 +224,7 @@ impl Check {
             _ if let Some(reason) = table.get("untested") => Rule::Untested(context.text(reason)?),
             _ => Rule::Hold(hold(&table, context)?),
         };
-        let clause = table.get("clause").map_or(Some(String::new()), |node| clause(node, context))?;
+        let clause = table.get("clause").map_or(Some(Clause::default()), |node| clause(node, context))?;
         Some(Check {
             clause: cite(&clause),
             title: context.text(table.get("title")?)?,
@@ -238,7 +238,7 @@ impl Check {
     }
 
     /// The check that a step brings with it.
-    pub(super) fn of_step(node: &Node, title: String, clause: String, purpose: Purpose, rule: Rule) -> Check {
+    pub(super) fn of_step(node: &Node, title: String, clause: Citation, purpose: Purpose, rule: Rule) -> Check {
         let place = node.place.clone();
         Check { clause, title, purpose, is_entry: false, is_standing: false, breach: None, place, rule }
     }
@@ -246,7 +246,7 @@ impl Check {
     pub(super) fn precondition(
         node: &Node,
         title: String,
-        clause: String,
+        clause: Citation,
         start: Arc<Expr>,
         expect: Arc<Expr>,
         text: String,

@@ -15,6 +15,7 @@ use crate::plan::item::Item;
 use crate::plan::scope::{Scope, Value};
 use crate::plan::setup::{Setup, SignalId};
 use crate::regulation::{Basis, System};
+use crate::regulation::{Citation, Clause};
 
 const MOST_KEYS: usize = 16;
 const MOST_STEPS_AND_CHECKS: usize = 500_000;
@@ -255,7 +256,7 @@ impl<'a> Expander<'a> {
             return self.push(test, choice, title, Err(skip));
         }
         let rules = test.system.and_then(|system| setup.system(system)?.rules.as_ref());
-        let cite = |clause: &str| rules.map_or_else(|| clause.to_owned(), |rules| rules.cite(clause));
+        let cite = |clause: &Clause| rules.map_or_else(|| clause.as_written(), |rules| rules.cite(clause));
         let mut reader = StepReader { setup, fragments: &[], definitions: &[], cite: &cite, script: Script::default() };
         for steps in [self.reset, &[]].into_iter().skip(usize::from(self.reset.is_empty())) {
             reader.script.prepare(setup);
@@ -300,7 +301,7 @@ impl<'a> Expander<'a> {
         &self,
         node: &Node,
         injected: &[usize],
-        cite: &dyn Fn(&str) -> String,
+        cite: &dyn Fn(&Clause) -> Citation,
         context: Context<'_>,
     ) -> Option<()> {
         let table = node.table(&KEEP_CONNECTED)?;

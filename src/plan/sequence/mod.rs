@@ -28,6 +28,7 @@ use super::{CaseId, Name};
 use crate::can::diagnostics::Request;
 use crate::regulation::System;
 use crate::units::Time;
+use crate::world::TargetClass;
 
 #[derive(Clone, Debug)]
 pub struct Case {
@@ -199,6 +200,8 @@ pub struct TargetChange {
     pub lateral: Option<f64>,
     pub speed: Option<f64>,
     pub deceleration: Option<f64>,
+    pub lateral_speed: Option<f64>,
+    pub class: Option<TargetClass>,
 }
 
 #[derive(Clone, Debug)]

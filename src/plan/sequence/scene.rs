@@ -7,6 +7,7 @@ use crate::plan::format::step::{CURVES, LANE};
 use crate::plan::input::{Node, Table};
 use crate::plan::setup::{Link, MAX_TARGETS, SignalId};
 use crate::units::Dimension;
+use crate::world::TargetClass;
 
 /// `present` says which targets are there, and is brought up to date.
 pub(super) fn target(
@@ -36,6 +37,8 @@ pub(super) fn target(
         lateral: table.get("lateral").and_then(|lateral| context.quantity(lateral, Dimension::LENGTH)),
         speed: table.get("speed").and_then(|speed| context.quantity(speed, Dimension::SPEED)),
         deceleration: table.get("deceleration").and_then(|rate| context.size(rate, Dimension::ACCELERATION)),
+        lateral_speed: table.get("lateral_speed").and_then(|speed| context.quantity(speed, Dimension::SPEED)),
+        class: table.get("class").and_then(|class| context.scope.word(class)?.choice("class", &TargetClass::NAMES)),
     };
     let signal = |field: &str| context.setup.signals.target(index, field);
     // A target may start beyond the sensors' reach; one that they see must fit its signal.
@@ -43,6 +46,13 @@ pub(super) fn target(
     check_sendable(context.setup, range.unwrap_or(subject), signal("range")?, seen)?;
     if let (Some(node), Some(lateral)) = (table.get("lateral"), change.lateral.filter(|lateral| *lateral != 0.0)) {
         check_sendable(context.setup, node, signal("lateral")?, Some(lateral))?;
+    }
+    if let Some(node) = table.get("lateral_speed").filter(|_| change.lateral_speed != Some(0.0)) {
+        check_sendable(context.setup, node, signal("lateral")?, None)?;
+    }
+    // A sensor that sends no class is taken to see cars.
+    if let (Some(node), Some(class)) = (table.get("class"), change.class.filter(|class| *class != TargetClass::Car)) {
+        check_sendable(context.setup, node, signal(class.name())?, None)?;
     }
     Some(Action::Target(change))
 }

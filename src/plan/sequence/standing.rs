@@ -4,6 +4,7 @@ use super::{Check, Purpose};
 use crate::plan::expr::Context;
 use crate::plan::input::Node;
 use crate::plan::setup::SystemSettings;
+use crate::regulation::Clause;
 use crate::regulation::System;
 
 /// The checks for one case, which tests `tested`.
@@ -34,7 +35,7 @@ fn read_for<'a>(
     checks: &mut Vec<Check>,
 ) {
     let rules = system.and_then(|settings| settings.rules.as_ref());
-    let cite = |clause: &str| rules.map_or_else(|| clause.to_owned(), |rules| rules.cite(clause));
+    let cite = |clause: &Clause| rules.map_or_else(|| clause.as_written(), |rules| rules.cite(clause));
     let read = nodes.filter_map(|(purpose, node)| Check::read(node, *purpose, &cite, context));
     checks.extend(read.map(|check| Check { is_standing: true, ..check }));
 }

@@ -13,6 +13,7 @@ use crate::plan::format::step::{LOADS, Load, SIDES, STEP};
 use crate::plan::input::{Node, Table, suggest};
 use crate::plan::scope::{Scope, Value};
 use crate::plan::setup::{BrakeSettings, Kind, MAX_TARGETS, Role, Setup, SignalId, Supply, SupplyId};
+use crate::regulation::{Citation, Clause};
 use crate::units::{ById, Dimension, Time};
 
 const DEEPEST_FRAGMENT: usize = 16;
@@ -50,7 +51,7 @@ pub(super) struct StepReader<'a> {
     pub setup: &'a Setup,
     pub fragments: &'a [(Node, Node)],
     pub definitions: &'a [(Node, Node)],
-    pub cite: &'a dyn Fn(&str) -> String,
+    pub cite: &'a dyn Fn(&Clause) -> Citation,
     pub script: Script,
 }
 
@@ -249,7 +250,7 @@ impl StepReader<'_> {
         Some(Action::Manual { text, is_question, timeout })
     }
 
-    fn clause(&self, table: &Table<'_>, context: Context<'_>) -> String {
+    fn clause(&self, table: &Table<'_>, context: Context<'_>) -> Citation {
         let clause = table.get("clause").and_then(|clause| super::checks::clause(clause, context));
         clause.map(|clause| (self.cite)(&clause)).unwrap_or_default()
     }

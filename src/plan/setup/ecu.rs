@@ -119,7 +119,8 @@ fn read_rules(table: &Table<'_>, system: System, vehicle: Option<&VehicleType>, 
     let edition = Edition::parse(&source.text, &mut |base| Some(open_built_in(base, files)?.text.clone()));
     let edition = edition.map_err(|error| report(node, &source, error)).ok()?;
     let (level, elects) = (table.integer("level", LEVELS), table.flag("elect_row_1").unwrap_or(false));
-    let mut rules = Rules::select(&edition, vehicle?, level, elects).map_err(|reason| node.error(reason)).ok()?;
+    let mut rules =
+        Rules::select(&edition, vehicle?, level, elects).map_err(|reason| node.error(reason.to_string())).ok()?;
     if rules.system != system {
         return node.fail(format!("`{name}` is a regulation for {}", rules.system.name().to_uppercase()), "");
     }

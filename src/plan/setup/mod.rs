@@ -35,7 +35,7 @@ pub use faults::{Corruption, Fault};
 pub use flash::Flash;
 pub use logs::{ObjectKey, Sighting};
 pub use restbus::{Feed, Transmission};
-pub use signals::{Kind, Link, Role, SignalId, Signals, TARGET_FIELDS};
+pub use signals::{Kind, Link, Role, SignalId, Signals, TARGET_FIELDS, target_traits};
 pub use supply::{Supply, SupplyId};
 
 use super::concept;

@@ -6,11 +6,12 @@ use super::{
     Buses, CanBinding, Feed, Kind, Link, MessageAddress, ObjectKey, Sighting, SignalAddress, Signals, Transmission,
 };
 use crate::can::BusId;
-use crate::plan::format::bus::{FIELD, FIELDS, OBJECT_IDS, OBJECT_LIST};
+use crate::plan::format::bus::{CLASS, FIELD, FIELDS, OBJECT_IDS, OBJECT_LIST};
 use crate::plan::format::step::MAX_TARGETS;
 use crate::plan::glob;
 use crate::plan::input::{Node, Table, suggest};
 use crate::units::Dimension;
+use crate::world::TargetClass;
 
 pub fn read_all(entries: &[(Node, Node)], buses: &mut Buses, signals: &mut Signals) -> Vec<Transmission> {
     let mut restbus = Vec::new();
@@ -81,6 +82,9 @@ fn read(table: &Table<'_>, group: usize, buses: &mut Buses, signals: &mut Signal
             Some(Sighting { address: object.address, list: group, key, fields: Vec::new(), empty: Vec::new() });
     }
     fill(table, &mut objects, &numbers, buses, signals)?;
+    if let Some(class) = table.get("class").and_then(|class| class.table(&CLASS)) {
+        classify(&class, &mut objects, &numbers, buses, signals)?;
+    }
     list.extend(objects);
 
     let cycle = table.get("cycle").and_then(Node::period).or_else(|| list.iter().find_map(|sent| sent.cycle));
@@ -109,6 +113,29 @@ fn locate(name: &Node, objects: &[Transmission], buses: &Buses) -> Option<Vec<(u
     } else {
         Some(found)
     }
+}
+
+/// The classes come after the list's constants, and so outrank them.
+fn classify(
+    table: &Table<'_>,
+    objects: &mut [Transmission],
+    numbers: &[usize],
+    buses: &Buses,
+    signals: &mut Signals,
+) -> Option<()> {
+    for (index, address) in locate(table.need("signal")?, objects, buses)? {
+        let signal = buses.signal(address);
+        for (class, _) in TargetClass::NAMES {
+            let (Some(value), Some(source)) = (table.get(class), signals.target(numbers[index], class)) else {
+                continue;
+            };
+            objects[index].constants.push((source, signal.field, read_bits(value, signal)?));
+            if !signals[source].is_bound() && !buses.from_logs {
+                signals[source].link = Link::Listed;
+            }
+        }
+    }
+    Some(())
 }
 
 /// `numbers` says which target each of `objects` is for.

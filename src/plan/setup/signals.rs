@@ -9,6 +9,7 @@ use crate::plan::format::step::MAX_TARGETS;
 use crate::plan::input::{Node, suggest};
 use crate::regulation::System;
 use crate::units::{Dimension, Time};
+use crate::world::TargetClass;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SignalId(pub usize);
@@ -149,6 +150,11 @@ pub const TARGET_FIELDS: [(&str, Kind); 11] = [
     ("distance_rate", SPEED),
 ];
 
+/// What the model knows of a target beyond `TARGET_FIELDS`, and a log does not give.
+pub fn target_traits() -> impl Iterator<Item = (&'static str, Kind)> {
+    TargetClass::NAMES.iter().map(|(class, _)| (*class, Kind::Switch)).chain([("lateral_speed", SPEED)])
+}
+
 impl SignalId {
     // The first entries of `STANDARD`.
     pub const IGNITION: SignalId = SignalId(0);
@@ -176,7 +182,7 @@ impl Signals {
             }
         }
         for number in 1..=MAX_TARGETS {
-            for (field, kind) in TARGET_FIELDS {
+            for (field, kind) in TARGET_FIELDS.into_iter().chain(target_traits()) {
                 signals.add(&format!("target{number}_{field}"), kind, Role::World);
             }
         }
@@ -257,5 +263,6 @@ mod tests {
     #[test]
     fn an_object_list_can_carry_every_field_of_a_target() {
         assert_eq!(names(&bus::FIELDS), TARGET_FIELDS.map(|(name, _)| name));
+        assert_eq!(names(&bus::CLASS)[1..], TargetClass::NAMES.map(|(name, _)| name));
     }
 }

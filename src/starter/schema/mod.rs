@@ -2,22 +2,41 @@
 
 mod patterns;
 
+use schemars::JsonSchema;
+use schemars::generate::SchemaSettings;
 use serde_json::{Map, Value, json};
 
 use crate::plan::format::{Actions, Drivers, FILES, Key, Layout, Rule, Shape, names};
+use crate::regulation::{Edition, InHouse};
 use crate::units::Dimension;
 
+type Describe = fn() -> Value;
+
+/// The formats that are read by their types, which are then their description.
+const TYPED_FILES: [(&str, Describe); 2] = [("edition", of_type::<Edition>), ("limits", of_type::<InHouse>)];
+
 pub fn formats() -> impl Iterator<Item = &'static str> {
-    FILES.iter().map(|(name, _)| *name)
+    FILES.iter().map(|(name, _)| *name).chain(TYPED_FILES.map(|(name, _)| name))
+}
+
+fn of_type<T: JsonSchema>() -> Value {
+    SchemaSettings::draft07().into_generator().into_root_schema_for::<T>().into()
+}
+
+fn of_layout(layout: &Layout) -> Value {
+    let mut writer = Writer::default();
+    let mut schema = writer.table(layout);
+    schema["definitions"] = writer.definitions.into();
+    schema
 }
 
 pub fn of(format: &str) -> Option<String> {
-    let (_, layout) = FILES.iter().find(|(name, _)| *name == format)?;
-    let mut writer = Writer::default();
-    let mut schema = writer.table(layout);
+    let mut schema = match FILES.iter().find(|(name, _)| *name == format) {
+        Some((_, layout)) => of_layout(layout),
+        None => TYPED_FILES.iter().find(|(name, _)| *name == format).map(|(_, describe)| describe())?,
+    };
     schema["$schema"] = "http://json-schema.org/draft-07/schema#".into();
     schema["title"] = format!("rig: {format} file").into();
-    schema["definitions"] = writer.definitions.into();
     Some(format!("{schema:#}\n"))
 }
 
