@@ -90,6 +90,14 @@ impl Conversion {
     /// A value that has a text has a number too, as in a DBC.
     #[inline]
     pub fn number(&self, raw: f64, is_float: bool) -> f64 {
+        // The usual rule is worth inlining, and the others are not.
+        match self.rule {
+            Rule::Linear { offset, factor } => raw * factor + offset,
+            _ => self.number_by_any_rule(raw, is_float),
+        }
+    }
+
+    fn number_by_any_rule(&self, raw: f64, is_float: bool) -> f64 {
         match &self.rule {
             Rule::Linear { offset, factor } => raw * factor + offset,
             Rule::Rational([a, b, c, d, e, f]) => (a * raw * raw + b * raw + c) / (d * raw * raw + e * raw + f),

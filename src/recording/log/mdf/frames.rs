@@ -2,9 +2,10 @@
 
 use std::io;
 
-use super::channel::Channel;
+use super::channel::{Channel, Validity};
 use super::file::Mdf;
 use super::layout::Group;
+use super::member::Member;
 use super::merge::{Merge, Reading, Visit};
 use crate::can::{Frame, FrameKind, Id};
 use crate::recording::Direction;
@@ -28,18 +29,19 @@ pub fn event(group: &Group) -> Option<(&'static str, FrameKind)> {
 /// The channels of one group that make up a frame.
 struct Members {
     kind: FrameKind,
-    whole: Option<Channel>,
-    id: Option<Channel>,
-    is_extended: Option<Channel>,
-    bus: Option<Channel>,
+    /// Those that the writer can mark as invalid, and that a frame cannot do without.
+    essential: Vec<Channel>,
+    id: Member,
+    is_extended: Member,
+    bus: Member,
     /// For a group that has no `BusChannel`.
     usual_bus: u32,
-    length_code: Option<Channel>,
-    length: Option<Channel>,
+    length_code: Member,
+    length: Member,
     data: Option<Channel>,
-    is_sent: Option<Channel>,
-    is_fd: Option<Channel>,
-    rate_switch: Option<Channel>,
+    is_sent: Member,
+    is_fd: Member,
+    rate_switch: Member,
 }
 
 /// The number in a name such as `CAN2`.
@@ -59,27 +61,33 @@ impl Members {
                 Some((channel, None)) if member != "DataBytes" && !channel.is_number() => {
                     Err(fault(format!("`{}` is not a number", channel.name)))
                 }
-                _ => Ok(channel.cloned()),
+                _ => Ok(channel),
             }
         };
+        let member = |channel: Option<&Channel>| Member::new(channel, group.record_size.unwrap_or(0));
+        let (id, is_extended, bus) = (find("ID")?, find("IDE")?, find("BusChannel")?);
+        let (length_code, length, data) = (find("DLC")?, find("DataLength")?, find("DataBytes")?);
+        let essential =
+            [named(event), bus, id.filter(|_| kind != FrameKind::Error), data.filter(|_| kind == FrameKind::Classic)];
+        let essential = essential.into_iter().flatten().filter(|channel| channel.validity != Validity::Always);
         let members = Members {
             kind,
-            whole: named(event).cloned(),
-            id: find("ID")?,
-            is_extended: find("IDE")?,
-            bus: find("BusChannel")?,
+            essential: essential.cloned().collect(),
+            id: member(id),
+            is_extended: member(is_extended),
+            bus: member(bus),
             usual_bus: bus_in(&group.source).or_else(|| bus_in(&group.name)).unwrap_or(1),
-            length_code: find("DLC")?,
-            length: find("DataLength")?,
-            data: find("DataBytes")?,
-            is_sent: find("Dir")?,
-            is_fd: find("EDL")?,
-            rate_switch: find("BRS")?,
+            length_code: member(length_code),
+            length: member(length),
+            data: data.cloned(),
+            is_sent: member(find("Dir")?),
+            is_fd: member(find("EDL")?),
+            rate_switch: member(find("BRS")?),
         };
         let needs = [
             (group.time.is_none(), "channel of time"),
-            (kind != FrameKind::Error && members.id.is_none(), "`ID`"),
-            (kind == FrameKind::Classic && members.data.is_none(), "`DataBytes`"),
+            (kind != FrameKind::Error && id.is_none(), "`ID`"),
+            (kind == FrameKind::Classic && data.is_none(), "`DataBytes`"),
         ];
         match needs.into_iter().find(|(is_missing, _)| *is_missing) {
             Some((_, what)) => Err(fault(format!("it has no {what}"))),
@@ -89,11 +97,7 @@ impl Members {
 
     #[inline]
     fn is_valid(&self, record: &[u8]) -> bool {
-        let is_valid = |channel: &Option<Channel>| channel.as_ref().is_none_or(|channel| channel.is_valid(record));
-        is_valid(&self.whole)
-            && is_valid(&self.bus)
-            && (self.kind == FrameKind::Error || is_valid(&self.id))
-            && (self.kind != FrameKind::Classic || is_valid(&self.data))
+        self.essential.iter().all(|channel| channel.is_valid(record))
     }
 }
 
@@ -114,7 +118,7 @@ pub struct Frames {
 impl Reading for Frames {
     type Item = Logged;
 
-    #[inline]
+    #[inline(always)]
     fn read(&mut self, visit: &mut Visit<'_>) -> io::Result<Option<Logged>> {
         const EXTENDED_FLAG: u32 = 1 << 31;
         let (record, index) = (visit.record.bytes, visit.record.index);
@@ -123,13 +127,8 @@ impl Reading for Frames {
             self.invalid += 1;
             return Ok(Some(Logged::Invalid));
         }
-        let value = |member: &Option<Channel>| {
-            member
-                .as_ref()
-                .filter(|channel| channel.is_valid(record))
-                .map(|channel| channel.physical(record, index) as i64 as u32)
-        };
-        let flag = |member: &Option<Channel>| value(member).is_some_and(|value| value != 0);
+        let value = |member: &Member| member.read(record, index);
+        let flag = |member: &Member| member.read(record, index).is_some_and(|value| value != 0);
         let number = value(&members.id).unwrap_or(0);
         let is_extended = flag(&members.is_extended) || number & EXTENDED_FLAG != 0 || number > Id::STANDARD_MASK;
         let id = if is_extended { Id::extended(number) } else { Id::standard(number) };

@@ -8,6 +8,7 @@ use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use super::blocks::{Block, Blocks};
 use super::channel::{Channel, Encoding, Placement, Validity};
 use super::conversion::Conversions;
+use super::member::Stamp;
 use super::source::Source;
 use crate::recording::log::{Clock, invalid};
 use crate::units::Time;
@@ -46,6 +47,8 @@ pub struct Group {
     pub channels: Vec<Channel>,
     /// The place of the channel that gives the time.
     pub time: Option<usize>,
+    /// Reads that channel.
+    stamp: Option<Stamp>,
 }
 
 pub struct Layout {
@@ -99,13 +102,20 @@ impl Layout {
     }
 
     /// The Unix time of a record. `None` if its group has no time, or its own is not valid.
-    #[inline]
+    #[inline(always)]
     pub fn time(&self, group: usize, record: &[u8], index: u64) -> Option<Time> {
-        let group = &self.groups[group];
-        let channel = Some(&group.channels[group.time?]).filter(|channel| channel.is_valid(record))?;
-        let seconds = Some(channel.physical(record, index)).filter(|seconds| seconds.abs() < LATEST)?;
-        Some(self.start.whole + Time::seconds(seconds + self.start.rest))
+        let seconds =
+            self.groups[group].stamp.as_ref()?.read(record, index).filter(|seconds| seconds.abs() < LATEST)?;
+        Some(self.start.whole + rounded(seconds + self.start.rest))
     }
+}
+
+/// As [`Time::seconds`], without its call to the C library for every record.
+#[inline]
+fn rounded(seconds: f64) -> Time {
+    let micros = seconds * 1e6;
+    // With a whole half, the float just below 0.5 would be rounded up.
+    Time::micros((micros + 0.5_f64.next_down().copysign(micros)) as i64)
 }
 
 /// The start is UTC, and its offsets only tell the local time, unless it is marked as local.
@@ -175,6 +185,7 @@ impl Reader<'_> {
             let about = self.blocks.read(block.link(3), b"SI", 0)?;
             source = format!("{} {}", self.blocks.text(about.link(0))?, self.blocks.text(about.link(1))?);
         }
+        let time = channels.iter().position(|channel| channel.is_time && channel.is_number() && channel.flaw.is_none());
         Ok(Group {
             at: block.header.at,
             data_group,
@@ -187,7 +198,8 @@ impl Reader<'_> {
             // asammdf leaves the first flag on the signals that it decodes from a bus.
             is_bus_events: flags & BUS_EVENTS != 0
                 && (flags & ONLY_EVENTS != 0 || channels.iter().any(|channel| channel.is_structure)),
-            time: channels.iter().position(|channel| channel.is_time && channel.is_number() && channel.flaw.is_none()),
+            time,
+            stamp: time.zip(record_size).map(|(time, size)| Stamp::new(&channels[time], size)),
             channels,
         })
     }
@@ -333,5 +345,23 @@ fn flaw(channel: &Channel, shape: Shape) -> Option<String> {
         Some(format!("is a number of {} bits", channel.bits))
     } else {
         channel.conversion.unsupported().map(|what| format!("has {what}, which `rig` cannot work out"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_is_rounded_as_in_every_other_format() {
+        let mut random = fastrand::Rng::with_seed(5);
+        let wholes = (0..50_000).map(|_| random.u64(..) >> random.u32(7..64));
+        for whole in [0].into_iter().chain(wholes) {
+            let tie = (whole as f64 + 0.5) / 1e6;
+            for seconds in [tie.next_down(), tie, tie.next_up(), whole as f64 / 1e6] {
+                assert_eq!(rounded(seconds), Time::seconds(seconds), "{seconds}");
+                assert_eq!(rounded(-seconds), Time::seconds(-seconds), "-{seconds}");
+            }
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! The records of several groups, merged into the order of their times.
 
 use std::cmp::Reverse;
+use std::collections::binary_heap::PeekMut;
 use std::collections::{BTreeMap, BinaryHeap, VecDeque};
 use std::io;
 
@@ -28,20 +29,16 @@ pub struct Visit<'a> {
 
 impl Visit<'_> {
     /// The bytes of a channel of this record. `None` if the file ends before them.
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&mut self, channel: &Channel) -> io::Result<Option<&[u8]>> {
         let Record { group, index, bytes } = self.record;
         match channel.placement {
             Placement::InStream(link) => {
                 let known = self.entries.iter().position(|(owner, _)| *owner == channel.at);
-                let place = known.unwrap_or(self.entries.len());
-                if place >= MOST_PASSES {
-                    return Err(invalid(format!(
-                        "a data group has more than {MOST_PASSES} channels of variable length"
-                    )));
-                } else if known.is_none() {
-                    self.entries.push((channel.at, Entries::new(&self.mdf.source, &self.mdf.layout, link)?));
-                }
+                let place = match known {
+                    Some(place) => place,
+                    None => add_entries(self.entries, self.mdf, channel, link)?,
+                };
                 self.entries[place].1.get(channel.word(bytes))
             }
             Placement::WithLength(link) => {
@@ -57,6 +54,16 @@ impl Visit<'_> {
         let name = &self.mdf.layout.groups[self.record.group].name;
         invalid(format!("record {} of the group `{name}` {cause}", self.record.index + 1))
     }
+}
+
+/// Opens the values of a channel of variable length, and gives their place.
+#[cold]
+fn add_entries(entries: &mut Vec<(u64, Entries)>, mdf: &Mdf, channel: &Channel, link: u64) -> io::Result<usize> {
+    if entries.len() >= MOST_PASSES {
+        return Err(invalid(format!("a data group has more than {MOST_PASSES} channels of variable length")));
+    }
+    entries.push((channel.at, Entries::new(&mdf.source, &mdf.layout, link)?));
+    Ok(entries.len() - 1)
 }
 
 /// What is made of each record.
@@ -79,6 +86,8 @@ struct Lane<T> {
     hold_back: Time,
     latest: Time,
     has_ended: bool,
+    /// The earliest record, once it is certain.
+    head: Option<T>,
     /// Most records come in order, and need no sorting.
     in_order: VecDeque<(Time, T)>,
     /// By time, and then by arrival.
@@ -94,24 +103,35 @@ impl<T> Lane<T> {
         first.map(|(time, _)| *time).into_iter().chain(late.map(|((time, _), _)| *time)).min()
     }
 
-    /// Reads on until its earliest record is certain, and gives that record's time.
+    /// Reads on until its earliest record is certain, makes that the head, and gives its time.
     #[inline]
     fn settle<R: Reading<Item = T>>(&mut self, mdf: &Mdf, reading: &mut R) -> io::Result<Option<Time>> {
+        if self.hold_back == Time::ZERO { self.read_head(mdf, reading) } else { self.sort_head(mdf, reading) }
+    }
+
+    /// Makes the next record of the file the head.
+    fn read_head<R: Reading<Item = T>>(&mut self, mdf: &Mdf, reading: &mut R) -> io::Result<Option<Time>> {
+        while let Some(record) = self.records.next()? {
+            let time = mdf.time_of(&record)?;
+            self.head = reading.read(&mut Visit { mdf, record, time, entries: &mut self.entries })?;
+            if let Some(item) = &self.head {
+                self.lease.grow_to(self.held + Self::weight::<R>(item))?;
+                return Ok(Some(time));
+            }
+        }
+        self.has_ended = true;
+        Ok(None)
+    }
+
+    fn sort_head<R: Reading<Item = T>>(&mut self, mdf: &Mdf, reading: &mut R) -> io::Result<Option<Time>> {
         loop {
             let earliest = self.earliest();
             if self.has_ended || earliest.is_some_and(|time| self.latest - time >= self.hold_back) {
+                self.head = earliest.and_then(|time| self.take::<R>(time));
                 return Ok(earliest);
             }
-            let Some(record) = self.records.next()? else {
-                self.has_ended = true;
-                continue;
-            };
-            let time = mdf.time_of(&record)?;
-            let Some(item) = reading.read(&mut Visit { mdf, record, time, entries: &mut self.entries })? else {
-                continue;
-            };
+            let Some((time, item)) = self.read_head(mdf, reading)?.zip(self.head.take()) else { continue };
             self.held += Self::weight::<R>(&item);
-            self.lease.grow_to(self.held)?;
             self.arrivals += 1;
             if time >= self.latest {
                 self.latest = time;
@@ -189,11 +209,13 @@ impl<R: Reading> Merge<R> {
 
     #[inline]
     pub fn next(&mut self) -> io::Result<Option<R::Item>> {
-        let Some(Reverse((time, index))) = self.heads.pop() else { return Ok(None) };
+        let Some(mut first) = self.heads.peek_mut() else { return Ok(None) };
+        let Reverse((_, index)) = *first;
         let lane = &mut self.lanes[index];
-        let item = lane.take::<R>(time);
-        if let Some(next) = lane.settle(&self.mdf, &mut self.reading)? {
-            self.heads.push(Reverse((next, index)));
+        let item = lane.head.take();
+        match lane.settle(&self.mdf, &mut self.reading)? {
+            Some(time) => *first = Reverse((time, index)),
+            None => drop(PeekMut::pop(first)),
         }
         self.count += 1;
         Ok(item)
@@ -207,6 +229,7 @@ fn lane<T>(mdf: &Mdf, data_group: usize, hold_back: Time, is_wanted: impl Fn(usi
         hold_back,
         latest: Time::ZERO - Time::NEVER,
         has_ended: false,
+        head: None,
         in_order: VecDeque::new(),
         late: BTreeMap::new(),
         arrivals: 0,

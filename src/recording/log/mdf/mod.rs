@@ -11,6 +11,7 @@ mod file;
 mod formula;
 mod frames;
 mod layout;
+mod member;
 mod merge;
 mod reader;
 mod records;

@@ -16,8 +16,8 @@ use crate::units::Time;
 pub enum Reader {
     Frames {
         merge: Merge<Frames>,
-        /// The bus channel of the latest frame, and its name.
-        channel: (u32, String),
+        /// The bus channels so far, with their names. The log limits how many there are.
+        channels: Vec<(u32, String)>,
     },
     Signals {
         merge: Merge<Carried>,
@@ -33,7 +33,7 @@ impl Reader {
             let way_out = "to bind them, give the file to a `[bus.NAME]` that has no `dbc`";
             return Err(invalid(format!("it holds signals and no CAN frames; {way_out}")));
         }
-        Ok(Reader::Frames { merge: mdf.frames()?, channel: (0, "0".to_owned()) })
+        Ok(Reader::Frames { merge: mdf.frames()?, channels: Vec::new() })
     }
 
     pub fn of_signals(mdf: Mdf, carriers: &[Carrier], channel: &str) -> io::Result<Reader> {
@@ -43,12 +43,13 @@ impl Reader {
     #[inline]
     pub(in crate::recording::log) fn read(&mut self) -> io::Result<Option<Content<'_>>> {
         match self {
-            Reader::Frames { merge, channel } => match merge.next()? {
+            Reader::Frames { merge, channels } => match merge.next()? {
                 Some(Logged::Frame(line, bus)) => {
-                    if bus != channel.0 {
-                        *channel = (bus, bus.to_string());
+                    let place = channels.iter().position(|(known, _)| *known == bus).unwrap_or(channels.len());
+                    if place == channels.len() {
+                        channels.push((bus, bus.to_string()));
                     }
-                    Ok(Some(Content::Frame(line, channel.1.as_bytes())))
+                    Ok(Some(Content::Frame(line, channels[place].1.as_bytes())))
                 }
                 Some(Logged::Invalid) => Ok(Some(Content::Loss(Loss { frames: Some(1), ..Loss::default() }))),
                 None => Ok(None),

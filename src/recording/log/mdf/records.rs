@@ -10,6 +10,8 @@ use crate::recording::log::invalid;
 
 /// A record of variable length begins with its length.
 pub const LENGTH_SIZE: usize = 4;
+/// Up to so many kinds of record, trying each is faster than a binary search.
+const FEW_KINDS: usize = 16;
 
 struct Kind {
     id: u64,
@@ -31,6 +33,8 @@ pub struct Records {
     stream: Stream,
     data_group: usize,
     id_size: usize,
+    /// Leaves the id of a record's first eight bytes.
+    id_mask: u64,
     /// By id.
     kinds: Vec<Kind>,
     /// The size of the record that was given last, which is still in the stream.
@@ -58,7 +62,8 @@ impl Records {
         // Records of no bytes would never end.
         let is_empty = about.id_size == 0 && kinds.iter().all(|kind| kind.size == Some(0));
         let stream = Stream::new(source, if is_empty { 0 } else { about.data })?;
-        Ok(Records { stream, data_group, id_size: about.id_size, kinds, lent: 0, ends_within_a_record: false })
+        let (id_size, id_mask) = (about.id_size, !u64::MAX.unbounded_shl(8 * about.id_size as u32));
+        Ok(Records { stream, data_group, id_size, id_mask, kinds, lent: 0, ends_within_a_record: false })
     }
 
     pub fn is_cut(&self) -> bool {
@@ -75,39 +80,78 @@ impl Records {
     }
 
     /// The next record of a wanted group.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self) -> io::Result<Option<Record<'_>>> {
-        self.stream.consume(std::mem::take(&mut self.lent))?;
-        while self.stream.fill(1)? {
-            let Some((place, size)) = self.measure()? else { break };
+        self.stream.skip(std::mem::take(&mut self.lent));
+        loop {
+            let (place, size) = match self.measure_ready() {
+                Some(measured) => measured,
+                None => match self.read_on()? {
+                    Some(measured) => measured,
+                    None => return Ok(None),
+                },
+            };
             let kind = &mut self.kinds[place];
-            if kind.is_wanted && size > LARGEST_PIECE {
-                return Err(self.fault(&format!("a record of more than the limit of {} MiB", LARGEST_PIECE >> 20)));
-            }
-            let is_whole = if kind.is_wanted { self.stream.fill(size)? } else { self.stream.consume(size)? };
-            if !is_whole {
-                self.ends_within_a_record = true;
-                break;
-            }
             kind.count += 1;
             if kind.is_wanted {
                 self.lent = size;
                 let bytes = &self.stream.ready()[self.id_size..size];
                 return Ok(Some(Record { group: kind.group, index: kind.count - 1, bytes }));
             }
+            self.stream.skip(size);
         }
-        Ok(None)
+    }
+
+    /// As [`Records::measure`], for a sound record that has been read whole. Nearly all are.
+    #[inline(always)]
+    fn measure_ready(&self) -> Option<(usize, usize)> {
+        let ready = self.stream.ready();
+        let place = self.place_of(u64::from_le_bytes(*ready.first_chunk()?) & self.id_mask)?;
+        let size = match self.kinds[place].size {
+            Some(size) => size,
+            None => LENGTH_SIZE + u32::from_le_bytes(*ready.get(self.id_size..)?.first_chunk()?) as usize,
+        };
+        let size = self.id_size + size;
+        (size <= ready.len() && size <= LARGEST_PIECE).then_some((place, size))
+    }
+
+    #[inline(always)]
+    fn place_of(&self, id: u64) -> Option<usize> {
+        if self.kinds.len() <= FEW_KINDS {
+            self.kinds.iter().position(|kind| kind.id == id)
+        } else {
+            self.kinds.binary_search_by_key(&id, |kind| kind.id).ok()
+        }
+    }
+
+    /// Reads the next record, and gives its place in `kinds` and how many of its bytes are ready.
+    /// One that is not wanted may be of any size, so none of it is kept.
+    #[cold]
+    fn read_on(&mut self) -> io::Result<Option<(usize, usize)>> {
+        if !self.stream.fill(1)? {
+            return Ok(None);
+        }
+        let Some((place, size)) = self.measure()? else { return Ok(None) };
+        let is_wanted = self.kinds[place].is_wanted;
+        if is_wanted && size > LARGEST_PIECE {
+            return Err(self.fault(&format!("a record of more than the limit of {} MiB", LARGEST_PIECE >> 20)));
+        }
+        let is_whole = if is_wanted { self.stream.fill(size)? } else { self.stream.consume(size)? };
+        if !is_whole {
+            self.ends_within_a_record = true;
+            return Ok(None);
+        }
+        Ok(Some((place, if is_wanted { size } else { 0 })))
     }
 
     /// The next record's place in `kinds` and its size with the id. `None` if it is cut.
-    #[inline]
     fn measure(&mut self) -> io::Result<Option<(usize, usize)>> {
         if !self.stream.fill(self.id_size)? {
             self.ends_within_a_record = true;
             return Ok(None);
         }
         let id = number::<8>(&self.stream.ready()[..self.id_size], 0);
-        let Ok(place) = self.kinds.binary_search_by_key(&id, |kind| kind.id) else {
+        let Some(place) = self.place_of(id) else {
             // A logger that loses power leaves the room that it had reserved.
             self.ends_within_a_record = self.is_only_filler()?;
             let unknown = || self.fault(&format!("the record id {id}, which no group has"));

@@ -1,10 +1,11 @@
 //! The bytes of an MDF file, its blocks, and the memory that its readers share.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 
 use crate::recording::log::invalid;
 
@@ -28,12 +29,21 @@ pub struct Source {
     /// The file is read no further, even if it grows.
     pub size: u64,
     unfinished: u16,
+    /// Where each block ends whose length was never filled in. Finding that takes a pass over the block.
+    pub open_ends: Mutex<HashMap<u64, u64>>,
     memory: Arc<AtomicUsize>,
 }
 
 /// A little-endian number of `N` bytes. What a short block lacks is zero.
+#[inline]
 pub fn number<const N: usize>(bytes: &[u8], at: usize) -> u64 {
-    bytes.iter().skip(at).take(N).rev().fold(0, |number, byte| number << 8 | u64::from(*byte))
+    let append = |number: u64, byte: &u8| number << 8 | u64::from(*byte);
+    let rest = bytes.get(at..).unwrap_or_default();
+    // With its length known, the first case compiles to one load.
+    match rest.first_chunk::<N>() {
+        Some(whole) => whole.iter().rev().fold(0, append),
+        None => rest.iter().rev().fold(0, append),
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -69,7 +79,7 @@ impl Header {
 impl Source {
     /// Refuses what is not MDF 4.
     pub fn new(storage: Storage, size: u64) -> io::Result<Source> {
-        let mut source = Source { storage, size, unfinished: 0, memory: Arc::default() };
+        let mut source = Source { storage, size, unfinished: 0, open_ends: Mutex::default(), memory: Arc::default() };
         if size < 64 {
             return Err(invalid("it is truncated within its first 64 bytes".to_owned()));
         }

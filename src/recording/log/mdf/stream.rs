@@ -2,7 +2,7 @@
 
 use std::io;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError};
 
 use flate2::{Decompress, FlushDecompress, Status};
 
@@ -113,8 +113,13 @@ impl Stream {
         Ok(true)
     }
 
-    /// Passes over `length` bytes, and says whether there were that many.
+    /// Passes over bytes that are ready.
     #[inline]
+    pub fn skip(&mut self, length: usize) {
+        self.taken += length;
+    }
+
+    /// Passes over `length` bytes, and says whether there were that many.
     pub fn consume(&mut self, mut length: usize) -> io::Result<bool> {
         while self.buffer.len() - self.taken < length {
             length -= self.buffer.len() - self.taken;
@@ -213,6 +218,16 @@ fn transpose_back(bytes: &mut [u8], columns: usize) {
 
 /// Where a block ends whose length was never filled in: at the next block, or at the end of the file.
 fn open_end(source: &Source, block: &Header) -> io::Result<u64> {
+    let mut known = source.open_ends.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(end) = known.get(&block.at) {
+        return Ok(*end);
+    }
+    let end = search_for_end(source, block)?;
+    known.insert(block.at, end);
+    Ok(end)
+}
+
+fn search_for_end(source: &Source, block: &Header) -> io::Result<u64> {
     const KINDS: &str = "AT CA CC CG CH CN DG DL DT DZ EV FH HL MD RD SD SI SR TX";
     let mut buffer = vec![0; (CHUNK + BLOCK_HEADER) as usize];
     let finder = memchr::memmem::Finder::new(b"##");

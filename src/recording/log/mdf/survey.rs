@@ -40,12 +40,15 @@ pub struct Survey {
 }
 
 impl Mdf {
-    #[inline]
+    #[inline(always)]
     pub(super) fn time_of(&self, record: &Record<'_>) -> io::Result<Time> {
-        self.layout.time(record.group, record.bytes, record.index).ok_or_else(|| {
-            let (number, name) = (record.index + 1, &self.layout.groups[record.group].name);
-            invalid(format!("record {number} of the group `{name}` has no valid time"))
-        })
+        let Record { group, index, bytes } = *record;
+        self.layout.time(group, bytes, index).ok_or_else(|| self.no_valid_time(group, index))
+    }
+
+    #[cold]
+    fn no_valid_time(&self, group: usize, index: u64) -> io::Error {
+        invalid(format!("record {} of the group `{}` has no valid time", index + 1, self.layout.groups[group].name))
     }
 
     /// Gives `visit` the records of each data group that has a wanted group.
