@@ -24,9 +24,10 @@ impl Id {
     }
 
     /// Three or eight hex digits, as candump and SLCAN write them.
+    #[inline]
     pub fn push_hex(self, text: &mut Vec<u8>) {
-        let digits = if self.extended { 8 } else { 3 };
-        text.extend((0..digits).rev().map(|digit| DIGITS[(self.number >> (4 * digit) & 0xF) as usize]));
+        let digits = hex_digits(self.number);
+        if self.extended { text.extend_from_slice(&digits) } else { text.extend_from_slice(&digits[5..]) }
     }
 }
 
@@ -37,6 +38,8 @@ impl fmt::Display for Id {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+// `Option` and `Result` keep their tags in this one. Around a tag of one byte, frames are copied in slow, odd pieces.
+#[repr(u32)]
 pub enum FrameKind {
     Classic,
     Fd {
@@ -48,11 +51,13 @@ pub enum FrameKind {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
+// The payload comes first, so that it is copied in whole words.
+#[repr(C)]
 pub struct Frame {
+    bytes: [u8; 64],
     pub id: Id,
     pub kind: FrameKind,
     length: u8,
-    bytes: [u8; 64],
 }
 
 impl Frame {
@@ -60,7 +65,12 @@ impl Frame {
     pub const FD_LENGTHS: [usize; 16] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 12, 16, 20, 24, 32, 48, 64];
 
     /// `None` if no frame of this kind has that length.
+    #[inline]
     pub fn new(id: Id, kind: FrameKind, data: &[u8]) -> Option<Frame> {
+        // Nearly every payload has 8 bytes, and a copy of a known length is much faster.
+        if let Ok(data) = data.try_into() {
+            return Some(Frame { kind, ..Frame::classic(id, data) });
+        }
         let mut bytes = [0; 64];
         bytes.get_mut(..data.len())?.copy_from_slice(data);
         Frame::of_padded(id, kind, bytes, data.len())
@@ -73,12 +83,14 @@ impl Frame {
         fits.then_some(Frame { id, kind, length: length as u8, bytes })
     }
 
+    #[inline]
     pub fn classic(id: Id, data: [u8; 8]) -> Frame {
         let mut bytes = [0; 64];
         bytes[..8].copy_from_slice(&data);
         Frame { id, kind: FrameKind::Classic, length: 8, bytes }
     }
 
+    #[inline]
     pub fn data(&self) -> &[u8] {
         &self.bytes[..usize::from(self.length)]
     }
@@ -100,8 +112,27 @@ impl fmt::Debug for Frame {
 
 const DIGITS: &[u8; 16] = b"0123456789ABCDEF";
 
+/// Works on all eight digits at once, each in a byte of one word.
+#[inline]
+fn hex_digits(number: u32) -> [u8; 8] {
+    const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
+    let halves = (u64::from(number) << 16 | u64::from(number)) & 0x0000_FFFF_0000_FFFF;
+    let bytes = (halves << 8 | halves) & 0x00FF_00FF_00FF_00FF;
+    let values = (bytes << 4 | bytes) & (0x0F * EACH_BYTE);
+    // Adding six carries into the fifth bit from ten on.
+    let letters = (values + 6 * EACH_BYTE) >> 4 & EACH_BYTE;
+    (values + u64::from(b'0') * EACH_BYTE + u64::from(b'A' - b'9' - 1) * letters).to_be_bytes()
+}
+
+#[inline]
 pub fn push_hex(bytes: &[u8], text: &mut Vec<u8>) {
-    text.extend(bytes.iter().flat_map(|byte| [DIGITS[usize::from(byte >> 4)], DIGITS[usize::from(byte & 0xF)]]));
+    let (words, rest) = bytes.as_chunks();
+    for word in words {
+        text.extend_from_slice(&hex_digits(u32::from_be_bytes(*word)));
+    }
+    for byte in rest {
+        text.extend_from_slice(&[DIGITS[usize::from(byte >> 4)], DIGITS[usize::from(byte & 0xF)]]);
+    }
 }
 
 pub fn hex(bytes: &[u8]) -> String {

@@ -46,16 +46,24 @@ impl Field {
     }
 
     /// `None` if the payload is too short.
+    #[inline]
     pub fn read(self, data: &[u8]) -> Option<u64> {
-        let (span, shift) = self.bytes();
-        // Nearly every payload has 8 bytes, and is then one word.
-        if let (Ok(payload), true) = (<[u8; 8]>::try_from(data), *span.end() < 8) {
-            let word = match self.order {
-                ByteOrder::Little => u64::from_le_bytes(payload) >> (8 * span.start()),
-                ByteOrder::Big => u64::from_be_bytes(payload) >> (8 * (7 - span.end())),
+        // Nearly every field lies in the first 8 bytes, which are one word.
+        if let Some(payload) = data.first_chunk() {
+            let (word, before) = match self.order {
+                ByteOrder::Little => (u64::from_le_bytes(*payload), self.start),
+                ByteOrder::Big => (u64::from_be_bytes(*payload), self.start / 8 * 8 + 7 - self.start % 8),
             };
-            return Some(word >> shift & self.all_ones());
+            if let Some(after) = 64_usize.checked_sub(before + self.length) {
+                let below = if self.order == ByteOrder::Little { before } else { after };
+                return Some(word >> below & self.all_ones());
+            }
         }
+        self.read_bytewise(data)
+    }
+
+    fn read_bytewise(self, data: &[u8]) -> Option<u64> {
+        let (span, shift) = self.bytes();
         Some((self.load(data.get(span)?) >> shift) as u64 & self.all_ones())
     }
 
