@@ -14,16 +14,36 @@ pub struct Diagnosis {
     pub trouble: Option<Trouble>,
 }
 
+/// What J1939's transport and diagnosis add to a frame.
+pub struct Remarks {
+    pub transfer: Option<Parcel>,
+    pub diagnosis: Option<Diagnosis>,
+    /// The transfers on this channel that are now known to be broken.
+    pub broken: Vec<Broken>,
+}
+
 #[derive(Default)]
 pub struct Meaning<'a> {
     /// That of the transfer, if the frame completes one.
     pub message: Option<&'a Message>,
     /// What is wrong with the message in the database.
     pub flaw: Option<&'a str>,
-    pub transfer: Option<Parcel>,
-    pub diagnosis: Option<Diagnosis>,
-    /// The transfers on this channel that are now known to be broken.
-    pub broken: Vec<Broken>,
+    /// Few frames have any, so they are kept out of line.
+    pub remarks: Option<Box<Remarks>>,
+}
+
+impl Meaning<'_> {
+    pub fn transfer(&self) -> Option<&Parcel> {
+        self.remarks.as_ref()?.transfer.as_ref()
+    }
+
+    pub fn diagnosis(&self) -> Option<&Diagnosis> {
+        self.remarks.as_ref()?.diagnosis.as_ref()
+    }
+
+    pub fn broken(&self) -> &[Broken] {
+        self.remarks.as_ref().map_or(&[], |remarks| &remarks.broken)
+    }
 }
 
 pub struct Decoder<'a> {
@@ -33,6 +53,7 @@ pub struct Decoder<'a> {
     reassemblers: Vec<Reassembler>,
 }
 
+#[inline]
 fn diagnosis(pgn: u32, source: u8, data: &[u8]) -> Option<Diagnosis> {
     let name = match pgn {
         DM1 => "DM1",
@@ -48,6 +69,7 @@ impl<'a> Decoder<'a> {
     }
 
     /// `follows_gap` says that frames were lost on this channel just before this one.
+    #[inline]
     pub fn decode(&mut self, time: Time, channel: usize, frame: &Frame, follows_gap: bool) -> Meaning<'a> {
         if !frame.carries_data() {
             return Meaning::default();
@@ -76,7 +98,11 @@ impl<'a> Decoder<'a> {
         let flaw = message.and_then(|message| {
             if may_be_long && message.length > 8 { message.signal_flaw.as_deref() } else { message.flaw.as_deref() }
         });
-        Meaning { message, flaw, transfer, diagnosis, broken: std::mem::take(&mut reassembler.broken) }
+        if transfer.is_none() && diagnosis.is_none() && reassembler.broken.is_empty() {
+            return Meaning { message, flaw, remarks: None };
+        }
+        let remarks = Remarks { transfer, diagnosis, broken: std::mem::take(&mut reassembler.broken) };
+        Meaning { message, flaw, remarks: Some(Box::new(remarks)) }
     }
 
     /// The transfers that the end of the log cuts off.

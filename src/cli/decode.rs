@@ -104,7 +104,7 @@ fn read<'a>(
             warning(format!("message `{}` is flawed: {flaw}", message.name));
             warned.push(&message.name);
         }
-        meaning.broken.iter().for_each(|broken| broken_transfers.add(broken, log));
+        meaning.broken().iter().for_each(|broken| broken_transfers.add(broken, log));
         batch.push(((log.clock() != Clock::Absent).then_some(line.time), line.frame, meaning));
         if batch.len() == BATCH && batches.send(std::mem::replace(&mut batch, Vec::with_capacity(BATCH))).is_err() {
             return Ok(());

@@ -2,107 +2,209 @@
 
 use serde_json::{Value, json};
 
-use super::digits::{push_json, push_time, push_trimmed};
+use super::digits::{TimeText, push_json, push_trimmed, push_whole};
 use super::plain;
 use crate::can::diagnostics::Dtc;
 use crate::can::j1939::{Code, Parcel};
-use crate::can::{Database, Diagnosis, Frame, FrameKind, Meaning, Signal, hex, push_hex};
+use crate::can::{Database, Diagnosis, Frame, FrameKind, Meaning, Message, Signal, hex, push_hex};
 use crate::units::Time;
 
-/// Whole numbers stay exact, which a 64-bit one would not as a float. JSON has no NaN, so that is `null`.
-fn push_number(signal: &Signal, bits: u64, out: &mut Vec<u8>) {
-    let whole = |value: f64| Some(value as i64).filter(|whole| *whole as f64 == value && value.abs() < 1e15);
-    let exact = || Some(i128::from(whole(signal.factor)?) * signal.integer(bits)? + i128::from(whole(signal.offset)?));
-    match exact().map(|exact| (i64::try_from(exact), u64::try_from(exact))) {
-        Some((Ok(exact), _)) => push_json(&exact, out),
-        Some((_, Ok(exact))) => push_json(&exact, out),
-        _ => push_json(&signal.physical(bits), out),
-    }
-}
-
-fn push_member(signal: &Signal, bits: u64, out: &mut Vec<u8>) {
-    push_json(&signal.name, out);
-    out.push(b':');
-    push_number(signal, bits, out);
-}
-
-fn push_value(signal: &Signal, bits: u64, out: &mut Vec<u8>) {
-    out.extend(signal.name.as_bytes());
-    out.push(b'=');
-    push_trimmed(signal.physical(bits), out);
-    if let Some((_, label)) = signal.labels.iter().find(|(raw, _)| Some(i128::from(*raw)) == signal.integer(bits)) {
-        out.extend(b" (");
-        out.extend(label.as_bytes());
-        out.push(b')');
-    } else if !signal.unit.trim_end().is_empty() {
-        out.push(b' ');
-        out.extend(signal.unit.trim_end().as_bytes());
-    }
-}
-
-/// A signal's bits when it was last written, and that text.
-#[derive(Clone, Default)]
-struct Written {
-    bits: Option<u64>,
-    text: Vec<u8>,
-}
+const DATA_WIDTH: usize = 16;
+const NAME_WIDTH: usize = 12;
 
 /// Most signals of a bus keep their value from frame to frame, so their text is kept too.
+struct SignalText<'a> {
+    signal: &'a Signal,
+    /// Without spaces at its end.
+    unit: &'a str,
+    /// The factor and the offset, if both are whole.
+    whole_scale: Option<(i64, i64)>,
+    /// The bits that `text` shows.
+    bits: Option<u64>,
+    /// The name, the value and a separator.
+    text: Vec<u8>,
+    value_start: usize,
+}
+
+impl<'a> SignalText<'a> {
+    fn new(signal: &'a Signal, is_json: bool) -> SignalText<'a> {
+        let whole = |value: f64| Some(value as i64).filter(|whole| *whole as f64 == value && value.abs() < 1e15);
+        let mut text = Vec::new();
+        if is_json {
+            push_json(&signal.name, &mut text);
+            text.push(b':');
+        } else {
+            text.extend(signal.name.as_bytes());
+            text.push(b'=');
+        }
+        let whole_scale = whole(signal.factor).zip(whole(signal.offset));
+        SignalText { signal, unit: signal.unit.trim_end(), whole_scale, bits: None, value_start: text.len(), text }
+    }
+
+    fn update(&mut self, bits: u64, is_json: bool) {
+        self.bits = Some(bits);
+        self.text.truncate(self.value_start);
+        if is_json {
+            self.push_number(bits);
+            self.text.extend_from_slice(separator(true));
+        } else {
+            self.push_value(bits);
+            self.text.extend_from_slice(separator(false));
+        }
+    }
+
+    /// Whole numbers stay exact, which a 64-bit one would not as a float. JSON has no NaN, so that is `null`.
+    fn push_number(&mut self, bits: u64) {
+        let exact = self.whole_scale.zip(self.signal.integer(bits));
+        let exact = exact.map(|((factor, offset), raw)| i128::from(factor) * raw + i128::from(offset));
+        match exact.map(|exact| (u64::try_from(exact), i64::try_from(exact))) {
+            Some((Ok(exact), _)) => push_whole(exact, &mut self.text),
+            Some((_, Ok(exact))) => push_json(&exact, &mut self.text),
+            _ => push_json(&self.signal.physical(bits), &mut self.text),
+        }
+    }
+
+    fn push_value(&mut self, bits: u64) {
+        let (signal, out) = (self.signal, &mut self.text);
+        push_trimmed(signal.physical(bits), out);
+        let integer = signal.integer(bits).and_then(|integer| i64::try_from(integer).ok());
+        if let Some((_, label)) = signal.labels.iter().find(|(raw, _)| Some(*raw) == integer) {
+            out.extend_from_slice(b" (");
+            out.extend_from_slice(label.as_bytes());
+            out.push(b')');
+        } else if !self.unit.is_empty() {
+            out.push(b' ');
+            out.extend_from_slice(self.unit.as_bytes());
+        }
+    }
+}
+
+fn separator(is_json: bool) -> &'static [u8] {
+    if is_json { b"," } else { b", " }
+}
+
+struct MessageText<'a> {
+    message: &'a Message,
+    /// As a JSON string, or as a filled column.
+    name: Vec<u8>,
+    signals: Vec<SignalText<'a>>,
+    /// No name, unit or label of it could do harm to a terminal.
+    is_plain: bool,
+    /// The latest frame that had no remarks, and its line after the time. A cyclic frame often comes again unchanged.
+    frame: Option<Frame>,
+    line: Vec<u8>,
+}
+
+impl<'a> MessageText<'a> {
+    fn new(message: &'a Message, is_json: bool) -> MessageText<'a> {
+        let mut name = Vec::new();
+        if is_json {
+            push_json(&message.name, &mut name);
+        } else {
+            name.extend(message.name.as_bytes());
+            end_column(0, NAME_WIDTH, &mut name);
+        }
+        let is_plain = |text: &str| plain(text) == text;
+        let has_plain_texts = |signal: &Signal| {
+            is_plain(&signal.name) && is_plain(&signal.unit) && signal.labels.iter().all(|(_, label)| is_plain(label))
+        };
+        MessageText {
+            message,
+            name,
+            signals: message.signals.iter().map(|signal| SignalText::new(signal, is_json)).collect(),
+            is_plain: is_plain(&message.name) && message.signals.iter().all(has_plain_texts),
+            frame: None,
+            line: Vec::new(),
+        }
+    }
+
+    /// Every signal that the payload holds.
+    #[inline]
+    fn push_signals(&mut self, data: &[u8], is_json: bool, out: &mut Vec<u8>) {
+        let start = out.len();
+        for (index, kept) in self.signals.iter_mut().enumerate() {
+            if kept.signal.multiplexing.is_some() && !self.message.selects(index, data) {
+                continue;
+            }
+            let Some(bits) = kept.signal.field.read(data) else { continue };
+            if kept.bits != Some(bits) {
+                kept.update(bits, is_json);
+            }
+            out.extend_from_slice(&kept.text);
+        }
+        if out.len() > start {
+            out.truncate(out.len() - separator(is_json).len());
+        }
+    }
+}
+
 pub struct Printer<'a> {
     database: &'a Database,
     is_json: bool,
-    /// For each signal of each message.
-    written: Vec<Vec<Written>>,
+    time: TimeText,
+    /// For each message, from its first frame on.
+    texts: Vec<Option<MessageText<'a>>>,
 }
 
 impl<'a> Printer<'a> {
     pub fn new(database: &'a Database, is_json: bool) -> Printer<'a> {
-        let written = database.messages.iter().map(|message| vec![Written::default(); message.signals.len()]);
-        Printer { database, is_json, written: written.collect() }
+        let texts = database.messages.iter().map(|_| None).collect();
+        Printer { database, is_json, time: TimeText::default(), texts }
     }
 
     /// `time` is `None` in a log with no time stamps.
     pub fn push_line(&mut self, time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
-        if self.is_json {
-            json(self, time, frame, meaning, out)
-        } else {
-            row(self, time, frame, meaning, out)
+        self.push_time(time, out);
+        let (messages, is_json) = (&self.database.messages, self.is_json);
+        let place = meaning.message.and_then(|message| messages.element_offset(message));
+        let text =
+            place.map(|place| self.texts[place].get_or_insert_with(|| MessageText::new(&messages[place], is_json)));
+        let push_rest = if is_json { json } else { row };
+        match text {
+            Some(text) if meaning.remarks.is_some() => push_rest(Some(text), frame, meaning, out),
+            Some(text) if text.frame.as_ref() == Some(frame) => out.extend_from_slice(&text.line),
+            Some(text) => {
+                let start = out.len();
+                push_rest(Some(text), frame, meaning, out);
+                text.frame = Some(*frame);
+                out[start..].clone_into(&mut text.line);
+            }
+            None => push_rest(None, frame, meaning, out),
         }
         out.push(b'\n');
     }
 
-    fn push_signals(&mut self, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) -> Option<()> {
-        let message = meaning.message?;
-        let written = &mut self.written[self.database.messages.element_offset(message)?];
-        let data = meaning.transfer.as_ref().map_or(frame.data(), |parcel| &parcel.data);
-        let mut separator: &[u8] = b"";
-        for (signal, bits) in message.decode(data) {
-            let last = &mut written[message.signals.element_offset(signal)?];
-            if last.bits.replace(bits) != Some(bits) {
-                last.text.clear();
-                if self.is_json {
-                    push_member(signal, bits, &mut last.text)
-                } else {
-                    push_value(signal, bits, &mut last.text)
-                }
-            }
-            out.extend_from_slice(separator);
-            out.extend_from_slice(&last.text);
-            separator = if self.is_json { b"," } else { b", " };
+    #[inline]
+    fn push_time(&mut self, time: Option<Time>, out: &mut Vec<u8>) {
+        if self.is_json {
+            out.extend(b"{\"time\":");
+            self.time.push_json(time, out);
+        } else if let Some(time) = time {
+            self.time.push(time, out);
+        } else {
+            out.push(b'-');
         }
-        Some(())
     }
 }
 
-/// Fills the column that began at `start`, and adds the gap to the next.
-fn end_column(start: usize, width: usize, out: &mut Vec<u8>) {
-    out.resize(out.len().max(start + width) + 2, b' ');
+/// The bytes that hold the signals.
+fn payload<'a>(frame: &'a Frame, meaning: &'a Meaning<'_>) -> &'a [u8] {
+    meaning.transfer().map_or(frame.data(), |parcel| &parcel.data)
 }
 
-/// Trims the row that began at `start`, and makes it harmless to a terminal.
-fn end_row(start: usize, out: &mut Vec<u8>) {
+/// Fills the column that began at `start`, and adds the gap to the next.
+#[inline]
+fn end_column(start: usize, width: usize, out: &mut Vec<u8>) {
+    if out.len() < start + width {
+        out.resize(start + width, b' ');
+    }
+    out.extend_from_slice(b"  ");
+}
+
+/// Trims the row that began at `start`, and makes it harmless to a terminal unless it is known to be.
+fn end_row(start: usize, is_plain: bool, out: &mut Vec<u8>) {
     out.truncate(start + out[start..].trim_ascii_end().len());
-    if out[start..].iter().fold(false, |found, byte| found | !(b' '..=b'~').contains(byte)) {
+    if !is_plain && out[start..].iter().any(|byte| !(b' '..=b'~').contains(byte)) {
         let row = plain(&String::from_utf8_lossy(&out[start..]));
         out.splice(start.., row.into_bytes());
     }
@@ -140,11 +242,10 @@ fn diagnosis_text(Diagnosis { name, source, trouble }: &Diagnosis) -> String {
     format!("{name} of {source:02X}: {codes}{lamps}")
 }
 
-fn json(printer: &mut Printer<'_>, time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
-    out.extend(b"{\"time\":");
-    push_json(&time, out);
+/// An object, from after its time.
+fn json(text: Option<&mut MessageText<'_>>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
     out.extend(b",\"id\":");
-    push_json(&frame.id.number, out);
+    push_whole(frame.id.number.into(), out);
     if frame.carries_data() {
         out.extend(b",\"data\":\"");
         push_hex(frame.data(), out);
@@ -153,33 +254,38 @@ fn json(printer: &mut Printer<'_>, time: Option<Time>, frame: &Frame, meaning: &
         out.extend(b",\"data\":null");
     }
     out.extend(b",\"message\":");
-    push_json(&meaning.message.map(|message| &message.name), out);
-    out.extend(b",\"signals\":{");
-    printer.push_signals(frame, meaning, out);
+    if let Some(text) = text {
+        out.extend_from_slice(&text.name);
+        out.extend(b",\"signals\":{");
+        text.push_signals(payload(frame, meaning), true, out);
+    } else {
+        out.extend(b"null,\"signals\":{");
+    }
     out.push(b'}');
-    if let Some(Parcel { pgn, source, destination, data, .. }) = &meaning.transfer {
+    if let Some(Parcel { pgn, source, destination, data, .. }) = meaning.transfer() {
         out.extend(b",\"transfer\":");
         push_json(&json!({ "pgn": pgn, "source": source, "destination": destination, "data": hex(data) }), out);
     }
-    if let Some(diagnosis) = &meaning.diagnosis {
+    if let Some(diagnosis) = meaning.diagnosis() {
         out.extend(b",\"diagnosis\":");
         push_json(&diagnosis_json(diagnosis), out);
     }
-    if !meaning.broken.is_empty() {
+    if !meaning.broken().is_empty() {
         out.extend(b",\"notes\":");
-        push_json(&meaning.broken.iter().map(ToString::to_string).collect::<Vec<_>>(), out);
+        push_json(&meaning.broken().iter().map(ToString::to_string).collect::<Vec<_>>(), out);
     }
     out.push(b'}');
 }
 
-fn row(printer: &mut Printer<'_>, time: Option<Time>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
+/// A row of the table, from after its time.
+fn row(text: Option<&mut MessageText<'_>>, frame: &Frame, meaning: &Meaning<'_>, out: &mut Vec<u8>) {
     let start = out.len();
-    match time {
-        Some(time) => push_time(time, out),
-        None => out.push(b'-'),
-    }
     // An id of three digits ends where one of eight does.
-    out.extend(if frame.id.extended { &b"  "[..] } else { b"       " });
+    if frame.id.extended {
+        out.extend(b"  ")
+    } else {
+        out.extend(b"       ")
+    }
     frame.id.push_hex(out);
     out.extend(b"  ");
     let column = out.len();
@@ -188,23 +294,27 @@ fn row(printer: &mut Printer<'_>, time: Option<Time>, frame: &Frame, meaning: &M
         FrameKind::Error => out.extend(b"error frame"),
         FrameKind::Classic | FrameKind::Fd { .. } => push_hex(frame.data(), out),
     }
-    end_column(column, 16, out);
-    let column = out.len();
-    out.extend(meaning.message.map_or("", |message| &message.name).as_bytes());
-    end_column(column, 12, out);
-    if let Some(diagnosis) = &meaning.diagnosis {
+    end_column(column, DATA_WIDTH, out);
+    match &text {
+        Some(text) => out.extend_from_slice(&text.name),
+        None => end_column(out.len(), NAME_WIDTH, out),
+    }
+    let is_plain = meaning.remarks.is_none() && text.as_ref().is_none_or(|text| text.is_plain);
+    if let Some(diagnosis) = meaning.diagnosis() {
         out.extend(format!("{}  ", diagnosis_text(diagnosis)).bytes());
     }
     let column = out.len();
-    printer.push_signals(frame, meaning, out);
+    if let Some(text) = text {
+        text.push_signals(payload(frame, meaning), false, out);
+    }
     if out.len() > column {
         out.extend(b"  ");
     }
-    if let Some(Parcel { pgn, source, destination, data, .. }) = &meaning.transfer {
+    if let Some(Parcel { pgn, source, destination, data, .. }) = meaning.transfer() {
         out.extend(
             format!("[completes PGN {pgn:04X} from {source:02X} to {destination:02X}: {}]  ", hex(data)).bytes(),
         );
     }
-    meaning.broken.iter().for_each(|broken| out.extend(format!("[{broken}]  ").bytes()));
-    end_row(start, out);
+    meaning.broken().iter().for_each(|broken| out.extend(format!("[{broken}]  ").bytes()));
+    end_row(start, is_plain, out);
 }
