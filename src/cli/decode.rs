@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
 
 use clap::Args;
 
@@ -17,9 +17,13 @@ use crate::report::decoded::Printer;
 use crate::report::problems;
 use crate::units::Time;
 
-/// In frames.
-const BATCH: usize = 512;
-const BATCHES_UNDER_WAY: usize = 16;
+/// In frames. Each batch may have to wake the other thread, which is slow.
+const FILE_BATCH: usize = 4096;
+/// A pipe may carry a live bus, whose lines should not wait long.
+const PIPE_BATCH: usize = 512;
+const BATCHES_UNDER_WAY: usize = 4;
+/// In bytes. So much text stays in the processor's cache until it is written.
+const WRITE_SIZE: usize = 64 << 10;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -70,12 +74,37 @@ impl BrokenTransfers {
 
 type Batch<'a> = Vec<(Option<Time>, Frame, Meaning<'a>)>;
 
-fn print(mut printer: Printer<'_>, batches: Receiver<Batch<'_>>) -> io::Result<()> {
+/// The reader's end of the way to the printer.
+struct Outlet<'a> {
+    batch_size: usize,
+    filled: SyncSender<Batch<'a>>,
+    /// Batches come back, as fresh memory for each would cost page faults.
+    emptied: Receiver<Batch<'a>>,
+}
+
+impl<'a> Outlet<'a> {
+    /// Leaves an empty batch in its place, and says whether the printer still takes any.
+    fn hand_over(&self, batch: &mut Batch<'a>) -> bool {
+        let empty = self.emptied.try_recv().unwrap_or_else(|_| Vec::with_capacity(self.batch_size));
+        self.filled.send(std::mem::replace(batch, empty)).is_ok()
+    }
+}
+
+fn print<'a>(mut printer: Printer<'_>, filled: Receiver<Batch<'a>>, emptied: Sender<Batch<'a>>) -> io::Result<()> {
     let (mut out, mut text) = (io::stdout().lock(), Vec::new());
-    for batch in batches {
-        text.clear();
-        batch.iter().for_each(|(time, frame, meaning)| printer.push_line(*time, frame, meaning, &mut text));
+    for mut batch in filled {
+        for (time, frame, meaning) in &batch {
+            printer.push_line(*time, frame, meaning, &mut text);
+            if text.len() >= WRITE_SIZE {
+                out.write_all(&text)?;
+                text.clear();
+            }
+        }
         out.write_all(&text)?;
+        text.clear();
+        batch.clear();
+        // The reader may have ended.
+        let _ = emptied.send(batch);
     }
     out.flush()
 }
@@ -86,7 +115,7 @@ fn read<'a>(
     only: Option<&str>,
     database: &'a Database,
     broken_transfers: &mut BrokenTransfers,
-    batches: SyncSender<Batch<'a>>,
+    outlet: Outlet<'a>,
 ) -> io::Result<()> {
     let (mut decoder, mut warned, mut batch) = (Decoder::new(database), Vec::new(), Vec::new());
     let ended = loop {
@@ -106,11 +135,11 @@ fn read<'a>(
         }
         meaning.broken().iter().for_each(|broken| broken_transfers.add(broken, log));
         batch.push(((log.clock() != Clock::Absent).then_some(line.time), line.frame, meaning));
-        if batch.len() == BATCH && batches.send(std::mem::replace(&mut batch, Vec::with_capacity(BATCH))).is_err() {
+        if batch.len() == outlet.batch_size && !outlet.hand_over(&mut batch) {
             return Ok(());
         }
     };
-    if batches.send(batch).is_ok() {
+    if outlet.hand_over(&mut batch) {
         decoder.finish().for_each(|broken| broken_transfers.add(&broken, log));
     }
     ended
@@ -127,11 +156,13 @@ pub fn decode(arguments: &Arguments) -> Result<Exit, Stop> {
     }
     let mut log = Log::open(&arguments.log).map_err(|error| unreadable(&arguments.log, error))?;
     let mut broken_transfers = BrokenTransfers::default();
-    // Reading and printing each take about half of the time, so they run side by side.
-    let (batches, received) = mpsc::sync_channel(BATCHES_UNDER_WAY);
+    // Reading and printing each take much of the time, so they run side by side.
+    let (filled, to_print) = mpsc::sync_channel(BATCHES_UNDER_WAY);
+    let (printed, emptied) = mpsc::channel();
+    let outlet = Outlet { batch_size: if arguments.log.is_file() { FILE_BATCH } else { PIPE_BATCH }, filled, emptied };
     let (read, written) = std::thread::scope(|scope| {
-        let printing = scope.spawn(|| print(Printer::new(&database, arguments.json), received));
-        let read = read(&mut log, arguments.channel.as_deref(), &database, &mut broken_transfers, batches);
+        let printing = scope.spawn(|| print(Printer::new(&database, arguments.json), to_print, printed));
+        let read = read(&mut log, arguments.channel.as_deref(), &database, &mut broken_transfers, outlet);
         (read, printing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
     });
     read.map_err(|error| unreadable(&arguments.log, error))?;
