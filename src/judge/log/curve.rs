@@ -137,7 +137,10 @@ impl Curve {
         if centred.doubt <= COVERAGE * self.noise * self.correlation / 2.0 {
             return centred;
         }
-        let one_sided = [self.line(time, 2.0 * reach, 0.0).0, self.line(time, 0.0, 2.0 * reach).0];
+        // A bend just beside the time hardly shows in a line's scatter, but the line then misses the nearest readings.
+        let (near, _) = self.line(time, reach / 8.0, reach / 8.0);
+        let one_sided = [self.line(time, 2.0 * reach, 0.0).0, self.line(time, 0.0, 2.0 * reach).0]
+            .map(|line| Estimate { doubt: line.doubt + 2.0 * (line.value - near.value).abs(), ..line });
         one_sided.into_iter().fold(centred, |best, other| if other.doubt < best.doubt { other } else { best })
     }
 
