@@ -17,8 +17,10 @@ fn the_restbus_keeps_its_cycle() {
     let plan = plan(IGNITION_ON);
     let mut harness = Harness::new(&plan);
     harness.finish();
-    let times = frames_since(&harness, Time::ZERO);
-    assert!(times.len() > 100);
+    let all = frames_since(&harness, Time::ZERO);
+    // One frame wakes the ECU. The others wait for its declared start-up.
+    let [waking, times @ ..] = &all[..] else { panic!("no frame was sent") };
+    assert!(times.len() > 100 && times[0] - *waking == Time::millis(100));
     assert!(times.windows(2).all(|pair| pair[1] - pair[0] == CYCLE), "{times:?}");
 }
 
