@@ -11,6 +11,7 @@ mod logs;
 mod mdf;
 mod nightly;
 mod peers;
+mod schemas;
 mod socketcan;
 mod whole_sequences;
 
@@ -73,6 +74,7 @@ fn main() {
         ("whole_sequences", whole_sequences::TESTS),
         ("corpus", corpus::TESTS),
         ("peers", peers::TESTS),
+        ("schemas", schemas::TESTS),
         ("logs", logs::TESTS),
         ("mdf", mdf::TESTS),
         ("nightly", nightly::TESTS),

@@ -12,7 +12,6 @@ pub const TESTS: &[Test] = &[
     ("a_pymodbus_rtu_server_is_the_board", &[Python], || pymodbus_is_the_board("rtu", "port")),
     ("a_pymodbus_tcp_server_is_the_board", &[Python], || pymodbus_is_the_board("tcp", "host")),
     ("a_pymodbus_rtu_over_tcp_server_is_the_board", &[Python], || pymodbus_is_the_board("rtu-over-tcp", "host")),
-    ("the_schemas_accept_our_files_and_no_typo", &[Python], schemas),
     (
         "python_can_reads_our_recording_and_cantools_our_frames",
         &[Python],
@@ -39,35 +38,6 @@ pub fn board(framing: &str, key: &str) -> (String, Guard) {
         ),
         server,
     )
-}
-
-fn schemas() {
-    let lab = Lab::new();
-    lab.rig("init lab --dbc rigs/reference/vehicle.dbc --node Adas").exits(0);
-    let sequences = lab.path("sequences").read_dir().unwrap().map(|file| file.unwrap().path());
-    let paths = |names: &[&str]| names.iter().map(|name| lab.path(name)).collect::<Vec<_>>();
-    for (format, files, key) in [
-        ("rig", paths(&["rigs/simulated.toml", "rigs/example.toml", "lab/rig.toml", "coach/rig.toml"]), "relay ="),
-        (
-            "ecu",
-            paths(&[
-                "rigs/reference/ecu.toml",
-                "rigs/ars408/ecu.toml",
-                "lab/ecu.toml",
-                "coach/ecu.toml",
-                "codec/ecu.toml",
-            ]),
-            "negate =",
-        ),
-        ("sequence", sequences.collect(), "wait ="),
-    ] {
-        let validate = || {
-            output_of(python("validate.py").arg(lab.path(&format!("lab/schemas/{format}.schema.json"))).args(&files))
-        };
-        assert_eq!(validate(), "");
-        lab.edit(files[0].to_str().unwrap(), key, "typo =");
-        assert!(validate().contains("'typo' was unexpected"));
-    }
 }
 
 fn pymodbus_is_the_board(framing: &str, key: &str) {
