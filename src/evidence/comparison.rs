@@ -84,3 +84,54 @@ pub fn is_identification_borne_out(stated: &Identification, found: Option<&Ident
     let count = stated.rechecks.len().max(found.rechecks.len());
     (0..count).all(|index| has_a_problem(index) || (index < stated.rechecks.len() && is_sound(index)))
 }
+
+#[cfg(test)]
+mod tests {
+    use rstest::rstest;
+
+    use super::*;
+    use crate::judge::not_run;
+    use crate::plan::small_bench;
+
+    /// `!` stands for a reading with a problem.
+    fn read(versions: &str) -> Identification {
+        let one = |version: char| Identification {
+            values: [("software".to_owned(), Some(version.to_string()))].into(),
+            problem: (version == '!').then(String::new),
+            ..Identification::default()
+        };
+        Identification {
+            rechecks: versions.chars().skip(1).map(one).collect(),
+            ..one(versions.chars().next().unwrap())
+        }
+    }
+
+    #[rstest]
+    #[case("1", "1", true)]
+    #[case("1", "2", false)]
+    #[case("11", "11", true)]
+    #[case("1!", "12", true)]
+    #[case::a_changed_ecu_is_hidden("11", "12", false)]
+    #[case::a_recheck_is_left_out("1", "12", false)]
+    #[case::a_recheck_is_made_up("11", "1", false)]
+    fn an_identification_needs_its_recordings(#[case] stated: &str, #[case] recorded: &str, #[case] expected: bool) {
+        assert_eq!(is_identification_borne_out(&read(stated), Some(&read(recorded))), expected);
+    }
+
+    #[rstest]
+    #[case(Verdict::Inconclusive, Verdict::Inconclusive, 0)]
+    #[case(Verdict::Pass, Verdict::Inconclusive, 1)]
+    #[case::the_disk_may_have_been_full(Verdict::Error, Verdict::Pass, 0)]
+    #[case::an_error_hides_no_fail(Verdict::Error, Verdict::Fail, 1)]
+    fn verdicts_are_compared_and_reasons_are_not(
+        #[case] stated: Verdict,
+        #[case] found: Verdict,
+        #[case] count: usize,
+    ) {
+        let case = &small_bench::plan("{ wait = '1s' }").cases[0];
+        assert_eq!(
+            case_differences(&not_run(case, stated, "these words"), &not_run(case, found, "others")).len(),
+            count
+        );
+    }
+}

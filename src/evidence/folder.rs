@@ -151,3 +151,25 @@ impl RunFolder {
         Ok(inputs)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nothing_is_ever_overwritten() {
+        let scratch = tempfile::tempdir().unwrap();
+        let folder = RunFolder::at(scratch.path()).unwrap();
+        folder.write("a/b", b"first").unwrap();
+        assert_eq!(folder.write("a/b", b"second").unwrap_err().kind(), ErrorKind::AlreadyExists);
+        assert_eq!(RunFolder::at(scratch.path()).err().unwrap().kind(), ErrorKind::DirectoryNotEmpty);
+        assert_eq!(fs::read(scratch.path().join("a/b")).unwrap(), b"first");
+    }
+
+    #[test]
+    fn runs_of_the_same_second_get_their_own_folders() {
+        let scratch = tempfile::tempdir().unwrap();
+        let names = [(); 2].map(|()| RunFolder::dated(scratch.path(), Time::ZERO, "run").unwrap().path);
+        assert_eq!(names, ["1970-01-01T000000Z-run", "1970-01-01T000000Z-run-2"].map(|name| scratch.path().join(name)));
+    }
+}

@@ -197,3 +197,38 @@ fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, FileFlaw> {
         other => Err(FileFlaw::NewerFormat(other)),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn flaw_of(stored: &Stored<'_>, name: &str) -> FileFlaw {
+        match stored.json::<serde_json::Value>(name) {
+            Err(Unreadable::File { flaw, .. }) => flaw,
+            other => panic!("{other:?}"),
+        }
+    }
+
+    #[test]
+    fn no_name_leads_out_of_the_folder() {
+        let scratch = tempfile::tempdir().unwrap();
+        let (outside, inside) = (scratch.path().join("outside.json"), scratch.path().join("run"));
+        fs::write(&outside, r#"{"format": 1}"#).unwrap();
+        fs::create_dir(&inside).unwrap();
+        std::os::unix::fs::symlink(&outside, inside.join("link.json")).unwrap();
+        let stored = Stored::open(&inside).unwrap();
+        assert!(matches!(flaw_of(&stored, "../outside.json"), FileFlaw::Missing));
+        assert!(matches!(flaw_of(&stored, outside.to_str().unwrap()), FileFlaw::Missing));
+        assert!(matches!(flaw_of(&stored, "link.json"), FileFlaw::NotPlain));
+    }
+
+    #[test]
+    fn a_newer_format_is_told_from_a_damaged_file() {
+        let scratch = tempfile::tempdir().unwrap();
+        fs::write(scratch.path().join("newer.json"), r#"{"format": 2}"#).unwrap();
+        fs::write(scratch.path().join("cut.json"), r#"{"format": 1"#).unwrap();
+        let stored = Stored::open(scratch.path()).unwrap();
+        assert!(matches!(flaw_of(&stored, "newer.json"), FileFlaw::NewerFormat(2)));
+        assert!(matches!(flaw_of(&stored, "cut.json"), FileFlaw::Json(_)));
+    }
+}
