@@ -8,7 +8,7 @@ use clap::Args;
 use super::outcome::{Exit, Stop, say};
 use crate::bench::{Interrupt, hurry};
 use crate::plan::input::suggest;
-use crate::report::terminal::table;
+use crate::report::columns::table;
 use crate::sim::{self, Build, Defects, Variants};
 
 #[derive(Args, Clone, Default)]

@@ -236,3 +236,37 @@ impl Diff {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rstest::rstest;
+
+    use super::*;
+
+    /// Each check is a letter for its clause and a letter for its title.
+    fn checks(written: &str) -> Vec<CheckResult> {
+        let check = |letters: &str| {
+            let (clause, title) = letters.split_at(1);
+            serde_json::json!({ "clause": clause, "title": title, "verdict": "pass", "purpose": "requirement",
+                "observed": "", "inferred": false, "source": "" })
+        };
+        serde_json::from_value(written.split(' ').map(check).collect()).unwrap()
+    }
+
+    #[rstest]
+    #[case::moved("Aa Bb", "Bb Aa", &[Some(1), Some(0)])]
+    #[case::renumbered("Aa", "Ba", &[Some(0)])]
+    #[case::reworded("Aa Ab Bc", "Ax Ab By", &[Some(0), Some(1), Some(2)])]
+    #[case::one_of_two_is_gone("Aa Ab", "Ax", &[None])]
+    #[case::another_clause("Aa", "Bb", &[None])]
+    fn checks_are_paired_by_title_and_then_by_clause(
+        #[case] old: &str,
+        #[case] new: &str,
+        #[case] expected: &[Option<usize>],
+    ) {
+        fn keyed(checks: &[CheckResult]) -> Vec<Requirement<'_>> {
+            checks.iter().map(|check| ((check.title.as_str(), 0), check)).collect()
+        }
+        assert_eq!(pair(&keyed(&checks(old)), &keyed(&checks(new))), expected);
+    }
+}

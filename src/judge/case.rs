@@ -1,9 +1,10 @@
 //! From the checks of a case, and what happened to the bench, to its verdict.
 
+use super::check::judge_check;
 use super::result::{CaseResult, CheckResult, TroubleResult, Verdict};
 use super::standing::Rejection;
 use super::{Evaluator, Observer};
-use crate::plan::sequence::{Action, Case, Check, Purpose, Rule, Skip};
+use crate::plan::sequence::{Action, Case, Purpose, Skip};
 use crate::plan::setup::{Link, SignalId};
 use crate::recording::{Outcome, StopReason, Trouble, TroubleKind};
 use crate::regulation::System;
@@ -11,69 +12,6 @@ use crate::units::{Time, is_braking};
 
 /// A trouble that recurs is told this often.
 const MOST_TROUBLES: usize = 50;
-
-fn blank(check: &Check) -> CheckResult {
-    CheckResult {
-        clause: check.clause.clone(),
-        title: check.title.clone(),
-        verdict: Verdict::Inconclusive,
-        purpose: check.purpose,
-        measured: None,
-        limit: None,
-        margin: None,
-        observed: String::new(),
-        reason: None,
-        window: None,
-        longest_gap: None,
-        inferred: false,
-        source: check.place.to_string(),
-        standing: check.is_standing,
-        broken_at: None,
-        is_unfinished: false,
-    }
-}
-
-/// As if the check were a requirement.
-pub(super) fn evaluate(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult {
-    let mut result = blank(check);
-    // A standing check is about whatever was recorded, however the case ended.
-    let evaluator = &Evaluator { complete: evaluator.complete || check.is_standing, ..*evaluator };
-    match &check.rule {
-        Rule::Hold(hold) => evaluator.hold(hold, &mut result),
-        Rule::Measure(measure) => evaluator.measure(measure, &mut result),
-        Rule::Manual(step) => match evaluator.observer.answers.iter().find(|(asked, _)| asked == step) {
-            Some((_, true)) => (result.verdict, result.observed) = (Verdict::Pass, "manual: yes".to_owned()),
-            Some((_, false)) => {
-                (result.verdict, result.observed) = (Verdict::Fail, "manual: no".to_owned());
-                result.reason = Some("the operator said no".to_owned());
-            }
-            None => result.reason = Some("the operator gave no answer".to_owned()),
-        },
-        Rule::NotApplicable(reason) => {
-            return CheckResult { verdict: Verdict::NotApplicable, reason: Some(reason.clone()), ..result };
-        }
-        Rule::Assumed => (result.verdict, result.observed) = (Verdict::Info, "assumed".to_owned()),
-        Rule::Note(note) | Rule::Untested(note) => result.reason = Some(note.clone()),
-    }
-    if let (Some(breach), Verdict::Fail) = (&check.breach, result.verdict) {
-        let when = result.broken_at.map(|time| format!(", at {} of the recording", super::hold::seconds(time)));
-        result.reason = Some(format!("{breach}{}", when.unwrap_or_default()));
-    }
-    result
-}
-
-fn judge_check(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult {
-    let mut result = evaluate(check, evaluator);
-    let gaps = check.signals().into_iter().map(|id| evaluator.observer.histories[id.0].longest_gap);
-    result.longest_gap = gaps.max().filter(|gap| *gap > Time::ZERO);
-    result.verdict = match (check.purpose, result.verdict) {
-        (_, Verdict::NotApplicable) => Verdict::NotApplicable,
-        (Purpose::Report, _) => Verdict::Info,
-        (Purpose::Condition, Verdict::Fail) => Verdict::Inconclusive,
-        (_, verdict) => verdict,
-    };
-    result
-}
 
 /// A case that has no recording. Its own reason for not being run outranks the given one.
 pub fn not_run(case: &Case, verdict: Verdict, reason: &str) -> CaseResult {

@@ -1,6 +1,7 @@
 //! From a recording to verdicts. Pure: the same inputs and recording always give the same result.
 
 mod case;
+mod check;
 mod evaluate;
 mod frames;
 mod history;
@@ -13,12 +14,14 @@ mod observer;
 #[cfg(test)]
 mod properties;
 mod pulses;
+mod questions;
 mod replies;
 mod result;
 mod spells;
 mod standing;
 mod timing;
 mod trace;
+mod validity;
 
 pub use case::{evaluator, judge, not_run};
 pub use evaluate::Evaluator;

@@ -2,7 +2,6 @@
 
 use std::collections::HashMap;
 
-use super::Evaluator;
 use super::frames::Watch;
 use super::history::{History, Sample, Sampling};
 use super::replies::Replies;
@@ -12,7 +11,7 @@ use crate::can::diagnostics::{Reply, UDS_POSITIVE, UDS_RESET};
 use crate::can::{BusId, Frame};
 use crate::plan::expr::MAYBE;
 use crate::plan::sequence::Case;
-use crate::plan::setup::{CanBinding, Kind, Link, Role, Setup, SignalId, SupplyId, Wire};
+use crate::plan::setup::{Kind, Link, Role, Setup, SignalId, SupplyId, Wire};
 use crate::recording::{Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind};
 use crate::units::{ById, Interval, Time};
 
@@ -249,12 +248,6 @@ impl<'a> Observer<'a> {
             let reading = if self.is_valid(binding, time) { sample.reading } else { Err(Why::Invalid) };
             self.sample(id, Sample { reading, ..sample });
         }
-    }
-
-    /// Whether the binding's `valid_if` is known to be true.
-    pub(super) fn is_valid(&self, binding: &CanBinding, now: Time) -> bool {
-        let condition = binding.valid_if.and_then(|index| self.setup.validities.get(index));
-        condition.is_none_or(|condition| Evaluator::live(self, now).truth_now(condition) == Some(true))
     }
 
     /// A signal with no wire or frame of its own follows the step that set it.

@@ -1,6 +1,6 @@
 //! What a broken standing condition means for the other checks of a case.
 
-use super::case::evaluate;
+use super::check::evaluate;
 use super::{CheckResult, CheckRole, Evaluator, Verdict};
 use crate::plan::sequence::{Case, Check, Purpose};
 use crate::units::Time;

@@ -7,10 +7,12 @@ pub mod format;
 pub mod input;
 mod item;
 mod lab;
+mod parser;
 mod scope;
 mod selection;
 pub mod sequence;
 pub mod setup;
+mod signal_id;
 #[cfg(test)]
 pub mod small_bench;
 mod validity;

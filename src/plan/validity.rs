@@ -1,7 +1,7 @@
 //! The `valid_if` conditions of the ECU file's bindings, which say when a measuring system may be believed.
 
-use super::expr::{Context, dotted_names};
 use super::input::Node;
+use super::parser::{Context, dotted_names};
 use super::scope::Scope;
 use super::setup::{Link, Setup, SignalId};
 

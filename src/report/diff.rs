@@ -1,7 +1,7 @@
 //! A comparison of two runs, for the terminal and for a merge request.
 
+use super::columns::table;
 use super::plain;
-use super::terminal::table;
 use crate::evidence::diff::{Change, Diff, Kind, Side};
 
 /// Of the kinds that are rarely the news, only so many are listed. The JSON has them all.

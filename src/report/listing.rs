@@ -1,6 +1,6 @@
 //! What `rig check` says of a plan.
 
-use super::terminal::table;
+use super::columns::table;
 use super::{duration, plain};
 use crate::evidence::Regulation;
 use crate::plan::Plan;

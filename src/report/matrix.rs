@@ -1,7 +1,7 @@
 //! The correspondence matrix in words.
 
+use super::columns::{table, word};
 use super::plain;
-use super::terminal::{table, word};
 use crate::judge::{Matrix, MatrixRow, Verdict};
 
 /// Such as `aebs_failure_lamp within 2 s; removal; DTC 520200-5`.

@@ -1,6 +1,7 @@
 //! Views of a result, and of the problems with a run's input.
 
 pub mod chart;
+pub mod columns;
 pub mod decoded;
 pub mod diagnosis;
 pub mod diff;

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use super::terminal::word;
+use super::columns::word;
 use super::{duration, plain};
 use crate::evidence::Listener;
 use crate::judge::{CaseResult, Observer};

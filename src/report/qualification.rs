@@ -1,7 +1,7 @@
 //! What `rig qualify` shows.
 
+use super::columns::{table, word};
 use super::document::{Block, Document, Text};
-use super::terminal::{table, word};
 use crate::evidence::{DefectResult, Qualification};
 use crate::judge::Verdict;
 

@@ -1,39 +1,11 @@
 //! The result as the engineer reads it when the run ends.
 
-use tabled::builder::Builder;
-use tabled::settings::{Padding, Style};
-
+use super::columns::{coloured, table};
 use super::{duration, findings, plain, tally};
 use crate::evidence::{Header, RunResult, has_a_finding};
 use crate::judge::{CaseResult, CheckResult, CheckRole, Verdict};
 use crate::plan::sequence::Purpose;
 use crate::regulation::{Basis, Citation, Edition};
-
-/// Left-aligned columns without rules.
-pub fn table(rows: impl IntoIterator<Item = Vec<String>>) -> Vec<String> {
-    let mut table = Builder::from_iter(rows.into_iter().map(|row| row.into_iter().map(|cell| plain(&cell)))).build();
-    table.with(Style::empty()).with(Padding::new(0, 2, 0, 0));
-    table.to_string().lines().map(|line| line.trim_end().to_owned()).collect()
-}
-
-/// Whatever is no pass stands out, with or without colour.
-pub fn word(verdict: Verdict) -> String {
-    match verdict {
-        Verdict::NotApplicable => "n/a".to_owned(),
-        Verdict::Pass | Verdict::Info => verdict.name().to_owned(),
-        _ => verdict.name().to_uppercase(),
-    }
-}
-
-pub fn coloured(verdict: Verdict, colour: bool) -> String {
-    let code = match verdict {
-        Verdict::Pass => "32",
-        Verdict::Fail => "1;31",
-        Verdict::Info | Verdict::NotApplicable => "2",
-        Verdict::Inconclusive | Verdict::Error | Verdict::Aborted => "1;33",
-    };
-    if colour { format!("\x1b[{code}m{}\x1b[0m", word(verdict)) } else { word(verdict) }
-}
 
 /// The system in the case's name says which regulation it is.
 fn short_clause(cited: &Citation) -> String {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use serde::Deserialize;
 
-use super::mutants::SHORTEST_CHANGE;
 use super::suite::shipped_files;
 use crate::evidence::FreedomResult;
 use crate::judge::{Observer, evaluator};
@@ -16,6 +15,9 @@ use crate::regulation::System;
 use crate::sim::mutation::{Deviation, Output};
 use crate::sim::{BUILT_IN_RIG, Build};
 use crate::units::Time;
+
+/// A shorter change may fall between two frames, and never leave the ECU.
+pub(super) const SHORTEST_CHANGE: Time = Time::millis(100);
 
 const RULES: &str = include_str!("freedoms.toml");
 const AS_SEQUENCE: &str = "sequences/freedoms.toml";

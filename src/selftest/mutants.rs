@@ -2,7 +2,7 @@
 
 use std::num::NonZeroUsize;
 
-use super::freedoms::Freedoms;
+use super::freedoms::{Freedoms, SHORTEST_CHANGE};
 use super::{pool, suite};
 use crate::evidence::{MutantTally, Survivor};
 use crate::judge::{CaseResult, Observer, Verdict};
@@ -16,8 +16,6 @@ use crate::units::Time;
 
 /// The ECU's cycle.
 const STEP: Time = Time::millis(10);
-/// A shorter change may fall between two frames, and never leave the ECU.
-pub(super) const SHORTEST_CHANGE: Time = Time::millis(100);
 
 /// Which mutants are run.
 #[derive(Clone, Copy)]

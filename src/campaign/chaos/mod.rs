@@ -150,9 +150,10 @@ impl Trial {
             let (result, wrongs) = self.run(case, defect, None, Time::ZERO);
             assert!(
                 wrongs.is_empty() && (defect.is_some() || result.verdict <= Verdict::Pass),
-                "{} {defect:?}: {:?} {wrongs:?}",
+                "{} {defect:?}: {:?} {:?} {wrongs:?}",
                 result.id,
-                result.verdict
+                result.verdict,
+                result.checks.iter().find(|check| check.verdict > Verdict::Pass && check.reason.is_some())
             );
             self.sound.insert((case, defect), result);
         }

@@ -1,6 +1,6 @@
 //! Judges one attempt, and decides whether it counts.
 
-use crate::judge::case::evaluate;
+use crate::judge::check::evaluate;
 use crate::judge::hold::seconds;
 use crate::judge::trace::{Stretch, Why};
 use crate::judge::{CaseResult, CheckResult, Evaluator, Measured, Observer, Span, Verdict, evaluator, judge, not_run};

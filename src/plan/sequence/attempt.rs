@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::{Check, Purpose, Rule, Skip};
-use crate::plan::expr::{Context, Expr};
+use crate::plan::expr::Expr;
 use crate::plan::format::sequence::ATTEMPT;
 use crate::plan::input::{Node, Table};
+use crate::plan::parser::Context;
 use crate::plan::setup::{Kind, Link, Role, SignalId};
 use crate::units::Time;
 

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::plan::expr::{self, Context, Expr, Type, Unary};
+use crate::plan::expr::{Expr, Type, Unary};
 use crate::plan::format::check::{CHECK, CLAUSES, HOLD_KEYS, KINDS, LIMITS, MEASURE_KEYS};
 use crate::plan::format::names;
 use crate::plan::input::{Node, Place, Table};
+use crate::plan::parser::{self, Context};
 use crate::plan::setup::SignalId;
 use crate::regulation::Basis;
 use crate::regulation::{Citation, Clause};
@@ -78,7 +79,7 @@ pub enum HoldEnd {
 pub struct Measure {
     pub value: Arc<Expr>,
     pub unit: Unit,
-    /// See [`expr::Typed::slack`].
+    /// See [`crate::plan::expr::Typed::slack`].
     pub slack: f64,
     pub lower: Option<Limit>,
     pub upper: Option<Limit>,
@@ -124,7 +125,7 @@ pub(super) fn clause(node: &Node, context: Context<'_>) -> Option<Clause> {
 
 /// An instant, or the first time from `from` on that a condition is true.
 fn instant(node: &Node, from: &Arc<Expr>, context: Context<'_>) -> Option<Arc<Expr>> {
-    let (typed, _) = expr::parse(node, context)?;
+    let (typed, _) = parser::parse(node, context)?;
     match typed.kind {
         Type::Instant => Some(typed.expr),
         Type::Truth => Some(Arc::new(Expr::First(typed.expr, from.clone()))),
@@ -171,7 +172,7 @@ fn hold(table: &Table<'_>, context: Context<'_>) -> Option<Hold> {
 }
 
 fn measure(node: &Node, table: &Table<'_>, purpose: Purpose, context: Context<'_>) -> Option<Measure> {
-    let (typed, _) = expr::parse(node, context)?;
+    let (typed, _) = parser::parse(node, context)?;
     let Type::Number(dimension) = typed.kind else {
         return node.fail(
             format!("expected a quantity, found {}", typed.kind),
@@ -252,7 +253,11 @@ impl Check {
         text: String,
         time: Time,
     ) -> Check {
-        let end = expr::Expr::binary(expr::Binary::Add, start.clone(), Arc::new(Expr::Constant(time.as_seconds())));
+        let end = crate::plan::expr::Expr::binary(
+            crate::plan::expr::Binary::Add,
+            start.clone(),
+            Arc::new(Expr::Constant(time.as_seconds())),
+        );
         let end = Some(HoldEnd::At(end, "the end of this step".to_owned()));
         let hold =
             Hold { after: start, after_text: "this step".to_owned(), within: None, expect, expect_text: text, end };

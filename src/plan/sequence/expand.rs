@@ -5,13 +5,13 @@ use std::collections::HashMap;
 use super::file::check_steps;
 use super::steps::{Script, StepReader};
 use super::{Action, Case, Check, InLog, Purpose, Sequence, Skip, standing};
-use crate::plan::expr::Context;
 use crate::plan::format::fault::FaultKind;
 use crate::plan::format::sequence::{
     EVERY_KIND, FAULT_COUNTS, FAULT_SELECTION, KEEP_CONNECTED, MOST_CASES, TEST, UNTESTABLE,
 };
 use crate::plan::input::{Node, Table};
 use crate::plan::item::Item;
+use crate::plan::parser::Context;
 use crate::plan::scope::{Scope, Value};
 use crate::plan::setup::{Setup, SignalId};
 use crate::regulation::{Basis, System};

@@ -3,9 +3,9 @@
 use super::Action;
 use crate::can::diagnostics::Request;
 use crate::can::{isotp, parse_hex};
-use crate::plan::expr::Context;
 use crate::plan::format::step::{PROTOCOLS, SERVICES};
 use crate::plan::input::{Node, Table};
+use crate::plan::parser::Context;
 use crate::plan::setup::read_identifier;
 
 fn service(subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Request> {

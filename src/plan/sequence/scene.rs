@@ -2,9 +2,9 @@
 
 use super::sendable::check_sendable;
 use super::{Action, LaneChange, TargetChange};
-use crate::plan::expr::Context;
 use crate::plan::format::step::{CURVES, LANE};
 use crate::plan::input::{Node, Table};
+use crate::plan::parser::Context;
 use crate::plan::setup::{Link, MAX_TARGETS, SignalId};
 use crate::units::Dimension;
 use crate::world::TargetClass;

@@ -1,8 +1,8 @@
 //! Standing checks: those that a file gives to every case, for each system that the ECU has.
 
 use super::{Check, Purpose};
-use crate::plan::expr::Context;
 use crate::plan::input::Node;
+use crate::plan::parser::Context;
 use crate::plan::setup::SystemSettings;
 use crate::regulation::Clause;
 use crate::regulation::System;

@@ -7,10 +7,11 @@ use super::sendable::check_sendable;
 use super::{Action, Check, Purpose, Rule, Step, usual_rate};
 use crate::can::diagnostics::Request;
 use crate::plan::Name;
-use crate::plan::expr::{self, Context, Expr, Type};
+use crate::plan::expr::{Expr, Type};
 use crate::plan::format::names;
 use crate::plan::format::step::{LOADS, Load, SIDES, STEP};
 use crate::plan::input::{Node, Table, suggest};
+use crate::plan::parser::{self, Context};
 use crate::plan::scope::{Scope, Value};
 use crate::plan::setup::{BrakeSettings, Kind, MAX_TARGETS, Role, Setup, SignalId, Supply, SupplyId};
 use crate::regulation::{Citation, Clause};
@@ -313,7 +314,7 @@ fn setting(key: &Node, node: &Node, context: Context<'_>) -> Option<(SignalId, f
             return key.fail(format!("`{}` comes from the ECU, and cannot be set", signal.name), "");
         }
     }
-    let (typed, _) = expr::parse(node, context)?;
+    let (typed, _) = parser::parse(node, context)?;
     let value = match (signal.kind, typed.kind, typed.expr.constant()) {
         (Kind::Switch | Kind::Pedal | Kind::Number(Dimension::NONE), Type::Truth, Some(value)) => value,
         (Kind::Pedal, Type::Number(Dimension::NONE), Some(value)) if (0.0..=1.0).contains(&value) => value,

@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
-use crate::plan::expr::{self, Context, Expr, Type, Typed};
+use crate::plan::expr::{Expr, Type, Typed};
 use crate::plan::input::{Node, Table};
+use crate::plan::parser::{self, Context};
 use crate::regulation::Basis;
 use crate::units::{Dimension, Time};
 
 impl Context<'_> {
     pub(super) fn typed(self, node: &Node, wanted: Type) -> Option<(Typed, Basis)> {
-        let (typed, basis) = expr::parse(node, self)?;
+        let (typed, basis) = parser::parse(node, self)?;
         if typed.kind == wanted {
             return Some((typed, basis));
         }

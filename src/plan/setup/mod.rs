@@ -26,6 +26,7 @@ use std::sync::Arc;
 pub use super::format::bus::RestbusMode;
 pub use super::format::device::{LcusStatus, Parity, SLCAN_BITRATES};
 pub use super::format::step::MAX_TARGETS;
+pub use super::signal_id::SignalId;
 pub use buses::{Buses, MessageAddress, MessageUse, SignalAddress};
 pub use coding::{CanBinding, Coding};
 pub use devices::{Board, BoardDriver, BoardId, CanDriver, CanPort, Connection, SerialLine, Wire};
@@ -35,7 +36,7 @@ pub use faults::{Corruption, Fault};
 pub use flash::Flash;
 pub use logs::{ObjectKey, Sighting};
 pub use restbus::{Feed, Transmission};
-pub use signals::{Kind, Link, Role, SignalId, Signals, TARGET_FIELDS, target_traits};
+pub use signals::{Kind, Link, Role, Signals, TARGET_FIELDS, target_traits};
 pub use supply::{Supply, SupplyId};
 
 use super::concept;

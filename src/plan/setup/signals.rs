@@ -7,12 +7,10 @@ use super::{CanBinding, Wire};
 use crate::plan::Name;
 use crate::plan::format::step::MAX_TARGETS;
 use crate::plan::input::{Node, suggest};
+use crate::plan::signal_id::SignalId;
 use crate::regulation::System;
 use crate::units::{Dimension, Time};
 use crate::world::TargetClass;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct SignalId(pub usize);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -153,15 +151,6 @@ pub const TARGET_FIELDS: [(&str, Kind); 11] = [
 /// What the model knows of a target beyond `TARGET_FIELDS`, and a log does not give.
 pub fn target_traits() -> impl Iterator<Item = (&'static str, Kind)> {
     TargetClass::NAMES.iter().map(|(class, _)| (*class, Kind::Switch)).chain([("lateral_speed", SPEED)])
-}
-
-impl SignalId {
-    // The first entries of `STANDARD`.
-    pub const IGNITION: SignalId = SignalId(0);
-    pub const VEHICLE_SPEED: SignalId = SignalId(1);
-    pub const TRUE_SPEED: SignalId = SignalId(2);
-    pub const BRAKE_DEMAND: SignalId = SignalId(3);
-    pub const DRIVER_BRAKE: SignalId = SignalId(4);
 }
 
 #[derive(Debug)]

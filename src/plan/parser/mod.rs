@@ -1,10 +1,15 @@
 //! Parses an expression, checking its names and units and folding what is constant.
 
+mod functions;
+mod lexer;
+
 use std::cell::Cell;
 use std::sync::Arc;
 
-use super::lexer::{Complaint, Token, tokens};
-use super::{Binary, Expr, Type, Typed, Unary};
+pub use lexer::dotted_names;
+use lexer::{Complaint, Token, tokens};
+
+use super::expr::{Binary, Expr, Type, Typed, Unary};
 use crate::can::diagnostics::Request;
 use crate::plan::Name;
 use crate::plan::input::{Node, suggest};
@@ -16,7 +21,7 @@ use crate::units::{Dimension, Time, Unit};
 const DEEPEST: usize = 48;
 const MOST_TERMS: usize = 2000;
 /// A lamp that stays lit or dark for longer is not flashing.
-pub(super) const LONGEST_FLASH: Time = Time::millis(1000);
+const LONGEST_FLASH: Time = Time::millis(1000);
 
 /// What the names in an expression can mean.
 #[derive(Clone, Copy)]
@@ -29,9 +34,9 @@ pub struct Context<'a> {
 }
 
 /// `None` stands for a complaint that has been reported already.
-pub(super) type Parsed = Result<Typed, Option<Complaint>>;
+type Parsed = Result<Typed, Option<Complaint>>;
 
-pub(super) fn complain<T>(message: impl Into<String>, help: impl Into<String>) -> Result<T, Option<Complaint>> {
+fn complain<T>(message: impl Into<String>, help: impl Into<String>) -> Result<T, Option<Complaint>> {
     Err(Some((message.into(), help.into())))
 }
 
@@ -75,20 +80,20 @@ fn parse_node(node: &Node, context: Context<'_>, tally: &Tally) -> Option<Typed>
     }
 }
 
-pub(super) struct Parser<'a> {
+struct Parser<'a> {
     tokens: &'a [Token<'a>],
-    pub(super) context: Context<'a>,
+    context: Context<'a>,
     tally: &'a Tally,
 }
 
 impl Parser<'_> {
     /// Notes that the value comes, at least in part, from there.
-    pub(super) fn rests_on(&self, basis: Basis) {
+    fn rests_on(&self, basis: Basis) {
         self.tally.basis.set(self.tally.basis.get().max(basis));
     }
 }
 
-pub(super) fn condition(typed: Typed) -> Result<Arc<Expr>, Option<Complaint>> {
+fn condition(typed: Typed) -> Result<Arc<Expr>, Option<Complaint>> {
     match typed.kind {
         Type::Truth => Ok(typed.expr),
         Type::Number(Dimension::NONE) => Ok(Expr::unary(Unary::Truth, typed.expr)),
@@ -104,7 +109,7 @@ fn mismatch<T>(verb: &str, a: &Typed, b: &Typed) -> Result<T, Option<Complaint>>
     )
 }
 
-pub(super) fn arithmetic(operator: Binary, a: Typed, b: Typed) -> Parsed {
+fn arithmetic(operator: Binary, a: Typed, b: Typed) -> Parsed {
     use {Binary::*, Type::*};
     const SPAN: Type = Number(Dimension::TIME);
     let kind = match (operator, a.kind, b.kind) {
@@ -143,28 +148,28 @@ fn compare(symbol: &str, mut a: Typed, mut b: Typed) -> Parsed {
 }
 
 impl<'a> Parser<'a> {
-    pub(super) fn next(&mut self) -> Option<Token<'a>> {
+    fn next(&mut self) -> Option<Token<'a>> {
         let (first, rest) = self.tokens.split_first()?;
         self.tokens = rest;
         Some(*first)
     }
 
-    pub(super) fn is_at(&self, symbol: &str) -> bool {
+    fn is_at(&self, symbol: &str) -> bool {
         matches!(self.tokens.first(), Some(Token::Symbol(next)) if *next == symbol)
     }
 
-    pub(super) fn take(&mut self, choices: &[&'static str]) -> Option<&'static str> {
+    fn take(&mut self, choices: &[&'static str]) -> Option<&'static str> {
         let (Token::Symbol(text) | Token::Word(text)) = *self.tokens.first()? else { return None };
         let choice = choices.iter().find(|choice| **choice == text)?;
         self.next();
         Some(choice)
     }
 
-    pub(super) fn expect(&mut self, symbol: &'static str) -> Result<(), Option<Complaint>> {
+    fn expect(&mut self, symbol: &'static str) -> Result<(), Option<Complaint>> {
         if self.take(&[symbol]).is_some() { Ok(()) } else { self.unexpected(&format!("`{symbol}`")) }
     }
 
-    pub(super) fn unexpected<T>(&self, wanted: &str) -> Result<T, Option<Complaint>> {
+    fn unexpected<T>(&self, wanted: &str) -> Result<T, Option<Complaint>> {
         let found = match self.tokens.first() {
             Some(Token::Number(quantity)) => format!("`{quantity}`"),
             Some(Token::Word(text) | Token::Quoted(text) | Token::Symbol(text)) => format!("`{text}`"),
@@ -198,7 +203,7 @@ impl<'a> Parser<'a> {
         Ok(left)
     }
 
-    pub(super) fn any(&mut self) -> Parsed {
+    fn any(&mut self) -> Parsed {
         self.joined("or", Binary::Max, |parser| parser.joined("and", Binary::Min, Self::comparison))
     }
 
@@ -290,7 +295,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    pub(super) fn signal(&self, id: SignalId) -> Parsed {
+    fn signal(&self, id: SignalId) -> Parsed {
         let setup = self.context.setup;
         let signal = &setup.signals[id];
         let mut typed = Typed::new(Arc::new(Expr::Signal(id)), Type::Number(signal.kind.dimension()));

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::lexer::{Complaint, Token};
-use super::parser::{LONGEST_FLASH, Parsed, Parser, arithmetic, complain, condition};
-use super::{Binary, Expr, Question, Type, Typed, Unary};
+use super::{LONGEST_FLASH, Parsed, Parser, arithmetic, complain, condition};
 use crate::can::diagnostics::{Dtc, Request};
+use crate::plan::expr::{Binary, Expr, Question, Type, Typed, Unary};
 use crate::plan::input::suggest;
 use crate::plan::setup::{Kind, Link, Role, SignalId};
 use crate::units::{Dimension, Interval, Time};

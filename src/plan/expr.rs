@@ -1,16 +1,9 @@
 //! Expressions over signals: the conditions of steps and checks, and measurements.
 
-mod functions;
-mod lexer;
-mod parser;
-
 use std::sync::Arc;
 
-pub use lexer::dotted_names;
-pub use parser::{Context, parse};
-
 use super::Name;
-use super::setup::SignalId;
+use super::signal_id::SignalId;
 use crate::can::diagnostics::{Dtc, Request};
 use crate::regulation::Table;
 use crate::units::{Dimension, Interval, Time, Unit};
@@ -253,11 +246,11 @@ pub struct Typed {
 }
 
 impl Typed {
-    fn new(expr: Arc<Expr>, kind: Type) -> Typed {
+    pub(super) fn new(expr: Arc<Expr>, kind: Type) -> Typed {
         Typed { expr, kind, unit: None, slack: 0.0 }
     }
 
-    fn truth(value: bool) -> Typed {
+    pub(super) fn truth(value: bool) -> Typed {
         Typed::new(Arc::new(Expr::Constant(f64::from(value))), Type::Truth)
     }
 }
