@@ -3,11 +3,13 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod architecture;
 mod bounds;
 mod coach;
 mod defects;
 mod dossier;
 mod earlier_release;
+mod editions;
 mod evidence;
 mod foreign;
 mod grounds;
@@ -19,6 +21,7 @@ mod logs;
 mod mdf;
 mod nightly;
 mod refusals;
+mod rewording;
 mod run_folder;
 mod safety_concept;
 mod scenes;
