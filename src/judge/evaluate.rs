@@ -201,6 +201,11 @@ impl<'a> Evaluator<'a> {
             Expr::Highest(value, from, to) => {
                 self.recorded(from).and_then(|from| Ok(self.highest(value, from, self.recorded(to)?)))
             }
+            Expr::Ever(condition, from, to) => {
+                let span = self.recorded(from).and_then(|from| Ok(self.highest(condition, from, self.recorded(to)?)));
+                // What has been seen needs no later sample to confirm it.
+                span.map(|value| Value { held: value.held && !value.is_true(), ..value })
+            }
             _ => Ok(never.value()),
         };
         value.unwrap_or_else(|unknown| unknown)

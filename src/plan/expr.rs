@@ -53,6 +53,8 @@ pub enum Expr {
     At(Arc<Expr>, Arc<Expr>),
     /// The highest value from one instant to another.
     Highest(Arc<Expr>, Arc<Expr>, Arc<Expr>),
+    /// Whether a condition is true at some time from one instant to another.
+    Ever(Arc<Expr>, Arc<Expr>, Arc<Expr>),
     /// Asked of the reply to the diagnostic step with this mark.
     Answered(Name, Request, Question),
     /// Asked of each DM1.
@@ -180,7 +182,7 @@ impl Expr {
             Expr::Lookup(_, key) => vec![key],
             Expr::Between(a, b) => vec![a, b],
             Expr::Binary(_, a, b) | Expr::First(a, b) | Expr::Last(a, b) | Expr::At(a, b) => vec![a, b],
-            Expr::Highest(a, b, c) => vec![a, b, c],
+            Expr::Highest(a, b, c) | Expr::Ever(a, b, c) => vec![a, b, c],
         }
     }
 
@@ -188,7 +190,7 @@ impl Expr {
     pub fn varies(&self) -> bool {
         match self {
             Expr::Signal(_) | Expr::Emitted(_) | Expr::Broadcast(_) | Expr::Past(_) => true,
-            Expr::First(..) | Expr::Last(..) | Expr::At(..) | Expr::Highest(..) => false,
+            Expr::First(..) | Expr::Last(..) | Expr::At(..) | Expr::Highest(..) | Expr::Ever(..) => false,
             _ => self.operands().into_iter().any(Expr::varies),
         }
     }
@@ -196,7 +198,12 @@ impl Expr {
     /// How far back its present value looks; `NEVER` if there is no limit.
     pub fn reach(&self) -> Time {
         let own = match self {
-            Expr::First(..) | Expr::Last(..) | Expr::At(..) | Expr::Highest(..) | Expr::Between(..) => Time::NEVER,
+            Expr::First(..)
+            | Expr::Last(..)
+            | Expr::At(..)
+            | Expr::Highest(..)
+            | Expr::Ever(..)
+            | Expr::Between(..) => Time::NEVER,
             Expr::Lately(_, time) | Expr::Ago(_, time) => *time,
             Expr::Flashing(_, time) | Expr::Pulsed(_, time) => *time * 3,
             _ => Time::ZERO,

@@ -21,6 +21,16 @@ const FAIL_THE_RADAR: &str = "{ inject = 'radar_power', mark = 'injected' }, { d
 #[case::watch_ends_before_its_time("after = 'ready'\nfor = '60s'\nexpect = 'aebs_off_lamp == off'", 3, "ended before")]
 #[case::holds_for_its_time("after = 'ready'\nfor = '1s'\nnever = 'aebs_failure_lamp'", 0, "held 1 s")]
 #[case::never("after = 'ready'\nnever = 'aebs_failure_lamp == on'", 1, "was false")]
+#[case::ever_in_a_span(
+    "after = 'injected'\nfor = '1s'\nexpect = 'ignition and ever(aebs_failure_lamp, power_on, ready)'",
+    0,
+    "held 1 s"
+)]
+#[case::never_in_a_span(
+    "after = 'injected'\nfor = '1s'\nexpect = 'ignition and ever(aebs_failure_lamp, ready, injected)'",
+    1,
+    "was false"
+)]
 #[case::deadline_missed("after = 'injected'\nwithin = '1s'\nexpect = 'aebs_failure_lamp == on'", 1, "too late")]
 #[case::constant_is_not_flashing("after = 'ready'\nnever = 'flashing(aebs_failure_lamp)'", 0, "held")]
 #[case::time_between(
