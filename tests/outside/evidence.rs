@@ -79,7 +79,7 @@ fn browser() {
     };
     let bad = look("bad.html");
     assert!(bad["errors"].to_string().contains("oops") && bad["requests"].to_string().contains("gone.png"), "{bad}");
-    for (page, drawings) in [("out0/report.html", 4), ("dossier/report.html", 0)] {
+    for (page, drawings) in [("out0/report.html", 7), ("dossier/report.html", 0)] {
         assert_eq!(look(page), serde_json::json!({"errors": [], "requests": [], "drawings": drawings}));
     }
 }
