@@ -71,6 +71,21 @@ pub struct Message {
 }
 
 impl Message {
+    /// An empty message with the id 0, for one that no database has.
+    pub fn without_signals(name: &str) -> Message {
+        Message {
+            name: name.to_owned(),
+            id: Id::standard(0),
+            length: 0,
+            kind: FrameKind::Classic,
+            senders: Vec::new(),
+            cycle: None,
+            signals: Vec::new(),
+            flaw: None,
+            signal_flaw: None,
+        }
+    }
+
     pub fn position(&self, name: &str) -> Option<usize> {
         self.signals.iter().position(|signal| signal.name == name)
     }

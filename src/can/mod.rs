@@ -18,7 +18,9 @@ pub use database::{Database, Message};
 pub use decoder::{Decoder, Diagnosis, Meaning};
 pub use frame::{Frame, FrameKind, Id, hex, hex_digit, parse_hex, push_hex};
 pub use measured::{Carrier, Measured, MeasuredGroup};
-pub use protection::{Checksum, DataIdMode, Protection, Violation};
+pub use protection::{
+    Checksum, Counter, CrcModel, DataIdMode, Described, Operation, Protection, SplitField, Violation,
+};
 pub use signal::{ByteOrder, Field, Representation, Signal};
 
 crate::units::list_id! {

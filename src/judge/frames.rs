@@ -91,8 +91,7 @@ impl<'a> Watch<'a> {
         let Some(protection) = self.protection else { return Ok(()) };
         let before = self.counter;
         let verified = protection.verify(frame, &mut self.counter);
-        self.has_skipped =
-            before.zip(self.counter).is_some_and(|(before, now)| now != (before + 1) % protection.modulus());
+        self.has_skipped = before.zip(self.counter).is_some_and(|(before, now)| protection.has_skipped(before, now));
         verified.map_err(|violation| match violation {
             Violation::Length => Why::Length,
             Violation::Checksum => Why::Checksum,

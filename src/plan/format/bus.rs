@@ -5,7 +5,8 @@ use std::ops::RangeInclusive;
 use super::layout::Rule::*;
 use super::layout::Shape::*;
 use super::layout::{Key, Layout, PERIOD, Rule, Shape, TEXTS, TIME, optional, required};
-use crate::can::{DataIdMode, Field};
+use super::protection::{CHECKSUM_KEYS, COUNTER_KEYS, CRC_KEYS, DESCRIPTION_KEYS, PROTECTION_RULES};
+use super::recorded::FRAME_KEYS;
 
 /// When the rig sends on a bus.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,40 +17,10 @@ pub enum RestbusMode {
     Always,
 }
 
-/// The scheme of a message's counter and checksum.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Profile {
-    J1939,
-    E2e1,
-    E2e2,
-    E2e5,
-    E2e11,
-    ByteSum,
-}
-
 pub const RESTBUS_MODES: [(&str, RestbusMode); 3] =
     [("awake", RestbusMode::Awake), ("ignition", RestbusMode::Ignition), ("always", RestbusMode::Always)];
-pub const PROFILES: [(&str, Option<Profile>); 7] = [
-    ("none", None),
-    ("j1939", Some(Profile::J1939)),
-    ("e2e-1", Some(Profile::E2e1)),
-    ("e2e-2", Some(Profile::E2e2)),
-    ("e2e-5", Some(Profile::E2e5)),
-    ("e2e-11", Some(Profile::E2e11)),
-    ("byte-sum", Some(Profile::ByteSum)),
-];
-/// The nibble is in its usual place.
-pub const DATA_ID_MODES: [(&str, DataIdMode); 4] = [
-    ("both", DataIdMode::Both),
-    ("nibble", DataIdMode::Nibble(Field::little(12, 4))),
-    ("alt", DataIdMode::Alternating),
-    ("low", DataIdMode::Low),
-];
-pub const DATA_ID_MODES_OF_PROFILE_11: [(&str, DataIdMode); 2] = [DATA_ID_MODES[0], DATA_ID_MODES[1]];
 pub const SOURCE_ADDRESSES: RangeInclusive<i128> = 0..=253;
 pub const BYTES: RangeInclusive<i128> = 0..=255;
-pub const DATA_IDS: RangeInclusive<i128> = 0..=0xFFFF;
-pub const COUNTER_STEPS: RangeInclusive<i128> = 1..=65535;
 pub const OBJECT_IDS: RangeInclusive<i128> = 0..=65535;
 
 /// A label of the DBC's value table, or a number in the DBC's unit.
@@ -83,24 +54,10 @@ const MESSAGE_KEYS: &[Key] = &[
     optional("values", BY_SIGNAL, "Values for signals that are not bound: a number in the DBC's unit, or a label."),
     optional("source_address", Integer(SOURCE_ADDRESSES), "The J1939 source address."),
     optional("destination_address", Integer(BYTES), "The J1939 destination address."),
-    optional("protection", Choice(&PROFILES), "The scheme of the counter and the checksum."),
-    optional("counter", Text, "The signal that holds the counter, if it is not in the scheme's usual place."),
 ];
-pub const CHECKSUM_KEYS: &[Key] = &[
-    optional("checksum", Text, "The signal that holds the checksum, if it is not in the scheme's usual place."),
-    optional("data_id", Integer(DATA_IDS), "The data id of E2E profile 1, 5 or 11."),
-    optional("data_id_mode", Choice(&DATA_ID_MODES), "How E2E profile 1 or 11 uses the data id. Default: both."),
-    optional("data_id_nibble", Text, "The signal that holds bits 11 to 8 of the data id, in the mode `nibble`."),
-    optional("data_ids", Array(&Integer(BYTES), 16..=16), "The 16 data ids of E2E profile 2."),
-];
-const RECEIVING_KEYS: &[Key] =
-    &[optional("max_counter_step", Integer(COUNTER_STEPS), "The largest step of the ECU's counter. Default: 3.")];
-pub const MESSAGE: Layout = Layout::new("message", &[MESSAGE_KEYS, CHECKSUM_KEYS, RECEIVING_KEYS]).with_rules(&[
-    If(&Not(&Has("protection")), &[LacksKeys(CHECKSUM_KEYS)]),
-    If(&Is("protection", Choice(&["e2e-1", "e2e-5", "e2e-11"])), &[Has("data_id")]),
-    If(&Is("protection", Choice(&["e2e-2"])), &[Has("data_ids")]),
-    If(&Is("protection", Choice(&["e2e-11"])), &[Fits("data_id_mode", Choice(&DATA_ID_MODES_OF_PROFILE_11))]),
-]);
+pub const MESSAGE: Layout =
+    Layout::new("message", &[MESSAGE_KEYS, FRAME_KEYS, COUNTER_KEYS, CHECKSUM_KEYS, DESCRIPTION_KEYS, CRC_KEYS])
+        .with_rules(PROTECTION_RULES);
 
 const CODING: &[Key] = &[
     optional("on", VALUES, "For a switch: the values or DBC labels that mean on. The rig sends the first."),

@@ -11,6 +11,8 @@ pub mod fault;
 pub mod fmea;
 pub mod lab;
 mod layout;
+pub mod protection;
+pub mod recorded;
 pub mod rig;
 pub mod sequence;
 pub mod step;

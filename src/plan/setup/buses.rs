@@ -4,7 +4,7 @@ use miette::Severity;
 
 use super::dbc_lookup::{find_signal, read_bits};
 use super::measured::MeasuredBus;
-use super::protection;
+use super::{protection, recorded};
 use crate::can::{self, BusId, Database, Id, Message, Protection, j1939};
 use crate::plan::Name;
 use crate::plan::format::bus::{BUS, BYTES, MESSAGE, RESTBUS_MODES, RestbusMode, SOURCE_ADDRESSES};
@@ -19,6 +19,8 @@ pub struct MessageUse {
     pub protection: Option<Protection>,
     /// Bits for signals that are not bound.
     pub values: Vec<(usize, u64)>,
+    /// What each frame starts from, in place of the start values. They take turns.
+    pub payloads: Vec<Vec<u8>>,
     pub on_change: Option<bool>,
     /// The bits of the id that a received frame must share with the message.
     pub id_mask: u32,
@@ -156,7 +158,9 @@ impl Bus {
             table.get("addresses").is_some() || messages.iter().any(|(_, m)| m.field("source_address").is_some());
         database.j1939 = table.flag("j1939").unwrap_or(database.j1939 || sets_an_address);
         let mode = table.get("restbus").and_then(|mode| mode.choice("restbus mode", &RESTBUS_MODES));
-        let uses = database.messages.iter().map(|message| usual_use(&database, message)).collect();
+        let mut uses: Vec<_> = database.messages.iter().map(|message| usual_use(&database, message)).collect();
+        recorded::add_messages(&mut database, messages);
+        uses.resize(database.messages.len(), MessageUse { emulated: true, ..MessageUse::default() });
         let mut bus = Bus { name, database, uses, mode, measured: None };
         for emulated in table.items("emulate") {
             for index in bus.sent_by(emulated) {
@@ -182,6 +186,7 @@ impl Bus {
                 matching.into_iter().for_each(|index| bus.apply(index, &settings));
             }
         }
+        recorded::check_ids(&bus.database, &bus.uses, messages);
         for (message, usage) in bus.database.messages.iter().zip(&bus.uses) {
             if let (Some(flaw), true, Some(_)) = (&message.flaw, usage.emulated, message.cycle) {
                 let help =
@@ -221,6 +226,7 @@ impl Bus {
     }
 
     fn apply(&mut self, index: usize, settings: &Table<'_>) {
+        recorded::apply(settings, &mut self.database, index, &mut self.uses[index]);
         if !self.database.messages[index].id.extended {
             settings.forbid(&["source_address", "destination_address"], "needs a message with a 29-bit id");
         } else if let Some(address) = settings.get("source_address") {

@@ -15,6 +15,7 @@ mod logs;
 mod measured;
 mod objects;
 mod protection;
+mod recorded;
 mod restbus;
 mod safety_concept;
 mod signals;

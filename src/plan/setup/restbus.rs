@@ -78,7 +78,7 @@ impl Transmission {
             cycle: message.cycle,
             on_change: usage.on_change.unwrap_or(message.cycle.is_none_or(|cycle| cycle >= SLOW_CYCLE)),
             group,
-            pages: pages.iter().map(page).collect(),
+            pages: super::recorded::pages(message, usage).unwrap_or_else(|| pages.iter().map(page).collect()),
             feeds,
             constants: Vec::new(),
             gate: None,

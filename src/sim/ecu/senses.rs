@@ -60,8 +60,7 @@ pub struct Senses {
 }
 
 fn usual(checksum: Checksum) -> Protection {
-    let (counter, field) = checksum.usual_fields(8);
-    Protection { counter, checksum: Some((checksum, field)), max_step: 8 }
+    Protection::usual(checksum, 8, 8)
 }
 
 pub fn j1939_protection() -> Protection {

@@ -1,8 +1,15 @@
-//! Alive counters and checksums: J1939, AUTOSAR E2E profiles 1, 2, 5 and 11, and a plain byte sum.
+//! Alive counters and checksums: J1939, AUTOSAR E2E profiles 1, 2, 5 and 11, and any sum or CRC by its description.
+
+mod counter;
+mod described;
+mod split_field;
 
 use crc::{Algorithm, Crc};
 
 use super::{Field, Frame};
+pub use counter::Counter;
+pub use described::{CrcModel, Described, Operation};
+pub use split_field::SplitField;
 
 /// Profiles 1 and 11 cancel both inversions of CRC-8/SAE-J1850, so the stock algorithm gives wrong results.
 const PROFILE_1: Crc<u8> = Crc::<u8>::new(&Algorithm { init: 0, xorout: 0, check: 0x37, ..crc::CRC_8_SAE_J1850 });
@@ -20,7 +27,10 @@ pub enum DataIdMode {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Checksum {
+    /// As in XBR and AEBS2.
     J1939,
+    /// SPN 4207, which folds the same sum into three bits.
+    Tsc1,
     /// Profile 11 is the same on the wire.
     Profile1 {
         data_id: u16,
@@ -34,12 +44,13 @@ pub enum Checksum {
     },
     /// The low byte of the sum of the length, the id's bytes and the other data bytes.
     ByteSum,
+    Described(Described),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Protection {
-    pub counter: Option<Field>,
-    pub checksum: Option<(Checksum, Field)>,
+    pub counter: Option<Counter>,
+    pub checksum: Option<(Checksum, SplitField)>,
     /// The largest step of the counter that a receiver accepts.
     pub max_step: u64,
 }
@@ -55,16 +66,31 @@ impl Checksum {
     /// Where the standard puts the counter and the checksum.
     pub fn usual_fields(&self, message_length: usize) -> (Option<Field>, Field) {
         match self {
-            Checksum::J1939 => (Some(Field::little(56, 4)), Field::little(60, 4)),
+            Checksum::J1939 | Checksum::Tsc1 => (Some(Field::little(56, 4)), Field::little(60, 4)),
             Checksum::Profile1 { .. } | Checksum::Profile2 { .. } => (Some(Field::little(8, 4)), Field::little(0, 8)),
             Checksum::Profile5 { .. } => (Some(Field::little(16, 8)), Field::little(0, 16)),
-            Checksum::ByteSum => (None, Field::little(message_length.saturating_sub(1) * 8, 8)),
+            Checksum::ByteSum | Checksum::Described(_) => {
+                (None, Field::little(message_length.saturating_sub(1) * 8, 8))
+            }
         }
     }
 
-    fn compute(&self, frame: &Frame, own: Field, counter: u64) -> u64 {
-        let (span, _) = own.bytes();
+    /// The counter that goes with this checksum, unless a file says otherwise.
+    pub fn counter_in(&self, field: SplitField) -> Counter {
+        let filling = Counter::filling(field);
+        match self {
+            Checksum::Profile1 { .. } => Counter { highest: 14, ..filling },
+            Checksum::Tsc1 => Counter { highest: filling.highest.min(7), ..filling },
+            _ => filling,
+        }
+    }
+
+    /// The checksum of a frame whose counter has been written.
+    pub fn compute(&self, frame: &Frame, own: &SplitField, counter: Option<&Counter>) -> u64 {
+        let (span, _) = own.0[0].bytes();
         let data = frame.data();
+        let lowest = counter.map_or(0, |counter| counter.lowest);
+        let counter = counter.and_then(|counter| counter.field.read(data)).unwrap_or(0);
         let (before, after) = (data.get(..*span.start()).unwrap_or(data), data.get(span.end() + 1..).unwrap_or(&[]));
         let sum =
             || before.iter().chain(after).chain(&frame.id.number.to_be_bytes()).map(|b| u64::from(*b)).sum::<u64>();
@@ -75,9 +101,14 @@ impl Checksum {
         };
         match self {
             Checksum::J1939 => {
-                let total = sum() + counter;
+                let total = sum() + counter % 256;
                 (total + total / 16) % 16
             }
+            Checksum::Tsc1 => {
+                let total = sum() + counter % 16;
+                (total / 64 % 4 + total / 8 + total) % 8
+            }
+            Checksum::Described(described) => described.compute(frame, own, counter.wrapping_sub(lowest)),
             Checksum::ByteSum => (sum() + data.len() as u64) & 0xFF,
             Checksum::Profile1 { data_id, mode } => {
                 let [low, high] = data_id.to_le_bytes();
@@ -105,49 +136,58 @@ impl Checksum {
 }
 
 impl Protection {
-    /// How many values the counter takes.
-    pub fn modulus(&self) -> u64 {
-        match self.checksum {
-            Some((Checksum::Profile1 { .. }, _)) => 15,
-            _ => self.counter.map_or(1, |field| field.all_ones().saturating_add(1)),
-        }
+    /// A standard's scheme, with everything in its usual place.
+    pub fn usual(checksum: Checksum, message_length: usize, max_step: u64) -> Protection {
+        let (counter, field) = checksum.usual_fields(message_length);
+        let counter = counter.map(|field| checksum.counter_in(field.into()));
+        Protection { counter, checksum: Some((checksum, field.into())), max_step }
+    }
+
+    /// Whether the counter or the checksum has any of these bits.
+    pub fn writes(&self, field: Field) -> bool {
+        self.fields().any(|own| own.overlaps(&field.into()))
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = &SplitField> {
+        self.counter.iter().map(|counter| &counter.field).chain(self.checksum.iter().map(|(_, field)| field))
     }
 
     /// Writes the counter and the checksum of the frame that follows `sent` others.
     pub fn seal(&self, frame: &mut Frame, sent: u64) {
-        let counter = sent % self.modulus();
-        if let Some(field) = self.counter {
-            field.write(frame.data_mut(), counter);
+        if let Some(counter) = &self.counter {
+            counter.field.write(frame.data_mut(), counter.after(counter.lowest, sent));
         }
         if let Some((checksum, field)) = &self.checksum {
             if let Some((field, nibble)) = checksum.nibble() {
                 field.write(frame.data_mut(), nibble);
             }
-            let value = checksum.compute(frame, *field, counter);
+            let value = checksum.compute(frame, field, self.counter.as_ref());
             field.write(frame.data_mut(), value);
         }
     }
 
     /// Checks a frame against the counter of the one before, and keeps its own there.
     pub fn verify(&self, frame: &Frame, previous: &mut Option<u64>) -> Result<(), Violation> {
-        let read = |field: Field| field.read(frame.data()).ok_or(Violation::Length);
-        let counter = self.counter.map(read).transpose()?;
+        let read = |field: &SplitField| field.read(frame.data()).ok_or(Violation::Length);
+        let value = self.counter.as_ref().map(|counter| read(&counter.field)).transpose()?;
         if let Some((checksum, field)) = &self.checksum {
-            let wrong_nibble = checksum.nibble().is_some_and(|(field, nibble)| read(field) != Ok(nibble));
-            if read(*field)? != checksum.compute(frame, *field, counter.unwrap_or(0)) || wrong_nibble {
+            let wrong_nibble = checksum.nibble().is_some_and(|(at, nibble)| at.read(frame.data()) != Some(nibble));
+            if read(field)? != checksum.compute(frame, field, self.counter.as_ref()) || wrong_nibble {
                 return Err(Violation::Checksum);
             }
         }
-        let Some(counter) = counter else { return Ok(()) };
-        let modulus = self.modulus();
-        if counter >= modulus {
-            return Err(Violation::Counter);
+        let Some((counter, value)) = self.counter.as_ref().zip(value) else { return Ok(()) };
+        let is_in_turn = |before: u64| counter.reaches(before, value, self.max_step);
+        if counter.holds(value) && previous.replace(value).is_none_or(is_in_turn) {
+            Ok(())
+        } else {
+            Err(Violation::Counter)
         }
-        let step = |before: u64| if counter >= before { counter - before } else { modulus - (before - counter) };
-        match previous.replace(counter).map(step) {
-            Some(step) if step == 0 || step > self.max_step => Err(Violation::Counter),
-            _ => Ok(()),
-        }
+    }
+
+    /// Whether a frame is missing between two with these values of the counter.
+    pub fn has_skipped(&self, before: u64, now: u64) -> bool {
+        self.counter.as_ref().is_some_and(|counter| counter.after(before, 1) != now)
     }
 }
 
@@ -161,8 +201,7 @@ mod tests {
     const NIBBLE: DataIdMode = Nibble(Field::little(12, 4));
 
     fn usual(checksum: Checksum) -> Protection {
-        let (counter, field) = checksum.usual_fields(8);
-        Protection { counter, checksum: Some((checksum, field)), max_step: 2 }
+        Protection::usual(checksum, 8, 2)
     }
 
     fn frame(id: u32, digits: &str) -> Frame {
@@ -180,7 +219,7 @@ mod tests {
     fn assert_vector(protection: &Protection, id: u32, counter: u64, digits: &str) {
         let expected = frame(id, digits);
         let mut sealed = expected;
-        for field in [protection.counter.unwrap(), protection.checksum.as_ref().unwrap().1] {
+        for field in protection.fields() {
             let spoilt = !field.read(sealed.data()).unwrap();
             field.write(sealed.data_mut(), spoilt);
         }
@@ -237,8 +276,8 @@ mod tests {
         #[case] count: u64,
         #[case] header: &str,
     ) {
-        let moved =
-            Protection { counter: Some(counter), checksum: Some((checksum, Field::little(64, bits))), max_step: 1 };
+        let counter = Some(checksum.counter_in(counter.into()));
+        let moved = Protection { counter, checksum: Some((checksum, Field::little(64, bits).into())), max_step: 1 };
         assert_vector(&moved, 1, count, &format!("0000000000000000{header}0000000000"));
     }
 
