@@ -49,6 +49,7 @@ pub const BUS: Layout = Layout::new("bus", &[BUS_KEYS]).with_rules(&[If(&Not(&Is
 
 const MESSAGE_KEYS: &[Key] = &[
     optional("cycle", PERIOD, "The cycle time, in place of the one in the DBC."),
+    optional("event", Boolean, "Whether the message has no cycle, and is sent only when a step changes its signals."),
     optional("send", Boolean, "Whether the rig sends this message, whatever `emulate` says."),
     optional("on_change", Boolean, "Whether the message is also sent at once when a step changes one of its signals."),
     optional("values", BY_SIGNAL, "Values for signals that are not bound: a number in the DBC's unit, or a label."),
@@ -57,7 +58,7 @@ const MESSAGE_KEYS: &[Key] = &[
 ];
 pub const MESSAGE: Layout =
     Layout::new("message", &[MESSAGE_KEYS, FRAME_KEYS, COUNTER_KEYS, CHECKSUM_KEYS, DESCRIPTION_KEYS, CRC_KEYS])
-        .with_rules(PROTECTION_RULES);
+        .with_rules(&[All(PROTECTION_RULES), If(&Is("event", Exactly(true)), &[Lacks(&["cycle"])])]);
 
 const CODING: &[Key] = &[
     optional("on", VALUES, "For a switch: the values or DBC labels that mean on. The rig sends the first."),

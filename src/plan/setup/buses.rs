@@ -238,6 +238,10 @@ impl Bus {
             usage.id_mask |= j1939::DESTINATION_MASK;
         }
         message.cycle = settings.get("cycle").and_then(Node::period).or(message.cycle);
+        if settings.flag("event") == Some(true) {
+            settings.forbid(&["cycle"], "does not go with `event = true`");
+            message.cycle = None;
+        }
         usage.emulated = settings.flag("send").unwrap_or(usage.emulated);
         usage.on_change = settings.flag("on_change").or(usage.on_change);
         for (name, value) in settings.entries("values") {
