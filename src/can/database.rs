@@ -6,6 +6,8 @@ pub struct Database {
     pub nodes: Vec<String>,
     pub messages: Vec<Message>,
     pub j1939: bool,
+    /// The J1939 addresses that the database gives its nodes.
+    pub node_addresses: Vec<(String, u8)>,
 }
 
 impl Database {
@@ -61,6 +63,8 @@ pub struct Message {
     pub id: Id,
     pub length: usize,
     pub kind: FrameKind,
+    /// The database says that it is CAN FD. Otherwise only its length can suggest that.
+    pub is_stated_fd: bool,
     pub senders: Vec<String>,
     pub cycle: Option<Time>,
     pub signals: Vec<Signal>,
@@ -68,6 +72,20 @@ pub struct Message {
     pub flaw: Option<String>,
     /// The flaw of a signal, which `flaw` may hide behind that of the length.
     pub signal_flaw: Option<String>,
+    pub hints: Hints,
+}
+
+/// What a database says of a message, and what the ECU file may overrule.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Hints {
+    /// Its send type is not cyclic, whatever its `cycle`.
+    pub is_event: bool,
+    /// Its `cycle`, if it has one, is the default of the whole file.
+    pub has_default_cycle: bool,
+    /// The file's raw start value, for the signals that have none of their own.
+    pub default_start: Option<f64>,
+    /// Another source address would mend it.
+    pub flaw_is_a_shared_id: bool,
 }
 
 impl Message {
@@ -78,11 +96,13 @@ impl Message {
             id: Id::standard(0),
             length: 0,
             kind: FrameKind::Classic,
+            is_stated_fd: false,
             senders: Vec::new(),
             cycle: None,
             signals: Vec::new(),
             flaw: None,
             signal_flaw: None,
+            hints: Hints::default(),
         }
     }
 

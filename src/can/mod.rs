@@ -9,15 +9,18 @@ pub mod isotp;
 pub mod j1939;
 mod lookup;
 mod measured;
+mod merge;
 mod protection;
 mod signal;
 pub mod slcan;
 pub mod socketcand;
 
-pub use database::{Database, Message};
+pub use database::{Database, Hints, Message};
+pub use dbc::{DbcFlaw, DbcRules, SHORTEST_DEFAULT_CYCLE};
 pub use decoder::{Decoder, Diagnosis, Meaning};
 pub use frame::{Frame, FrameKind, Id, hex, hex_digit, parse_hex, push_hex};
 pub use measured::{Carrier, Measured, MeasuredGroup};
+pub use merge::Overlap;
 pub use protection::{
     Checksum, Counter, CrcModel, DataIdMode, Described, Operation, Protection, SplitField, Violation,
 };

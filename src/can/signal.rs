@@ -107,6 +107,7 @@ pub struct Signal {
     pub stated_range: Option<(f64, f64)>,
     pub unit: String,
     pub labels: Vec<(i64, String)>,
+    /// Only a start value that the database gives for this very signal.
     pub start_bits: Option<u64>,
     pub multiplexing: Option<Multiplexing>,
 }

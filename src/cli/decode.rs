@@ -10,8 +10,8 @@ use clap::Args;
 use super::outcome::{Exit, Stop, warn};
 use super::values;
 use crate::can::j1939::Broken;
-use crate::can::{Database, Decoder, Frame, Meaning};
-use crate::plan::input::{Files, Place, Problem, Source, suggest};
+use crate::can::{Database, DbcRules, Decoder, Frame, Meaning};
+use crate::plan::input::{Files, Problem, Source, merge_databases, refuse_arxml, suggest};
 use crate::recording::log::{Clock, Log};
 use crate::report::decoded::Printer;
 use crate::report::problems;
@@ -29,9 +29,9 @@ const WRITE_SIZE: usize = 64 << 10;
 pub struct Arguments {
     /// A log: candump, ASC, BLF or TRC, plain or gzip, or MDF4
     log: PathBuf,
-    /// The database. An MDF4 file of signals needs none
+    /// The database. Repeat it for a bus that has several. An MDF4 file of signals needs none
     #[arg(long, value_name = "FILE")]
-    dbc: Option<PathBuf>,
+    dbc: Vec<PathBuf>,
     /// Only this channel, as the log names it
     #[arg(long)]
     channel: Option<String>,
@@ -41,11 +41,9 @@ pub struct Arguments {
 }
 
 pub fn read_database(path: &Path) -> Result<(Arc<Source>, Database), Stop> {
+    refuse_arxml(path).map_err(|problem| vec![problem])?;
     let source = Files::default().open(path).map_err(|error| Stop::unreadable(path, &error))?;
-    let database = Database::parse(&source.text).map_err(|error| {
-        let place = Place::at_line(&source, error.line.unwrap_or(1));
-        vec![Problem::error(format!("not a valid DBC file: {}", error.message)).at(&place)]
-    })?;
+    let database = source.database(DbcRules::default()).map_err(|problem| vec![problem])?;
     Ok((source, database))
 }
 
@@ -147,11 +145,10 @@ fn read<'a>(
 
 pub fn decode(arguments: &Arguments) -> Result<Exit, Stop> {
     let unreadable = |path: &PathBuf, error: io::Error| Stop::unreadable(path, &error);
-    let database = match &arguments.dbc {
-        Some(path) => read_database(path)?.1,
-        None => Database::default(),
-    };
-    if let Some(mdf) = values::file_to_list(&arguments.log, arguments.dbc.is_some())? {
+    let databases = arguments.dbc.iter().map(|path| read_database(path)).collect::<Result<Vec<_>, _>>()?;
+    let (database, overlaps) = merge_databases(databases);
+    warn(&problems::render(&overlaps));
+    if let Some(mdf) = values::file_to_list(&arguments.log, !arguments.dbc.is_empty())? {
         return values::list(mdf, &arguments.log, arguments.channel.as_deref(), arguments.json);
     }
     let mut log = Log::open(&arguments.log).map_err(|error| unreadable(&arguments.log, error))?;

@@ -8,6 +8,7 @@ use super::folder::Input;
 use super::grounds::Grounds;
 use super::law::Regulation;
 use super::stamp::{report_id, timestamp};
+use crate::can::DbcRules;
 use crate::plan::input::Problem;
 use crate::plan::{CaseId, Lab, Plan, Request};
 use crate::units::Time;
@@ -62,6 +63,9 @@ pub struct Header {
     /// `None` in a run of release 0.1.0.
     #[serde(default)]
     pub rests_on: Option<Grounds>,
+    /// `None` in a run up to release 0.2.0.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub dbc_rules: Option<DbcRules>,
 }
 
 /// Where the recordings came from.
@@ -126,6 +130,7 @@ impl Header {
             resumes: None,
             parts: Vec::new(),
             rests_on: Some(Grounds::of(plan)),
+            dbc_rules: Some(DbcRules::default()),
         }
     }
 

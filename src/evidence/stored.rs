@@ -13,6 +13,7 @@ use super::judging::judge_recording;
 use super::listener::Listener;
 use super::result::RunResult;
 use super::seal::{self, Listing};
+use crate::can::DbcRules;
 use crate::judge::{CaseResult, Identification, Verdict, not_run};
 use crate::plan::Plan;
 use crate::plan::input::{Files, Problem};
@@ -113,7 +114,8 @@ impl<'a> Stored<'a> {
                 logs.insert(log.bus.clone(), (log.path.clone(), self.path(&input.stored)?));
             }
         }
-        let files = Files::of_a_past_run(copies).with_signal_logs(Box::new(move |bus| {
+        let dbc_rules = header.dbc_rules.unwrap_or(DbcRules::CyclesOnly);
+        let files = Files::of_a_past_run(copies, dbc_rules).with_signal_logs(Box::new(move |bus| {
             let (path, copy) = logs.get(bus).ok_or("its log is not among the run's inputs")?;
             Ok(super::logs::measured(path, copy)?)
         }));

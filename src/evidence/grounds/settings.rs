@@ -141,6 +141,12 @@ fn add_stated(plan: &Plan, path: &[&str], value: &Value, entries: &mut Entries) 
             entries.extend(file_hash(plan, file).map(|hash| (key.clone(), hash)));
             entries.extend(value.get("sheet").map(|sheet| (format!("{key}.sheet"), inline(sheet))));
         }
+        (["bus", _, "dbc"], Value::Array(files)) => {
+            // In their order, because the first file outranks the others.
+            let hashes: Vec<_> =
+                files.iter().map(|file| file_hash(plan, file).unwrap_or_else(|| inline(file))).collect();
+            entries.push((key, hashes.join(", and ")))
+        }
         (["bus", _, "dbc"] | ["aebs" | "ldws", "regulation" | "limits"], _) => {
             entries.push((key, file_hash(plan, value).unwrap_or_else(|| inline(value))))
         }

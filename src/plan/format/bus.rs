@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::layout::Rule::*;
 use super::layout::Shape::*;
-use super::layout::{Key, Layout, PERIOD, Rule, Shape, TEXTS, TIME, optional, required};
+use super::layout::{Key, Layout, NOT_EMPTY, PERIOD, Rule, Shape, TEXTS, TIME, optional, required};
 use super::protection::{CHECKSUM_KEYS, COUNTER_KEYS, CRC_KEYS, DESCRIPTION_KEYS, PROTECTION_RULES};
 use super::recorded::FRAME_KEYS;
 
@@ -30,7 +30,11 @@ const BY_SIGNAL: Shape = Map(&Text, &VALUE);
 const CAN_SIGNAL: Shape = Matching(r"\.");
 
 const BUS_KEYS: &[Key] = &[
-    optional("dbc", Text, "The DBC file. For `rig judge`, a bus with no keys at all is an MDF4 file of signals."),
+    optional(
+        "dbc",
+        AllOf(&[TEXTS, NOT_EMPTY]),
+        "The DBC file, or a list of them. For `rig judge`, a bus with no keys at all is an MDF4 file of signals.",
+    ),
     optional("emulate", TEXTS, "The nodes of the DBC whose cyclic messages the rig sends."),
     optional("j1939", Boolean, "Whether the bus follows J1939. Default: true if the DBC says so or an address is set."),
     optional(

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::can::MeasuredGroup;
+use crate::can::{DbcRules, MeasuredGroup};
 
 const LARGEST_FILE: u64 = 64 << 20;
 
@@ -60,6 +60,7 @@ pub struct Files {
     /// Only the provided files exist.
     closed: bool,
     of_a_past_run: bool,
+    pub dbc_rules: DbcRules,
     opened: Vec<Arc<Source>>,
     signal_logs: Option<SignalLogs>,
 }
@@ -71,8 +72,8 @@ impl Files {
     }
 
     /// The copies kept with a run, under the paths by which the run read them.
-    pub fn of_a_past_run(copies: HashMap<PathBuf, Vec<u8>>) -> Files {
-        Files { of_a_past_run: true, ..Files::only(copies) }
+    pub fn of_a_past_run(copies: HashMap<PathBuf, Vec<u8>>, dbc_rules: DbcRules) -> Files {
+        Files { of_a_past_run: true, dbc_rules, ..Files::only(copies) }
     }
 
     pub fn with_signal_logs(self, logs: SignalLogs) -> Files {

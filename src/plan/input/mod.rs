@@ -1,9 +1,11 @@
 //! Reading users' files, with the place of everything in them.
 
+mod databases;
 mod files;
 mod node;
 mod problem;
 
+pub use databases::{merge_databases, refuse_arxml};
 pub use files::{Files, SignalLogs, Source};
 pub use node::{Node, Table};
 pub use problem::{Place, Problem, Problems, suggest};

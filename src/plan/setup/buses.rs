@@ -1,7 +1,5 @@
 //! The `[bus.NAME]` tables of the ECU file.
 
-use miette::Severity;
-
 use super::dbc_lookup::{find_signal, read_bits};
 use super::measured::MeasuredBus;
 use super::{protection, recorded};
@@ -9,7 +7,7 @@ use crate::can::{self, BusId, Database, Id, Message, Protection, j1939};
 use crate::plan::Name;
 use crate::plan::format::bus::{BUS, BYTES, MESSAGE, RESTBUS_MODES, RestbusMode, SOURCE_ADDRESSES};
 use crate::plan::glob;
-use crate::plan::input::{Files, Node, Place, Problem, Table, suggest};
+use crate::plan::input::{Files, Node, Table, suggest};
 use crate::units::ById;
 
 /// What the ECU file adds to a message of the database.
@@ -86,6 +84,13 @@ impl Buses {
         &self.message(address.message).signals[address.signal]
     }
 
+    /// A default for a whole file says nothing of one signal, and J1939 has a value for that: "not available".
+    pub fn start_bits(&self, address: SignalAddress) -> Option<u64> {
+        let (message, signal) = (self.message(address.message), self.signal(address));
+        let is_j1939 = self.list[address.message.bus].database.j1939 && message.id.extended;
+        signal.start_bits.or(message.hints.default_start.filter(|_| !is_j1939).map(|raw| signal.bits_of_raw(raw)))
+    }
+
     pub fn find_bus(&self, node: &Node, name: &str) -> Option<BusId> {
         if self.unreadable.iter().any(|bus| bus == name) {
             return None;
@@ -136,15 +141,6 @@ impl Buses {
     }
 }
 
-fn read_database(node: &Node, files: &mut Files) -> Option<Database> {
-    let source = node.open(files)?;
-    let report = |line: Option<usize>, message: String| {
-        let place = Some(Place::at_line(&source, line.unwrap_or(1)));
-        node.problems().add(Problem { severity: Severity::Error, message, place, help: None });
-    };
-    Database::parse(&source.text).map_err(|e| report(e.line, format!("not a valid DBC file: {}", e.message))).ok()
-}
-
 impl Bus {
     fn read(key: &Node, node: &Node, from_logs: bool, files: &mut Files) -> Option<Bus> {
         let table = node.table(&BUS)?;
@@ -152,7 +148,7 @@ impl Bus {
         if node.entries().is_empty() {
             return Bus::of_signals(name, node, from_logs, files);
         }
-        let mut database = read_database(table.need("dbc")?, files)?;
+        let mut database = table.need("dbc")?.open_databases(files)?;
         let messages = table.entries("message");
         let sets_an_address =
             table.get("addresses").is_some() || messages.iter().any(|(_, m)| m.field("source_address").is_some());

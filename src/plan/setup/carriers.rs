@@ -3,7 +3,7 @@
 use super::buses::Bus;
 use super::measured::{Mention, Named};
 use super::{Buses, MessageUse};
-use crate::can::{Carrier, Field, FrameKind, Id, MeasuredGroup, Message, Signal};
+use crate::can::{Carrier, Field, FrameKind, Hints, Id, MeasuredGroup, Message, Signal};
 use crate::plan::input::Node;
 use crate::units::Time;
 
@@ -64,11 +64,13 @@ fn blank_message(id: Id, group: &MeasuredGroup) -> Message {
         id,
         length: Carrier::SLOTS * Carrier::SLOT_BITS / 8,
         kind: FrameKind::Fd { rate_switch: false },
+        is_stated_fd: true,
         senders: Vec::new(),
         cycle: Some(group.cycle.unwrap_or(UNKNOWN_CYCLE)),
         signals: Vec::new(),
         flaw: None,
         signal_flaw: None,
+        hints: Hints::default(),
     }
 }
 

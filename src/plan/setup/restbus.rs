@@ -1,6 +1,6 @@
 //! What the rig sends, and what goes into each frame.
 
-use super::{Buses, CanBinding, Coding, Link, MessageAddress, Sighting, SignalId, Signals};
+use super::{Buses, CanBinding, Coding, Link, MessageAddress, Sighting, SignalAddress, SignalId, Signals};
 use crate::can::{Field, Frame};
 use crate::plan::input::Node;
 use crate::units::Time;
@@ -43,8 +43,8 @@ impl Transmission {
             message.blank(if buses.list[address.bus].database.j1939 && message.id.extended { 0xFF } else { 0 })?;
         let page = |selection: &Vec<(usize, u64)>| {
             let mut frame = blank;
-            let starts =
-                message.signals.iter().enumerate().filter_map(|(index, signal)| Some((index, signal.start_bits?)));
+            let starts = (0..message.signals.len())
+                .filter_map(|signal| Some((signal, buses.start_bits(SignalAddress { message: address, signal })?)));
             let given: Vec<(usize, u64)> = starts.chain(usage.values.iter().copied()).collect();
             selection.iter().for_each(|(index, bits)| message.signals[*index].field.write(frame.data_mut(), *bits));
             for (index, bits) in
