@@ -63,8 +63,6 @@ pub struct Message {
     pub id: Id,
     pub length: usize,
     pub kind: FrameKind,
-    /// The database says that it is CAN FD. Otherwise only its length can suggest that.
-    pub is_stated_fd: bool,
     pub senders: Vec<String>,
     pub cycle: Option<Time>,
     pub signals: Vec<Signal>,
@@ -84,6 +82,8 @@ pub struct Hints {
     pub has_default_cycle: bool,
     /// The file's raw start value, for the signals that have none of their own.
     pub default_start: Option<f64>,
+    /// The database says that it is CAN FD. Otherwise only its length can suggest that.
+    pub is_stated_fd: bool,
     /// Another source address would mend it.
     pub flaw_is_a_shared_id: bool,
 }
@@ -96,7 +96,6 @@ impl Message {
             id: Id::standard(0),
             length: 0,
             kind: FrameKind::Classic,
-            is_stated_fd: false,
             senders: Vec::new(),
             cycle: None,
             signals: Vec::new(),

@@ -240,4 +240,13 @@ mod tests {
         );
         assert_eq!(list(&[4, 0xFF, 0x23, 0xF1, 0xE9, 3, 0x54, 0, 2]), None);
     }
+
+    #[rstest]
+    fn spare_bytes_after_the_codes_are_ignored(
+        #[values(&[0xFF][..], &[0, 0], &[0x12, 0x34], &[0xFF; 3], &[0; 3], &[0xFF; 6])] spare: &[u8],
+    ) {
+        let data = [&[4, 0xFF, 0x23, 0xF1, 0xE9, 3, 0x54, 0, 2, 1], spare].concat();
+        let codes = [(520483, 9), (84, 2)].map(|(spn, fmi)| Dtc::J1939 { spn, fmi: Some(fmi) });
+        assert_eq!(Reply::J1939 { pgn: DM1, data }.dtcs(), Some(codes.to_vec()));
+    }
 }

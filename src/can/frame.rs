@@ -162,6 +162,12 @@ pub fn parse_hex(digits: &[u8]) -> Option<u32> {
     digits.iter().try_fold(0, |number, &digit| Some(number << 4 | u32::from(hex_digit(digit)?)))
 }
 
+/// Pairs of hex digits. White space does not count.
+pub fn parse_hex_bytes(text: &str) -> Option<Vec<u8>> {
+    let digits: Vec<u8> = text.bytes().filter(|byte| !byte.is_ascii_whitespace()).collect();
+    digits.chunks(2).map(|pair| Some(parse_hex(pair).filter(|_| pair.len() == 2)? as u8)).collect()
+}
+
 impl Frame {
     /// A frame whose payload is given as pairs of hex digits.
     pub fn from_hex(id: Id, kind: FrameKind, digits: &[u8]) -> Option<Frame> {

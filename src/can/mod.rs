@@ -10,6 +10,7 @@ pub mod j1939;
 mod lookup;
 mod measured;
 mod merge;
+mod payload;
 mod protection;
 mod signal;
 pub mod slcan;
@@ -18,9 +19,10 @@ pub mod socketcand;
 pub use database::{Database, Hints, Message};
 pub use dbc::{DbcFlaw, DbcRules, SHORTEST_DEFAULT_CYCLE};
 pub use decoder::{Decoder, Diagnosis, Meaning};
-pub use frame::{Frame, FrameKind, Id, hex, hex_digit, parse_hex, push_hex};
+pub use frame::{Frame, FrameKind, Id, hex, hex_digit, parse_hex, parse_hex_bytes, push_hex};
 pub use measured::{Carrier, Measured, MeasuredGroup};
 pub use merge::Overlap;
+pub use payload::{Content, Payload};
 pub use protection::{
     Checksum, Counter, CrcModel, DataIdMode, Described, Operation, Protection, SplitField, Violation,
 };

@@ -104,6 +104,16 @@ impl<'a> Health<'a> {
         }
     }
 
+    /// Unlike a cyclic frame, an answer or a packet of an emulated node is not made up for by the next.
+    pub fn node_frame_dropped(&self, bus: BusId, id: Id, since: Time, now: Time, output: &mut Output) {
+        if self.strict && !self.is_excused(bus, since) {
+            let cause = format!("the J1939 frame {id} did not go out in time; {}", self.why_unsent(bus, since));
+            output
+                .entries
+                .push(Trouble::brief(&self.setup.ports[bus].device, TroubleKind::Starved, since, cause).at(now));
+        }
+    }
+
     pub fn sent(&mut self, bus: BusId, id: Id, time: Time, output: &mut Output) {
         self.last_sent[bus] = time;
         let Some(position) = self.owed.iter().position(|owed| (owed.bus, owed.id) == (bus, id)) else { return };

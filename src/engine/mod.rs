@@ -2,6 +2,7 @@
 
 mod brakes;
 mod health;
+mod nodes;
 mod relays;
 mod restbus;
 mod runner;
@@ -126,10 +127,12 @@ impl<'a> Engine<'a> {
             Event::Frame { bus, direction: Direction::Received, frame } if frame.carries_data() => {
                 self.health.heard(time);
                 self.restbus.heard(time);
+                self.restbus.nodes.handle(time, *bus, frame, &mut self.output);
                 self.tester.handle(time, *bus, frame, &mut self.output);
             }
             Event::Frame { bus, direction: Direction::Sent, frame } => {
                 self.tester.sent(*bus, frame.id);
+                self.restbus.nodes.sent(*bus, frame);
                 self.health.sent(*bus, frame.id, time, &mut self.output)
             }
             Event::Trouble(
@@ -208,6 +211,7 @@ impl<'a> Engine<'a> {
             .next_tick
             .min(step)
             .min(self.restbus.deadline())
+            .min(self.restbus.nodes.deadline())
             .min(self.relays.deadline())
             .min(self.tester.deadline());
         (!matches!(self.phase, Phase::Done)).then_some(soonest)

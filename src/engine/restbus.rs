@@ -1,15 +1,18 @@
 //! Sends the emulated messages on time, with the world's values, their counters and checksums, and any faults.
 
 use super::health::Health;
+use super::nodes::{Nodes, Wanted};
 use super::stage::Stage;
 use super::{Command, Output};
-use crate::can::{BusId, Frame, Message, Protection};
+use crate::can::{BusId, Message, Payload, Protection, j1939};
 use crate::plan::setup::{Coding, Corruption, MessageAddress, RestbusMode, Role, Setup, SignalId, Transmission};
 use crate::units::{ById, Time};
 use crate::world::{Scene, Variable};
 
 /// Groups start this far apart, so that their frames do not come as one burst.
 const STAGGER: Time = Time::millis(1);
+/// How long a J1939 node may take to answer a request.
+const RESPONSE_TIME: Time = Time::millis(200);
 
 struct Sender<'a> {
     plan: &'a Transmission,
@@ -22,8 +25,10 @@ struct Sender<'a> {
     due: Time,
     /// A control has changed, and the message is one that says so at once.
     urgent: bool,
+    /// Nothing but a J1939 request makes it send.
+    only_on_request: bool,
     /// The latest frame of each page, for a signal that is stuck.
-    latest: Vec<Frame>,
+    latest: Vec<Payload>,
     /// Each with its fault.
     corruptions: Vec<(usize, Corruption)>,
 }
@@ -39,6 +44,7 @@ enum Ecu {
 pub(super) struct Restbus<'a> {
     setup: &'a Setup,
     senders: Vec<Sender<'a>>,
+    pub nodes: Nodes<'a>,
     /// By signal.
     variables: Vec<Option<Variable>>,
     controls: Vec<f64>,
@@ -56,14 +62,20 @@ impl Sender<'_> {
         wrong.or(self.plan.cycle)
     }
 
+    /// Whether its next cyclic frame is soon enough to answer a request, so that its period need not be disturbed.
+    fn answers_by_itself(&self, to: u8) -> bool {
+        let reaches = [to, j1939::GLOBAL].contains(&j1939::destination(self.message.id));
+        reaches && !self.message.is_multi_packet() && self.cycle().is_some_and(|cycle| cycle <= RESPONSE_TIME)
+    }
+
     fn suffers(&self, corruption: Corruption) -> bool {
         self.corruptions.iter().any(|(_, other)| *other == corruption)
     }
 
-    fn compose(&mut self, value: &impl Fn(SignalId) -> Option<f64>) -> Frame {
+    fn compose(&mut self, value: &impl Fn(SignalId) -> Option<f64>) -> Payload {
         let page = self.turn % self.plan.pages.len();
         self.turn += 1;
-        let mut frame = self.plan.pages[page];
+        let mut frame = self.plan.pages[page].clone();
         // Where switches share a signal, one that is on outranks those that are off.
         for write_switched_on in [false, true] {
             for feed in &self.plan.feeds {
@@ -98,11 +110,11 @@ impl Sender<'_> {
                 signal.field.write(frame.data_mut(), bits);
             }
         }
-        self.latest[page] = frame;
+        self.latest[page].clone_from(&frame);
         frame
     }
 
-    fn seal(&self, mut frame: Frame, counter: u64) -> Frame {
+    fn seal(&self, mut frame: Payload, counter: u64) -> Payload {
         if let Some(protection) = self.protection {
             protection.seal(&mut frame, counter);
             if let Some((_, field)) = protection.checksum.as_ref().filter(|_| self.suffers(Corruption::BadChecksum)) {
@@ -114,7 +126,7 @@ impl Sender<'_> {
             if let Corruption::Length(length) = corruption {
                 let mut bytes = frame.data().to_vec();
                 bytes.resize(*length, 0xFF);
-                frame = Frame::new(frame.id, frame.kind, &bytes).unwrap_or(frame);
+                frame = Payload::new(frame.id(), self.message.kind, &bytes).unwrap_or(frame);
             }
         }
         frame
@@ -132,14 +144,17 @@ impl<'a> Restbus<'a> {
             turn: 0,
             due: Time::NEVER,
             urgent: false,
+            only_on_request: index >= setup.restbus.len(),
             latest: plan.pages.clone(),
             corruptions: Vec::new(),
         };
         let variables: Vec<_> =
             setup.signals.iter().map(|(_, s)| Variable::named(&s.name).filter(|_| s.role == Role::World)).collect();
+        let on_request = setup.nodes.iter().flat_map(|node| &node.on_request);
         Restbus {
             setup,
-            senders: setup.restbus.iter().enumerate().map(sender).collect(),
+            senders: setup.restbus.iter().chain(on_request).enumerate().map(sender).collect(),
+            nodes: Nodes::new(setup),
             controls: vec![0.0; variables.len()],
             variables,
             ecu: Ecu::Off,
@@ -150,6 +165,7 @@ impl<'a> Restbus<'a> {
 
     pub fn reset(&mut self, now: Time) {
         self.senders.iter_mut().for_each(|sender| sender.corruptions.clear());
+        self.nodes.clear_faults();
         (0..self.controls.len()).for_each(|index| self.set(SignalId(index), 0.0, now));
         self.start_and_stop(now);
     }
@@ -166,8 +182,9 @@ impl<'a> Restbus<'a> {
             self.start_and_stop(now);
             // One frame wakes an ECU that waits for the bus. More would queue up unacknowledged and arrive stale.
             for bus in self.running.ids().filter(|bus| value != 0.0 && !self.running[*bus]) {
-                let first =
-                    self.senders.iter_mut().find(|sender| sender.plan.address.bus == bus && sender.plan.gate.is_none());
+                let is_one_frame = |sender: &Sender<'_>| !sender.only_on_request && !sender.message.is_multi_packet();
+                let mut on_the_bus = self.senders.iter_mut().filter(|sender| sender.plan.address.bus == bus);
+                let first = on_the_bus.find(|sender| sender.plan.gate.is_none() && is_one_frame(sender));
                 first.into_iter().for_each(|sender| sender.urgent = true);
             }
         }
@@ -177,6 +194,7 @@ impl<'a> Restbus<'a> {
     pub fn heard(&mut self, time: Time) {
         if matches!(self.ecu, Ecu::Starting(since) if time > since) {
             self.ecu = Ecu::Awake;
+            self.nodes.greet();
             self.start_and_stop(time);
         }
     }
@@ -195,7 +213,10 @@ impl<'a> Restbus<'a> {
             if std::mem::replace(&mut self.running[bus], running) == running {
                 continue;
             }
-            for sender in self.senders.iter_mut().filter(|sender| sender.plan.address.bus == bus) {
+            self.nodes.run(bus, running);
+            for sender in
+                self.senders.iter_mut().filter(|sender| sender.plan.address.bus == bus && !sender.only_on_request)
+            {
                 let phase =
                     |cycle: Time| Time::micros((STAGGER * sender.plan.group as i64).as_micros() % cycle.as_micros());
                 sender.due = sender.plan.cycle.filter(|_| running).map_or(Time::NEVER, |cycle| now + phase(cycle));
@@ -207,6 +228,7 @@ impl<'a> Restbus<'a> {
 
     /// Returns the time by which every affected message has been due.
     pub fn fault(&mut self, fault: usize, present: bool, now: Time) -> Time {
+        self.nodes.fault(fault, present);
         let mut shown = now;
         for sender in &mut self.senders {
             let own =
@@ -248,9 +270,22 @@ impl<'a> Restbus<'a> {
         if now >= self.wake_time() {
             self.heard(now);
         }
-        if now < self.next_due {
-            return;
+        self.nodes.claim(now, health, output);
+        let wanted = self.nodes.take_wanted();
+        if now >= self.next_due || !wanted.is_empty() {
+            self.send(now, &wanted, stage, health, output);
         }
+        self.nodes.poll(now, output);
+    }
+
+    fn send(
+        &mut self,
+        now: Time,
+        wanted: &[Wanted],
+        stage: &mut Stage<'_>,
+        health: &mut Health<'_>,
+        output: &mut Output,
+    ) {
         let scene: Scene = stage.perceive(now);
         let value =
             |id: SignalId| self.variables[id.0].map_or(Some(self.controls[id.0]), |variable| scene.value(variable));
@@ -258,24 +293,37 @@ impl<'a> Restbus<'a> {
             let sender = &mut self.senders[index];
             let (due, cycle) = (sender.due.min(now), sender.cycle().unwrap_or_default());
             let is_urgent = std::mem::take(&mut sender.urgent);
-            if sender.due <= now {
+            let is_answer =
+                |wanted: &&Wanted| wanted.message == sender.plan.address && !sender.answers_by_itself(wanted.to);
+            let askers: Vec<u8> = wanted.iter().filter(is_answer).map(|wanted| wanted.to).collect();
+            let is_due = sender.due <= now;
+            if is_due {
                 // Frames that were missed are dropped, not sent late, and the grid is kept.
                 sender.due += cycle * ((now - due).as_micros() / cycle.as_micros().max(1) + 1);
-            } else if !is_urgent {
+            } else if !is_urgent && askers.is_empty() {
                 continue;
             }
             if sender.suffers(Corruption::Silent) || sender.plan.gate.is_some_and(|gate| value(gate) != Some(1.0)) {
                 continue;
             }
             // A change may be on any page.
-            for _ in 0..if is_urgent && self.running[sender.plan.address.bus] { sender.plan.pages.len() } else { 1 } {
-                let (frame, owner) = (self.senders[index].compose(&value), self.senders[index].counter_owner);
+            let bus = sender.plan.address.bus;
+            let turns =
+                if is_urgent && self.running[bus] { sender.plan.pages.len() } else { usize::from(is_due || is_urgent) };
+            for asker in std::iter::repeat_n(None, turns).chain(askers.into_iter().map(Some)) {
+                let (mut frame, owner) = (self.senders[index].compose(&value), self.senders[index].counter_owner);
+                if let Some(to) = asker {
+                    frame.set_id(j1939::with_destination(frame.id(), to));
+                }
                 let frozen = self.senders[index].suffers(Corruption::FrozenCounter);
                 self.senders[owner].counter += u64::from(!frozen);
-                let frame = self.senders[index].seal(frame, self.senders[owner].counter.saturating_sub(1));
-                let bus = self.senders[index].plan.address.bus;
-                health.owe(bus, frame.id, due, cycle);
-                output.commands.push(Command::Send { bus, frame });
+                match self.senders[index].seal(frame, self.senders[owner].counter.saturating_sub(1)) {
+                    Payload::Frame(frame) if asker.is_none() => {
+                        health.owe(bus, frame.id, due, cycle);
+                        output.commands.push(Command::Send { bus, frame });
+                    }
+                    payload => self.nodes.send(bus, &payload, asker, now),
+                }
             }
         }
         self.next_due = self.senders.iter().map(|sender| sender.due).min().unwrap_or(Time::NEVER);

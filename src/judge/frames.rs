@@ -1,7 +1,7 @@
 //! Reads the bound signals out of frames.
 
 use super::trace::Why;
-use crate::can::{BusId, Frame, Id, Message, Protection, Violation, j1939};
+use crate::can::{BusId, Content, Id, Message, Protection, Violation, j1939};
 use crate::plan::setup::{CanBinding, Link, MessageAddress, Role, Setup, SignalId};
 use crate::units::Time;
 
@@ -68,8 +68,8 @@ impl<'a> Watch<'a> {
         self.addresses.is_some()
     }
 
-    pub fn matches(&self, frame: &Frame) -> bool {
-        (frame.id.number ^ self.id.number) & self.id_mask == 0 && frame.id.extended == self.id.extended
+    pub fn matches(&self, frame: &impl Content) -> bool {
+        (frame.id().number ^ self.id.number) & self.id_mask == 0 && frame.id().extended == self.id.extended
     }
 
     /// After a restart or a loss, any counter value is right.
@@ -78,8 +78,8 @@ impl<'a> Watch<'a> {
     }
 
     /// Checks what concerns the whole frame.
-    pub fn accept(&mut self, frame: &Frame, time: Time) -> Result<(), Why> {
-        let addresses = frame.id.number & (j1939::SOURCE_MASK | j1939::DESTINATION_MASK);
+    pub fn accept(&mut self, frame: &impl Content, time: Time) -> Result<(), Why> {
+        let addresses = frame.id().number & (j1939::SOURCE_MASK | j1939::DESTINATION_MASK);
         self.several_senders |= *self.addresses.get_or_insert(addresses) != addresses;
         if self.signals.iter().any(|(_, binding)| time - self.last_seen > binding.timeout) {
             self.resynchronise();

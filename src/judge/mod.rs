@@ -11,6 +11,7 @@ mod log;
 mod matrix;
 mod measure;
 mod observer;
+mod packets;
 #[cfg(test)]
 mod properties;
 mod pulses;

@@ -4,11 +4,12 @@ use std::collections::HashMap;
 
 use super::frames::Watch;
 use super::history::{History, Sample, Sampling};
+use super::packets::Packets;
 use super::replies::Replies;
 use super::timing::Stopwatch;
 use super::trace::Why;
 use crate::can::diagnostics::{Reply, UDS_POSITIVE, UDS_RESET};
-use crate::can::{BusId, Frame};
+use crate::can::{BusId, Content, Frame};
 use crate::plan::expr::MAYBE;
 use crate::plan::sequence::Case;
 use crate::plan::setup::{Kind, Link, Role, Setup, SignalId, SupplyId, Wire};
@@ -37,6 +38,8 @@ pub struct Observer<'a> {
     /// The voltages that each supply may still give, each with the time by which it has been reached.
     levels: ById<SupplyId, Vec<(f64, Time)>>,
     pub(super) watches: Vec<Watch<'a>>,
+    /// `None` in a recording from before the judge read multi-packet messages.
+    packets: Option<Packets<'a>>,
     relays: Vec<(SignalId, Wire)>,
     inputs: Vec<(SignalId, Wire)>,
     /// For each bus: frames stamped up to the second time may have arrived as early as the first.
@@ -102,6 +105,7 @@ impl<'a> Observer<'a> {
             set_points: HashMap::new(),
             levels: setup.supplies.with_each(vec![(0.0, Time::ZERO)]),
             watches: Watch::all(setup),
+            packets: Some(Packets::new(setup)),
             relays: signals()
                 .filter_map(|(id, s)| if let Link::Relay(wire) = s.link { Some((id, wire)) } else { None })
                 .collect(),
@@ -185,6 +189,10 @@ impl<'a> Observer<'a> {
             Event::End { outcome } => self.end = Some((time, outcome.clone())),
             Event::Safe { unconfirmed } => self.unconfirmed = Some(unconfirmed.clone()),
             Event::Trouble(trouble) => self.trouble(time, trouble),
+            Event::Start { revision: 0, .. } => {
+                self.packets = None;
+                self.replies.accepts_spare_bytes = false;
+            }
             Event::Frame { .. }
             | Event::Start { .. }
             | Event::Step { .. }
@@ -211,6 +219,15 @@ impl<'a> Observer<'a> {
         {
             self.restart(time, Why::Starting);
         }
+        self.read_signals(earliest, time, bus, is_sent, frame);
+        let packed = self.packets.as_mut().and_then(|packets| packets.handle(time, bus, direction, frame));
+        if let Some((message, began)) = packed {
+            self.read_signals(earliest.min(began - latency), time, bus, is_sent, &message);
+        }
+    }
+
+    fn read_signals(&mut self, earliest: Time, time: Time, bus: BusId, is_sent: bool, frame: &impl Content) {
+        let latency = self.setup.ports[bus].latency;
         let mut conditional = Vec::new();
         for index in 0..self.watches.len() {
             let watch = &mut self.watches[index];

@@ -1,7 +1,7 @@
 //! Puts the ECU's diagnostic replies together from its frames.
 
 use crate::can::diagnostics::{ACKNOWLEDGMENT, Answer, DM1, DM2, ECU_ID, Reply, Request, SOFTWARE_ID};
-use crate::can::j1939::{self, Transport};
+use crate::can::j1939::{self, Transport, Trouble};
 use crate::can::{BusId, Frame, isotp};
 use crate::plan::setup::Diagnostics;
 use crate::units::Time;
@@ -18,12 +18,14 @@ pub struct Replies<'a> {
     transport: Transport,
     link: Option<isotp::Link>,
     pub heard: Vec<Heard>,
+    /// Otherwise a DM1 or a DM2 with spare bytes lists nothing that can be read, as in earlier releases.
+    pub(super) accepts_spare_bytes: bool,
 }
 
 impl<'a> Replies<'a> {
     pub fn new(access: &'a Diagnostics) -> Replies<'a> {
         let link = access.uds.map(|uds| isotp::Link::new(uds.request, uds.padding));
-        Replies { access, transport: Transport::new(None), link, heard: Vec::new() }
+        Replies { access, transport: Transport::new(None), link, heard: Vec::new(), accepts_spare_bytes: true }
     }
 
     /// Gives the reply that a received frame completes.
@@ -40,7 +42,10 @@ impl<'a> Replies<'a> {
             if !(is_diagnostic(j1939::pgn(frame.id)) || j1939::is_transport(frame.id)) {
                 return None;
             }
-            let parcel = self.transport.handle(time, frame, &mut Vec::new())?;
+            let mut parcel = self.transport.handle(time, frame, &mut Vec::new())?;
+            if !self.accepts_spare_bytes && matches!(parcel.pgn, DM1 | DM2) && Trouble::has_spare_bytes(&parcel.data) {
+                parcel.data.clear();
+            }
             let is_ours = is_diagnostic(parcel.pgn) && [access.tester, j1939::GLOBAL].contains(&parcel.destination);
             is_ours.then_some((parcel.began, Reply::J1939 { pgn: parcel.pgn, data: parcel.data }))?
         };

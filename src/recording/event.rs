@@ -41,6 +41,9 @@ pub enum Event {
     Start {
         format: u32,
         epoch: Time,
+        /// Raised when the judge learns to read more from the same frames, so that old recordings keep their verdicts.
+        #[serde(default)]
+        revision: u32,
     },
     /// The bench is in its known state and the test's own steps begin.
     Begin,

@@ -84,7 +84,7 @@ pub fn replay(folder: &Path, buses: &[&str], mut visit: impl FnMut(&Entry)) -> i
     let events = Stream::open(folder.join(EVENTS_FILE), |path| {
         Ok(Source::Events(Lines::new(Box::new(File::open(path)?)), false))
     })?;
-    let Some(Entry { event: Event::Start { format: FORMAT, epoch }, .. }) = events.next else {
+    let Some(Entry { event: Event::Start { format: FORMAT, epoch, .. }, .. }) = events.next else {
         return Err(named(&events.path, invalid(format!("not a recording of format {FORMAT}"))));
     };
     let mut streams = vec![events];

@@ -10,6 +10,9 @@ use super::{EVENTS_FILE, Entry, Event, FORMAT};
 use crate::can::BusId;
 use crate::units::{ById, Time};
 
+/// From 1 on, the judge reads multi-packet messages, and a DM1 with spare bytes.
+const REVISION: u32 = 1;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Storage {
     /// Any tool can read these files up to the last flush, even after a power cut.
@@ -66,7 +69,7 @@ impl Writer {
         let logs = buses.iter().map(log).collect::<io::Result<_>>()?;
         let mut writer =
             Writer { epoch, storage, events: create(folder, EVENTS_FILE, Storage::Plain)?, logs, text: Vec::new() };
-        writer.append(&Event::Start { format: FORMAT, epoch }.at(Time::ZERO))?;
+        writer.append(&Event::Start { format: FORMAT, epoch, revision: REVISION }.at(Time::ZERO))?;
         Ok(writer)
     }
 

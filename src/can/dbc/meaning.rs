@@ -175,6 +175,7 @@ impl<'a> Reader<'a> {
             is_event: self.is_event(written, cycle, has_own_cycle),
             has_default_cycle: !has_own_cycle,
             default_start: self.written.attributes.of_the_file(attributes::START_VALUE).and_then(Value::number),
+            is_stated_fd: format.is_fd,
             flaw_is_a_shared_id: false,
         };
         let name = self.long_name(owner, attributes::LONG_MESSAGE_NAME, written.name);
@@ -183,7 +184,6 @@ impl<'a> Reader<'a> {
             id,
             length,
             kind,
-            is_stated_fd: format.is_fd,
             senders: self.senders(written),
             cycle,
             signals,

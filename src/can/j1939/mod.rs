@@ -1,11 +1,13 @@
 //! The parts of a J1939 identifier, and the values that J1939 reserves.
 
+mod network;
 mod reassembly;
 mod transport;
 mod trouble;
 
+pub use network::{ADDRESS_CLAIM, BUSY, NodeName, PgnRequest, VEHICLE_ID, is_protocol};
 pub use reassembly::{Breakage, Broken, Reassembler};
-pub use transport::{Parcel, Transport};
+pub use transport::{LARGEST, Parcel, Transport, broadcast_time};
 pub use trouble::{Code, Trouble};
 
 use super::{Id, Signal};

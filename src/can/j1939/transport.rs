@@ -6,7 +6,7 @@ use crate::units::Time;
 
 pub(super) const CONNECTION: u32 = 0xEC00;
 pub(super) const DATA: u32 = 0xEB00;
-pub(super) const LARGEST: usize = 1785;
+pub const LARGEST: usize = 1785;
 
 pub(super) const REQUEST_TO_SEND: u8 = 16;
 pub(super) const CLEAR_TO_SEND: u8 = 17;
@@ -69,6 +69,21 @@ fn sized(kind: u8, size: usize) -> [u8; 5] {
     [kind, size as u8, (size >> 8) as u8, size.div_ceil(7) as u8, 0xFF]
 }
 
+/// From the announcement of a broadcast of so many bytes to its last packet.
+pub fn broadcast_time(size: usize) -> Time {
+    BROADCAST_GAP * size.div_ceil(7) as i64
+}
+
+impl Outgoing {
+    /// Whether a frame of this node about this PGN steers the transfer. Nothing steers a broadcast.
+    fn is_steered_by(&self, node: u8, pgn: [u8; 3]) -> bool {
+        let [low, middle, high] = pgn;
+        node != GLOBAL
+            && self.parcel.destination == node
+            && self.parcel.pgn == u32::from_le_bytes([low, middle, high, 0])
+    }
+}
+
 impl Incoming {
     fn grant(&mut self, now: Time) -> Frame {
         let have = self.parcel.data.len() / 7;
@@ -113,17 +128,17 @@ impl Transport {
                     self.incoming.push(session);
                 }
             }
-            (CONNECTION, &[CLEAR_TO_SEND, count, next, ..]) => {
-                for session in self.outgoing.iter_mut().filter(|session| session.parcel.destination == from && next > 0)
-                {
-                    session.next = next.into();
+            (CONNECTION, &[CLEAR_TO_SEND, count, next, _, _, a, b, c]) if answers => {
+                for session in self.outgoing.iter_mut().filter(|session| session.is_steered_by(from, [a, b, c])) {
+                    // A receiver that only holds the connection open need not name a packet.
+                    session.next = next.max(1).into();
                     session.granted =
                         (session.next + usize::from(count) - 1).min(session.parcel.data.len().div_ceil(7));
                     session.due = if session.granted < session.next { now + PATIENCE } else { now };
                 }
             }
-            (CONNECTION, &[kind @ (END_OF_MESSAGE | ABORT), ..]) => {
-                self.outgoing.retain(|session| session.parcel.destination != from);
+            (CONNECTION, &[kind @ (END_OF_MESSAGE | ABORT), _, _, _, _, a, b, c]) => {
+                self.outgoing.retain(|session| !session.is_steered_by(from, [a, b, c]));
                 self.incoming.retain(|session| kind != ABORT || !between(session));
             }
             (DATA, [number, bytes @ ..]) => {
@@ -162,7 +177,7 @@ impl Transport {
                 id(6, pgn, to, own),
                 std::array::from_fn(|index| data.get(index).copied().unwrap_or(0xFF)),
             ));
-        } else if data.len() <= LARGEST && self.outgoing.iter().all(|session| session.parcel.destination != to) {
+        } else if data.len() <= LARGEST && !self.is_sending_to(to) {
             let parcel = Parcel { pgn, source: own, destination: to, data: data.to_vec(), began: now };
             let (kind, granted, wait) = if to == GLOBAL {
                 (BROADCAST, data.len().div_ceil(7), BROADCAST_GAP)
@@ -172,6 +187,15 @@ impl Transport {
             out.push(control(own, to, sized(kind, data.len()), pgn));
             self.outgoing.push(Outgoing { parcel, next: 1, granted, due: now + wait });
         }
+    }
+
+    pub fn is_sending_to(&self, destination: u8) -> bool {
+        self.outgoing.iter().any(|session| session.parcel.destination == destination)
+    }
+
+    /// Stops sending a PGN without a word, as a node does that has lost its power.
+    pub fn cancel(&mut self, pgn: u32) {
+        self.outgoing.retain(|session| session.parcel.pgn != pgn);
     }
 
     pub fn poll(&mut self, now: Time, out: &mut Vec<Frame>) {

@@ -22,10 +22,17 @@ pub struct Trouble {
 }
 
 impl Trouble {
-    /// `None` if the data is not two bytes of lamps and whole codes, or one frame with its padding.
+    /// Whether bytes follow the last code, other than those that fill a single frame.
+    pub fn has_spare_bytes(data: &[u8]) -> bool {
+        data.len() != 8 && data.len() % 4 != 2
+    }
+
+    /// `None` if the data is not two bytes of lamps and at least one code, or if its last code is cut off.
     pub fn parse(data: &[u8]) -> Option<Trouble> {
         let (entries, rest) = data.get(2..)?.as_chunks::<4>();
-        if entries.is_empty() || (!rest.is_empty() && data.len() != 8) {
+        // Spare bytes are harmless, unless they are enough for an SPN and an FMI and do not look like padding.
+        let may_hide_a_code = matches!(rest, [a, b, c] if a != b || b != c);
+        if entries.is_empty() || may_hide_a_code {
             return None;
         }
         let code = |&[low, middle, high, count]: &[u8; 4]| Code {

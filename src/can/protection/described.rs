@@ -1,7 +1,7 @@
 //! A checksum that is given by its arithmetic, and not by the name of a standard.
 
 use super::SplitField;
-use crate::can::Frame;
+use crate::can::Content;
 
 /// In the terms of the usual catalogues. Its width is that of the checksum.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -81,13 +81,13 @@ impl Described {
     }
 
     /// `count` is the counter's distance from its lowest value. The checksum's own bits count as zero.
-    pub fn compute(&self, frame: &Frame, own: &SplitField, count: u64) -> u64 {
+    pub fn compute(&self, frame: &impl Content, own: &SplitField, count: u64) -> u64 {
         let (data, mask) = (frame.data(), own.mask());
         let listed = self.covers.iter().flatten().copied();
         let usual = (0..if self.covers.is_none() { data.len() } else { 0 }).filter(|index| mask[*index] != 0xFF);
         let covered = listed.chain(usual).filter_map(|index| Some(data.get(index)? & !mask[index]));
-        let id = frame.id.number.to_be_bytes();
-        let id = if self.with_id { &id[if frame.id.extended { 0 } else { 2 }..] } else { &[] };
+        let id = frame.id().number.to_be_bytes();
+        let id = if self.with_id { &id[if frame.id().extended { 0 } else { 2 }..] } else { &[] };
         let before = self.prefix.iter().chain(id).copied().chain(self.with_length.then_some(data.len() as u8));
         let bytes = before.chain(covered).chain(self.suffix.iter().copied()).chain(for_count(&self.data_ids, count));
         let result = match self.operation {

@@ -6,7 +6,7 @@ mod split_field;
 
 use crc::{Algorithm, Crc};
 
-use super::{Field, Frame};
+use super::{Content, Field};
 pub use counter::Counter;
 pub use described::{CrcModel, Described, Operation};
 pub use split_field::SplitField;
@@ -86,14 +86,14 @@ impl Checksum {
     }
 
     /// The checksum of a frame whose counter has been written.
-    pub fn compute(&self, frame: &Frame, own: &SplitField, counter: Option<&Counter>) -> u64 {
+    pub fn compute(&self, frame: &impl Content, own: &SplitField, counter: Option<&Counter>) -> u64 {
         let (span, _) = own.0[0].bytes();
         let data = frame.data();
         let lowest = counter.map_or(0, |counter| counter.lowest);
         let counter = counter.and_then(|counter| counter.field.read(data)).unwrap_or(0);
         let (before, after) = (data.get(..*span.start()).unwrap_or(data), data.get(span.end() + 1..).unwrap_or(&[]));
         let sum =
-            || before.iter().chain(after).chain(&frame.id.number.to_be_bytes()).map(|b| u64::from(*b)).sum::<u64>();
+            || before.iter().chain(after).chain(&frame.id().number.to_be_bytes()).map(|b| u64::from(*b)).sum::<u64>();
         let crc8 = |crc: &Crc<u8>, parts: [&[u8]; 3]| {
             let mut digest = crc.digest();
             parts.into_iter().for_each(|part| digest.update(part));
@@ -153,7 +153,7 @@ impl Protection {
     }
 
     /// Writes the counter and the checksum of the frame that follows `sent` others.
-    pub fn seal(&self, frame: &mut Frame, sent: u64) {
+    pub fn seal(&self, frame: &mut impl Content, sent: u64) {
         if let Some(counter) = &self.counter {
             counter.field.write(frame.data_mut(), counter.after(counter.lowest, sent));
         }
@@ -167,7 +167,7 @@ impl Protection {
     }
 
     /// Checks a frame against the counter of the one before, and keeps its own there.
-    pub fn verify(&self, frame: &Frame, previous: &mut Option<u64>) -> Result<(), Violation> {
+    pub fn verify(&self, frame: &impl Content, previous: &mut Option<u64>) -> Result<(), Violation> {
         let read = |field: &SplitField| field.read(frame.data()).ok_or(Violation::Length);
         let value = self.counter.as_ref().map(|counter| read(&counter.field)).transpose()?;
         if let Some((checksum, field)) = &self.checksum {
@@ -194,7 +194,7 @@ impl Protection {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::can::{FrameKind, Id, hex};
+    use crate::can::{Frame, FrameKind, Id, hex};
     use DataIdMode::*;
     use rstest::rstest;
 

@@ -5,6 +5,8 @@ use std::ops::RangeInclusive;
 use super::layout::Rule::*;
 use super::layout::Shape::*;
 use super::layout::{Key, Layout, NOT_EMPTY, PERIOD, Rule, Shape, TEXTS, TIME, optional, required};
+use super::node::NODES_OF_A_BUS;
+pub use super::node::SOURCE_ADDRESSES;
 use super::protection::{CHECKSUM_KEYS, COUNTER_KEYS, CRC_KEYS, DESCRIPTION_KEYS, PROTECTION_RULES};
 use super::recorded::FRAME_KEYS;
 
@@ -19,7 +21,6 @@ pub enum RestbusMode {
 
 pub const RESTBUS_MODES: [(&str, RestbusMode); 3] =
     [("awake", RestbusMode::Awake), ("ignition", RestbusMode::Ignition), ("always", RestbusMode::Always)];
-pub const SOURCE_ADDRESSES: RangeInclusive<i128> = 0..=253;
 pub const BYTES: RangeInclusive<i128> = 0..=255;
 pub const OBJECT_IDS: RangeInclusive<i128> = 0..=65535;
 
@@ -49,7 +50,8 @@ const BUS_KEYS: &[Key] = &[
     ),
     optional("message", Map(&Text, &Table(&MESSAGE)), "Settings by the name of the message. A name may hold a `*`."),
 ];
-pub const BUS: Layout = Layout::new("bus", &[BUS_KEYS]).with_rules(&[If(&Not(&IsEmpty), &[Has("dbc")])]);
+pub const BUS: Layout =
+    Layout::new("bus", &[BUS_KEYS, NODES_OF_A_BUS]).with_rules(&[If(&Not(&IsEmpty), &[Has("dbc")])]);
 
 const MESSAGE_KEYS: &[Key] = &[
     optional("cycle", PERIOD, "The cycle time, in place of the one in the DBC."),

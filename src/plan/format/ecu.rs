@@ -9,6 +9,7 @@ use super::layout::Shape::*;
 use super::layout::{
     Choices, FORMAT, Key, Layout, NAME, NOT_EMPTY, PERIOD, SIGNAL_NAME, Shape, TEXTS, TIME, optional, required,
 };
+use super::node::VIN;
 use super::step::{DATA_IDENTIFIERS, STEPS};
 use crate::can::Id;
 use crate::can::diagnostics::{ECU_ID, SOFTWARE_ID};
@@ -83,6 +84,7 @@ const VEHICLE_KEYS: &[Key] = &[
     required("rear_suspension", Choice(&SUSPENSIONS), "The suspension of the rear axle."),
     required("front_width", Positive(Dimension::LENGTH), "The width over the outsides of the front tyres."),
     required("max_speed", Positive(Dimension::SPEED), "The maximum design speed."),
+    optional("vin", VIN, "The vehicle identification number, which the emulated J1939 nodes give on request."),
     optional("brake_timeout", PERIOD, "How long the brakes follow a demand after its last frame."),
     optional("wheelbase", Positive(Dimension::LENGTH), "The wheelbase, for the steering angle. Default: 3.8 m."),
     optional("steering_ratio", Positive(Dimension::NONE), "The steering ratio, for the steering angle. Default: 20."),

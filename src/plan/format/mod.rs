@@ -11,6 +11,7 @@ pub mod fault;
 pub mod fmea;
 pub mod lab;
 mod layout;
+pub mod node;
 pub mod protection;
 pub mod recorded;
 pub mod rig;

@@ -2,7 +2,7 @@
 
 use super::Action;
 use crate::can::diagnostics::Request;
-use crate::can::{isotp, parse_hex};
+use crate::can::{isotp, parse_hex_bytes};
 use crate::plan::format::step::{PROTOCOLS, SERVICES};
 use crate::plan::input::{Node, Table};
 use crate::plan::parser::Context;
@@ -22,9 +22,7 @@ fn service(subject: &Node, table: &Table<'_>, context: Context<'_>) -> Option<Re
 }
 
 fn raw(subject: &Node, context: Context<'_>) -> Option<Request> {
-    let digits = context.text(subject)?.replace(' ', "");
-    let bytes: Option<Vec<u8>> =
-        digits.as_bytes().chunks(2).map(|pair| Some(parse_hex(pair).filter(|_| pair.len() == 2)? as u8)).collect();
+    let bytes = parse_hex_bytes(&context.text(subject)?);
     let bytes = bytes.filter(|bytes| (1..=isotp::LARGEST_SENT).contains(&bytes.len()));
     bytes.map(Request::Uds).or_else(|| subject.fail("a UDS request is 1 to 4095 bytes in hex", "such as \"10 03\""))
 }

@@ -2,7 +2,7 @@
 
 use super::dbc_lookup::{find_signal, read_bits};
 use super::measured::MeasuredBus;
-use super::{protection, recorded};
+use super::{multi_packet, protection, recorded};
 use crate::can::{self, BusId, Database, Id, Message, Protection, j1939};
 use crate::plan::Name;
 use crate::plan::format::bus::{BUS, BYTES, MESSAGE, RESTBUS_MODES, RestbusMode, SOURCE_ADDRESSES};
@@ -153,6 +153,7 @@ impl Bus {
         let sets_an_address =
             table.get("addresses").is_some() || messages.iter().any(|(_, m)| m.field("source_address").is_some());
         database.j1939 = table.flag("j1939").unwrap_or(database.j1939 || sets_an_address);
+        multi_packet::choose_by_database(&mut database);
         let mode = table.get("restbus").and_then(|mode| mode.choice("restbus mode", &RESTBUS_MODES));
         let mut uses: Vec<_> = database.messages.iter().map(|message| usual_use(&database, message)).collect();
         recorded::add_messages(&mut database, messages);

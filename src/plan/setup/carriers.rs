@@ -64,7 +64,6 @@ fn blank_message(id: Id, group: &MeasuredGroup) -> Message {
         id,
         length: Carrier::SLOTS * Carrier::SLOT_BITS / 8,
         kind: FrameKind::Fd { rate_switch: false },
-        is_stated_fd: true,
         senders: Vec::new(),
         cycle: Some(group.cycle.unwrap_or(UNKNOWN_CYCLE)),
         signals: Vec::new(),

@@ -2,8 +2,10 @@
 
 use super::dbc_lookup::read_bits;
 use super::wiring::Wiring;
-use super::{Buses, Kind, Link, MessageAddress, Role, SignalAddress, SignalId, Signals, Supply, SupplyId, Wire};
-use crate::can::{Frame, j1939};
+use super::{
+    Buses, EmulatedNode, Kind, Link, MessageAddress, Role, SignalAddress, SignalId, Signals, Supply, SupplyId, Wire,
+};
+use crate::can::{Payload, j1939};
 use crate::plan::format::fault::{BUS_FAULT, BUS_KEYS, FRAME_LENGTHS, FaultKind, RELAY_FAULT, SUPPLY_FAULT};
 use crate::plan::format::names;
 use crate::plan::input::{Node, Place, Table};
@@ -45,6 +47,8 @@ pub struct Fault {
     /// The supply, and what it gives while the fault is present.
     pub supply: Option<(SupplyId, f64)>,
     pub corruptions: Vec<(MessageAddress, Corruption)>,
+    /// The J1939 nodes that neither claim nor answer while it is present, by their place in the setup.
+    pub silenced_nodes: Vec<usize>,
     /// The signals whose wires the fault breaks.
     pub cuts: Vec<SignalId>,
     /// Faults that must never be present with this one.
@@ -53,6 +57,7 @@ pub struct Fault {
 
 pub struct FaultReader<'a> {
     pub buses: &'a Buses,
+    pub nodes: &'a [EmulatedNode],
     pub signals: &'a mut Signals,
     pub supplies: &'a ById<SupplyId, Supply>,
     pub allow_shorts: bool,
@@ -101,6 +106,8 @@ impl FaultReader<'_> {
                 }
                 None => {}
             }
+            let silenced = node.field(if is_relay { "silences" } else { "node" }).map_or(&[][..], Node::items);
+            fault.silenced_nodes = silenced.iter().flat_map(|name| self.nodes_named(name.name())).collect();
             faults.push(fault);
         }
         for (index, (_, node)) in by_relay.iter().chain(on_bus).enumerate() {
@@ -137,6 +144,7 @@ impl FaultReader<'_> {
             intermittent: None,
             supply: None,
             corruptions: Vec::new(),
+            silenced_nodes: Vec::new(),
             cuts: Vec::new(),
             excludes: Vec::new(),
         }
@@ -187,20 +195,39 @@ impl FaultReader<'_> {
         fault.intermittent = on.zip(off);
     }
 
+    /// The J1939 nodes of `BUS` or `BUS.NODE`. A node lives on when only a message of it is silenced.
+    fn nodes_named(&self, text: &str) -> Vec<usize> {
+        let (bus, part) = text.split_once('.').unwrap_or((text, ""));
+        let is_named = |node: &EmulatedNode| {
+            *self.buses.list[node.bus].name == *bus
+                && (part.is_empty() || node.labels.iter().any(|label| label == part))
+        };
+        (0..self.nodes.len()).filter(|index| is_named(&self.nodes[*index])).collect()
+    }
+
     /// The emulated messages of `BUS`, `BUS.NODE` or `BUS.MESSAGE`.
     fn silenced(&self, name: &Node) -> Option<Vec<MessageAddress>> {
         let text = name.text()?;
         let (bus, part) = text.split_once('.').unwrap_or((text, ""));
         let bus = self.buses.find_bus(name, bus)?;
         let settings = &self.buses.list[bus];
+        let nodes = self.nodes_named(text);
+        let is_of_the_nodes = |message: &usize| {
+            nodes.iter().any(|node| self.nodes[*node].sends(MessageAddress { bus, message: *message }, self.buses))
+        };
         let messages = match settings.database.position(part) {
+            // Only the ECU file knows this node.
+            _ if !part.is_empty() && !nodes.is_empty() && !settings.database.nodes.iter().any(|node| node == part) => {
+                (0..settings.uses.len()).filter(is_of_the_nodes).collect()
+            }
             _ if part.is_empty() => (0..settings.uses.len()).collect(),
             Some(message) if !settings.database.nodes.iter().any(|node| node == part) => vec![message],
-            _ => Some(settings.sent_by(&name.retext(part))).filter(|messages| !messages.is_empty())?,
+            _ => Some(settings.sent_by(&name.retext(part)))
+                .filter(|messages| !messages.is_empty() || !nodes.is_empty())?,
         };
         let addresses = messages.into_iter().map(|message| MessageAddress { bus, message });
         let emulated: Vec<_> = addresses.filter(|address| self.buses.usage(*address).emulated).collect();
-        if emulated.is_empty() {
+        if emulated.is_empty() && nodes.is_empty() {
             name.fail(format!("the rig sends nothing as `{text}`"), "see the bus's `emulate`")
         } else {
             Some(emulated)
@@ -265,8 +292,11 @@ impl FaultReader<'_> {
             FaultKind::WrongLength => {
                 let node = table.need("length")?;
                 let length = node.integer(FRAME_LENGTHS)?;
-                let wrong =
-                    length != message.length && Frame::new(message.id, message.kind, &[0; 64][..length]).is_some();
+                let can_be_sent = match Payload::new(message.id, message.kind, &vec![0; length]) {
+                    Some(Payload::Packets { .. }) => message.is_multi_packet(),
+                    other => other.is_some(),
+                };
+                let wrong = length != message.length && can_be_sent;
                 if wrong {
                     Some(Corruption::Length(length))
                 } else {

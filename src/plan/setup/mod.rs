@@ -13,6 +13,9 @@ mod faults;
 mod flash;
 mod logs;
 mod measured;
+mod multi_packet;
+mod node_answers;
+mod nodes;
 mod objects;
 mod protection;
 mod recorded;
@@ -36,6 +39,7 @@ pub use ecu::{BrakeSettings, Declared, SensorSettings, SystemSettings, Vehicle};
 pub use faults::{Corruption, Fault};
 pub use flash::Flash;
 pub use logs::{ObjectKey, Sighting};
+pub use nodes::EmulatedNode;
 pub use restbus::{Feed, Transmission};
 pub use signals::{Kind, Link, Role, Signals, TARGET_FIELDS, target_traits};
 pub use supply::{Supply, SupplyId};
@@ -48,6 +52,7 @@ use crate::can::BusId;
 use crate::regulation::System;
 use crate::units::{ById, Dimension, Time};
 use faults::FaultReader;
+use nodes::NodeReader;
 use wiring::Wiring;
 
 #[derive(Debug)]
@@ -70,6 +75,7 @@ pub struct Setup {
     pub buses: Buses,
     pub signals: Signals,
     pub restbus: Vec<Transmission>,
+    pub nodes: Vec<EmulatedNode>,
     /// Only for logs.
     pub sightings: Vec<Sighting>,
     /// The `valid_if` conditions of the bindings.
@@ -120,8 +126,12 @@ impl Setup {
         wiring.read(rig.entries("wiring"), &mut signals);
         binding::read_flashing(ecu.entries("signals"), from_logs, &mut signals);
         let restbus = restbus::complete(lists, &buses, &signals, ecu.entries("signals"));
+        let diagnostics = Diagnostics::read(&ecu, &buses);
+        let nodes =
+            NodeReader { buses: &buses, signals: &signals, restbus: &restbus, diagnostics: &diagnostics }.read(&ecu);
         let allow_shorts = rig.flag("allow_shorts").unwrap_or(false);
-        let mut reader = FaultReader { buses: &buses, signals: &mut signals, supplies: &supplies, allow_shorts };
+        let mut reader =
+            FaultReader { buses: &buses, nodes: &nodes, signals: &mut signals, supplies: &supplies, allow_shorts };
         let faults =
             if from_logs { Vec::new() } else { reader.read(rig.entries("fault"), ecu.entries("fault"), &mut wiring) };
         let vehicle = Vehicle::read(ecu.need("vehicle"));
@@ -149,13 +159,14 @@ impl Setup {
             supplies,
             systems: systems.collect(),
             declared: Declared::read(ecu.get("declared"), &signals),
-            diagnostics: Diagnostics::read(&ecu, &buses),
+            diagnostics,
             inventory: ecu.entries("unit").iter().filter_map(Component::read).collect(),
             safety_concept: Vec::new(),
             sensors: SensorSettings::read(ecu.get("sensors")),
             buses,
             signals,
             restbus,
+            nodes,
             faults,
             vehicle,
         };

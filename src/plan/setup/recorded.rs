@@ -1,7 +1,7 @@
 //! Frames as a recording has them: the keys `id` and `data` of a message, and messages that the DBC lacks.
 
 use super::MessageUse;
-use crate::can::{Database, Frame, FrameKind, Id, Message, parse_hex};
+use crate::can::{Database, Frame, FrameKind, Id, Message, Payload, parse_hex};
 use crate::plan::format::recorded::{FRAME_KINDS, IDS};
 use crate::plan::glob;
 use crate::plan::input::{Node, Table};
@@ -66,7 +66,8 @@ pub fn apply(settings: &Table<'_>, database: &mut Database, index: usize, usage:
         message.length = payloads[0].len();
         usage.payloads = payloads;
     }
-    let fits = Frame::new(message.id, message.kind, &vec![0; message.length.min(65)]).is_some();
+    let fits = Frame::new(message.id, message.kind, &vec![0; message.length.min(65)]).is_some()
+        || (database.j1939 && message.is_multi_packet());
     if let Some(node) = kind.or(data.filter(|_| message.length != length_before)).filter(|_| !fits) {
         let help = match message.kind {
             FrameKind::Classic => "classic CAN has up to 8 bytes; for CAN FD write `frame = \"fd-brs\"`",
@@ -96,9 +97,9 @@ pub fn check_ids(database: &Database, uses: &[MessageUse], tables: &[(Node, Node
 }
 
 /// The frames of a message that has `data`, with its `values` written over it.
-pub fn pages(message: &Message, usage: &MessageUse) -> Option<Vec<Frame>> {
+pub fn pages(message: &Message, usage: &MessageUse) -> Option<Vec<Payload>> {
     let page = |payload: &Vec<u8>| {
-        let mut frame = Frame::new(message.id, message.kind, payload)?;
+        let mut frame = Payload::new(message.id, message.kind, payload)?;
         for (signal, bits) in &usage.values {
             if message.selects(*signal, frame.data()) {
                 message.signals[*signal].field.write(frame.data_mut(), *bits);

@@ -1,7 +1,7 @@
 //! What the rig sends, and what goes into each frame.
 
 use super::{Buses, CanBinding, Coding, Link, MessageAddress, Sighting, SignalAddress, SignalId, Signals};
-use crate::can::{Field, Frame};
+use crate::can::{Field, Payload};
 use crate::plan::input::Node;
 use crate::units::Time;
 
@@ -24,7 +24,7 @@ pub struct Transmission {
     /// Transmissions of one group go out together, in their order.
     pub group: usize,
     /// The frame before the feeds: one for each multiplexer page, which take turns.
-    pub pages: Vec<Frame>,
+    pub pages: Vec<Payload>,
     pub feeds: Vec<Feed>,
     /// Bits that are written while a signal is on, such as the class of an object that is present.
     pub constants: Vec<(SignalId, Field, u64)>,
@@ -35,14 +35,14 @@ pub struct Transmission {
 }
 
 impl Transmission {
-    /// `None` for a message that no frame can hold.
+    /// `None` for a message that nothing can carry.
     pub fn new(address: MessageAddress, group: usize, feeds: Vec<Feed>, buses: &Buses) -> Option<Transmission> {
         let (message, usage) = (buses.message(address), buses.usage(address));
         // J1939 sends what is unused as all ones.
-        let blank =
-            message.blank(if buses.list[address.bus].database.j1939 && message.id.extended { 0xFF } else { 0 })?;
+        let fill = if buses.list[address.bus].database.j1939 && message.id.extended { 0xFF } else { 0 };
+        let blank = message.blank_payload(fill)?;
         let page = |selection: &Vec<(usize, u64)>| {
-            let mut frame = blank;
+            let mut frame = blank.clone();
             let starts = (0..message.signals.len())
                 .filter_map(|signal| Some((signal, buses.start_bits(SignalAddress { message: address, signal })?)));
             let given: Vec<(usize, u64)> = starts.chain(usage.values.iter().copied()).collect();
