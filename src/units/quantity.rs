@@ -20,6 +20,7 @@ impl Dimension {
     pub const VOLTAGE: Dimension = Dimension([0, 0, 0, 0, 1, 0]);
     pub const VOLTAGE_RATE: Dimension = Dimension([0, -1, 0, 0, 1, 0]);
     pub const CURRENT: Dimension = Dimension([0, 0, 0, 0, 0, 1]);
+    pub const PRESSURE: Dimension = Dimension([-1, -2, 0, 1, 0, 0]);
 
     pub fn times(self, other: Dimension) -> Dimension {
         Dimension(std::array::from_fn(|i| self.0[i].saturating_add(other.0[i])))
@@ -29,10 +30,13 @@ impl Dimension {
         Dimension(std::array::from_fn(|i| self.0[i].saturating_sub(other.0[i])))
     }
 
+    pub fn units(self) -> impl Iterator<Item = Unit> {
+        UNITS.iter().copied().filter(move |unit| unit.dimension == self)
+    }
+
     /// The unit in which values are shown when nobody has chosen one.
     pub fn usual_unit(self) -> Unit {
-        let listed = UNITS.iter().find(|unit| unit.dimension == self);
-        listed.copied().unwrap_or(Unit { spellings: &["(SI)"], dimension: self, factor: 1.0 })
+        self.units().next().unwrap_or(unit(&["(SI)"], self, 1.0))
     }
 }
 
@@ -52,6 +56,7 @@ impl fmt::Display for Dimension {
             Dimension::VOLTAGE => "a voltage",
             Dimension::VOLTAGE_RATE => "a rate of change of voltage",
             Dimension::CURRENT => "a current",
+            Dimension::PRESSURE => "a pressure",
             _ => "a compound quantity",
         })
     }
@@ -63,10 +68,16 @@ pub struct Unit {
     pub dimension: Dimension,
     /// How many SI units one of these is.
     pub factor: f64,
+    /// Release 0.1.0 did not know it, and took a DBC signal with this unit for a plain number.
+    pub was_plain: bool,
 }
 
 const fn unit(spellings: &'static [&'static str], dimension: Dimension, factor: f64) -> Unit {
-    Unit { spellings, dimension, factor }
+    Unit { spellings, dimension, factor, was_plain: false }
+}
+
+const fn once_plain(spellings: &'static [&'static str], dimension: Dimension, factor: f64) -> Unit {
+    Unit { spellings, dimension, factor, was_plain: true }
 }
 
 /// The first unit of each dimension is its usual one, and the first spelling is the one shown.
@@ -103,6 +114,15 @@ const UNITS: &[Unit] = &[
     unit(&["V/min"], Dimension::VOLTAGE_RATE, 1.0 / 60.0),
     unit(&["A"], Dimension::CURRENT, 1.0),
     unit(&["mA"], Dimension::CURRENT, 1e-3),
+    once_plain(&["g", "G"], Dimension::ACCELERATION, 9.80665),
+    once_plain(&["rev"], Dimension::ANGLE, 2.0 * PI),
+    once_plain(&["r/min", "1/min", "U/min"], Dimension::TURN_RATE, PI / 30.0),
+    once_plain(&["bar"], Dimension::PRESSURE, 1e5),
+    once_plain(&["mbar", "hPa"], Dimension::PRESSURE, 100.0),
+    once_plain(&["Pa"], Dimension::PRESSURE, 1.0),
+    once_plain(&["kPa"], Dimension::PRESSURE, 1e3),
+    once_plain(&["MPa"], Dimension::PRESSURE, 1e6),
+    once_plain(&["psi"], Dimension::PRESSURE, 6894.757),
 ];
 
 impl Unit {
@@ -227,6 +247,8 @@ mod tests {
     #[case("500ms", 0.5, Dimension::TIME)]
     #[case("18 t", 18000.0, Dimension::MASS)]
     #[case("-4 m/s^2", -4.0, Dimension::ACCELERATION)]
+    #[case("2 g", 19.6133, Dimension::ACCELERATION)]
+    #[case("6.5 bar", 650_000.0, Dimension::PRESSURE)]
     #[case("30 %", 0.3, Dimension::NONE)]
     #[case("4 1/km", 0.004, Dimension::CURVATURE)]
     fn quantities_become_si(#[case] text: &str, #[case] value: f64, #[case] dimension: Dimension) {
