@@ -36,6 +36,7 @@ pub struct Target {
 pub struct Scene {
     pub speed: f64,
     pub acceleration: f64,
+    pub distance: f64,
     /// What the service brakes are doing on the ECU's demand.
     pub braking: f64,
     pub driver_braking: bool,
@@ -48,6 +49,8 @@ pub struct Scene {
 pub struct World {
     time: Time,
     pub vehicle: Vehicle,
+    /// How far the vehicle has driven.
+    pub distance: f64,
     pub lane: Lane,
     pub targets: [Option<Target>; MAX_TARGETS],
     steering_gain: f64,
@@ -59,6 +62,7 @@ impl World {
         World {
             time,
             vehicle: Vehicle::new(brakes),
+            distance: 0.0,
             lane: Lane::default(),
             targets: [None; MAX_TARGETS],
             steering_gain,
@@ -70,6 +74,7 @@ impl World {
             let until = now.min(self.time + LONGEST_STEP).min(self.vehicle.next_change(self.time));
             let seconds = (until - self.time).as_seconds();
             let travelled = self.vehicle.advance(self.time, seconds);
+            self.distance += travelled;
             self.lane.advance(seconds, self.vehicle.speed);
             for target in self.targets.iter_mut().flatten() {
                 let moving =
@@ -88,6 +93,7 @@ impl World {
         Scene {
             speed: self.vehicle.speed,
             acceleration: self.vehicle.acceleration,
+            distance: self.distance,
             braking: self.vehicle.braking,
             driver_braking: self.vehicle.pedal > 0.0,
             steering_gain: self.steering_gain,

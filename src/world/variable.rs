@@ -27,6 +27,7 @@ pub enum TargetField {
 pub enum Variable {
     Speed,
     Acceleration,
+    Distance,
     YawRate,
     LateralAcceleration,
     SteeringAngle,
@@ -46,10 +47,21 @@ pub enum Variable {
 }
 
 impl Variable {
+    /// Whether its sign tells one direction from the other. Of a distance it only tells that the end has been passed.
+    pub fn has_a_direction(self) -> bool {
+        !matches!(
+            self,
+            Variable::LaneLeft
+                | Variable::LaneRight
+                | Variable::Target(_, TargetField::Range | TargetField::Distance | TargetField::Speed)
+        )
+    }
+
     pub fn named(name: &str) -> Option<Variable> {
         Some(match name {
             "vehicle_speed" | "true_speed" => Variable::Speed,
             "vehicle_acceleration" => Variable::Acceleration,
+            "vehicle_distance" => Variable::Distance,
             "vehicle_yaw_rate" => Variable::YawRate,
             "vehicle_lateral_acceleration" => Variable::LateralAcceleration,
             "vehicle_steering_angle" => Variable::SteeringAngle,
@@ -101,6 +113,7 @@ impl Scene {
         Some(match variable {
             Variable::Speed => self.speed,
             Variable::Acceleration => self.acceleration,
+            Variable::Distance => self.distance,
             Variable::YawRate => self.speed * lane.path_curvature(self.speed),
             Variable::LateralAcceleration => self.speed * self.speed * lane.path_curvature(self.speed),
             Variable::SteeringAngle => self.steering_gain * lane.path_curvature(self.speed),
