@@ -1,6 +1,7 @@
 //! Runs one case. Does no I/O and reads no clock: entries and the time go in, commands and a deadline come out.
 
 mod brakes;
+mod compose;
 mod health;
 mod nodes;
 mod relays;
@@ -16,10 +17,10 @@ mod tests;
 use crate::can::{BusId, Frame};
 use crate::judge::Observer;
 use crate::plan::sequence::{Action, Case};
-use crate::plan::setup::{BoardId, Link, Setup, SignalId, SupplyId};
+use crate::plan::setup::{BoardId, Setup, SignalId, SupplyId};
 use crate::recording::{Direction, Entry, Event, Outcome, Trouble, TroubleKind};
-use crate::units::{Time, is_braking};
-use brakes::DemandWatch;
+use crate::units::Time;
+use brakes::Demand;
 pub use health::HARMLESS_DELAY;
 use health::Health;
 use relays::Relays;
@@ -74,7 +75,7 @@ pub struct Engine<'a> {
     supplies: Supplies<'a>,
     health: Health<'a>,
     tester: Tester<'a>,
-    demand: DemandWatch,
+    demand: Demand<'a>,
     /// The time of a frame whose new demand the vehicle has taken, until that is recorded.
     demanded_at: Option<Time>,
     /// The signals whose past a step's condition looks at, and how far back the others are needed.
@@ -105,7 +106,7 @@ impl<'a> Engine<'a> {
             supplies: Supplies::new(setup),
             health: Health::new(setup),
             tester: Tester::new(&setup.diagnostics),
-            demand: DemandWatch::default(),
+            demand: Demand::new(setup),
             demanded_at: None,
             memory: case.look_back(),
             next_pruning: Time::ZERO,
@@ -150,11 +151,8 @@ impl<'a> Engine<'a> {
         }
         self.output.entries.push(entry);
         self.observe();
-        if self.observer.sampled_at(SignalId::BRAKE_DEMAND).is_some_and(|sampled| self.demand.is_new(sampled)) {
-            self.demand.frame(time, self.observer.latest(SignalId::BRAKE_DEMAND, time).is_some_and(is_braking));
-            if self.follow_brake_demand(time) {
-                self.demanded_at.get_or_insert(time);
-            }
+        if self.demand.renew(&self.observer, time) && self.follow_brake_demand(time) {
+            self.demanded_at.get_or_insert(time);
         }
     }
 
@@ -189,7 +187,7 @@ impl<'a> Engine<'a> {
             self.run_steps(now);
         }
         self.tester.poll(now, &mut self.output);
-        self.restbus.poll(now, &mut self.stage, &mut self.health, &mut self.output);
+        self.restbus.poll(now, &mut self.stage, &self.observer, &mut self.health, &mut self.output);
         if let Phase::Ending(limit) = self.phase
             && (now >= limit
                 || (self.relays.all_released() && self.supplies.settled().is_some() && self.controls_are_off(now)))
@@ -242,14 +240,7 @@ impl<'a> Engine<'a> {
 
     /// Says whether the demand has changed. Brakes release when it is no longer valid.
     fn follow_brake_demand(&mut self, now: Time) -> bool {
-        let Link::Received(binding) = &self.setup.signals[SignalId::BRAKE_DEMAND].link else { return false };
-        let cycle = self.setup.buses.message(binding.address.message).cycle.unwrap_or(binding.timeout);
-        let lapsed = self.demand.has_lapsed(now, self.setup.vehicle.brake_timeout, cycle);
-        let demand = if lapsed { 0.0 } else { self.observer.latest(SignalId::BRAKE_DEMAND, now).unwrap_or(0.0) };
-        // A pre-fill only lays the pads on the discs.
-        let prefill =
-            self.setup.declared.brake_prefill + binding.resolution(self.setup.buses.signal(binding.address)) * 0.499;
-        self.stage.world.vehicle.demand(now, if demand > prefill { demand } else { 0.0 })
+        self.stage.world.vehicle.demand(now, self.demand.deceleration(&self.observer, now))
     }
 
     fn observe(&mut self) {

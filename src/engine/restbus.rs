@@ -1,11 +1,15 @@
 //! Sends the emulated messages on time, with the world's values, their counters and checksums, and any faults.
 
+use std::collections::BTreeSet;
+
+use super::compose::{Misfit, fill};
 use super::health::Health;
 use super::nodes::{Nodes, Wanted};
 use super::stage::Stage;
 use super::{Command, Output};
 use crate::can::{BusId, Message, Payload, Protection, j1939};
-use crate::plan::setup::{Coding, Corruption, MessageAddress, RestbusMode, Role, Setup, SignalId, Transmission};
+use crate::judge::Observer;
+use crate::plan::setup::{Corruption, MessageAddress, RestbusMode, Role, Setup, Signal, SignalId, Transmission};
 use crate::units::{ById, Time};
 use crate::world::{Scene, Variable};
 
@@ -31,6 +35,8 @@ struct Sender<'a> {
     latest: Vec<Payload>,
     /// Each with its fault.
     corruptions: Vec<(usize, Corruption)>,
+    /// The signals that have been too small for a value, and whether that misled the ECU.
+    told: BTreeSet<(usize, bool)>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -47,10 +53,15 @@ pub(super) struct Restbus<'a> {
     pub nodes: Nodes<'a>,
     /// By signal.
     variables: Vec<Option<Variable>>,
-    controls: Vec<f64>,
+    /// What steps have set. A CAN signal under its own name has no value until then.
+    controls: Vec<Option<f64>>,
     ecu: Ecu,
     running: ById<BusId, bool>,
     next_due: Time,
+}
+
+fn at_rest(signal: &Signal) -> Option<f64> {
+    (signal.role == Role::Control && !signal.is_by_name()).then_some(0.0)
 }
 
 impl Sender<'_> {
@@ -72,27 +83,18 @@ impl Sender<'_> {
         self.corruptions.iter().any(|(_, other)| *other == corruption)
     }
 
-    fn compose(&mut self, value: &impl Fn(SignalId) -> Option<f64>) -> Payload {
+    /// Also gives the values that are newly found not to fit.
+    fn compose(
+        &mut self,
+        setup: &Setup,
+        value: &dyn Fn(SignalId) -> Option<f64>,
+        settings: &[Option<f64>],
+    ) -> (Payload, Vec<Misfit>) {
         let page = self.turn % self.plan.pages.len();
         self.turn += 1;
         let mut frame = self.plan.pages[page].clone();
-        // Where switches share a signal, one that is on outranks those that are off.
-        for write_switched_on in [false, true] {
-            for feed in &self.plan.feeds {
-                let Some(value) = value(feed.source) else { continue };
-                let (index, is_on) =
-                    (feed.binding.address.signal, matches!(feed.binding.coding, Coding::Switch { .. }) && value != 0.0);
-                if is_on == write_switched_on && self.message.selects(index, frame.data()) {
-                    let signal = &self.message.signals[index];
-                    signal.field.write(frame.data_mut(), feed.binding.encode(signal, value));
-                }
-            }
-        }
-        for (_, field, bits) in
-            self.plan.constants.iter().filter(|(signal, ..)| value(*signal).is_some_and(|on| on != 0.0))
-        {
-            field.write(frame.data_mut(), *bits);
-        }
+        let mut misfits = fill(&mut frame, self.plan, self.message, value, &|id| settings[id.0]);
+        misfits.retain(|misfit| self.told.insert((misfit.signal, misfit.misleads(setup))));
         for (_, corruption) in &self.corruptions {
             let (Corruption::Stuck(index) | Corruption::Bits(index, _) | Corruption::Offset(index, _)) = *corruption
             else {
@@ -111,7 +113,7 @@ impl Sender<'_> {
             }
         }
         self.latest[page].clone_from(&frame);
-        frame
+        (frame, misfits)
     }
 
     fn seal(&self, mut frame: Payload, counter: u64) -> Payload {
@@ -147,6 +149,7 @@ impl<'a> Restbus<'a> {
             only_on_request: index >= setup.restbus.len(),
             latest: plan.pages.clone(),
             corruptions: Vec::new(),
+            told: BTreeSet::new(),
         };
         let variables: Vec<_> =
             setup.signals.iter().map(|(_, s)| Variable::named(&s.name).filter(|_| s.role == Role::World)).collect();
@@ -155,7 +158,7 @@ impl<'a> Restbus<'a> {
             setup,
             senders: setup.restbus.iter().chain(on_request).enumerate().map(sender).collect(),
             nodes: Nodes::new(setup),
-            controls: vec![0.0; variables.len()],
+            controls: setup.signals.iter().map(|(_, signal)| at_rest(signal)).collect(),
             variables,
             ecu: Ecu::Off,
             running: setup.ports.with_each(false),
@@ -166,16 +169,21 @@ impl<'a> Restbus<'a> {
     pub fn reset(&mut self, now: Time) {
         self.senders.iter_mut().for_each(|sender| sender.corruptions.clear());
         self.nodes.clear_faults();
-        (0..self.controls.len()).for_each(|index| self.set(SignalId(index), 0.0, now));
+        self.setup.signals.iter().for_each(|(id, signal)| self.change(id, at_rest(signal), now));
         self.start_and_stop(now);
     }
 
     pub fn set(&mut self, id: SignalId, value: f64, now: Time) {
+        self.change(id, Some(value), now);
+    }
+
+    fn change(&mut self, id: SignalId, value: Option<f64>, now: Time) {
         if std::mem::replace(&mut self.controls[id.0], value) == value {
             return;
         }
+        let value = value.unwrap_or_default();
         for sender in self.senders.iter_mut().filter(|sender| self.running[sender.plan.address.bus]) {
-            sender.urgent |= sender.plan.on_change && sender.plan.feeds.iter().any(|feed| feed.source == id);
+            sender.urgent |= sender.plan.on_change && sender.plan.depends_on(id);
         }
         if id == SignalId::IGNITION {
             self.ecu = if value != 0.0 { Ecu::Starting(now) } else { Ecu::Off };
@@ -266,14 +274,21 @@ impl<'a> Restbus<'a> {
         self.next_due.min(self.wake_time())
     }
 
-    pub fn poll(&mut self, now: Time, stage: &mut Stage<'_>, health: &mut Health<'_>, output: &mut Output) {
+    pub fn poll(
+        &mut self,
+        now: Time,
+        stage: &mut Stage<'_>,
+        observer: &Observer<'_>,
+        health: &mut Health<'_>,
+        output: &mut Output,
+    ) {
         if now >= self.wake_time() {
             self.heard(now);
         }
         self.nodes.claim(now, health, output);
         let wanted = self.nodes.take_wanted();
         if now >= self.next_due || !wanted.is_empty() {
-            self.send(now, &wanted, stage, health, output);
+            self.send(now, &wanted, stage, observer, health, output);
         }
         self.nodes.poll(now, output);
     }
@@ -283,12 +298,15 @@ impl<'a> Restbus<'a> {
         now: Time,
         wanted: &[Wanted],
         stage: &mut Stage<'_>,
+        observer: &Observer<'_>,
         health: &mut Health<'_>,
         output: &mut Output,
     ) {
         let scene: Scene = stage.perceive(now);
-        let value =
-            |id: SignalId| self.variables[id.0].map_or(Some(self.controls[id.0]), |variable| scene.value(variable));
+        let value = |id: SignalId| match self.variables[id.0] {
+            Some(variable) => scene.value(variable),
+            None => self.controls[id.0].or_else(|| observer.latest(id, now)),
+        };
         for index in 0..self.senders.len() {
             let sender = &mut self.senders[index];
             let (due, cycle) = (sender.due.min(now), sender.cycle().unwrap_or_default());
@@ -311,7 +329,9 @@ impl<'a> Restbus<'a> {
             let turns =
                 if is_urgent && self.running[bus] { sender.plan.pages.len() } else { usize::from(is_due || is_urgent) };
             for asker in std::iter::repeat_n(None, turns).chain(askers.into_iter().map(Some)) {
-                let (mut frame, owner) = (self.senders[index].compose(&value), self.senders[index].counter_owner);
+                let (mut frame, misfits) = self.senders[index].compose(self.setup, &value, &self.controls);
+                misfits.iter().for_each(|misfit| misfit.report(self.setup, self.senders[index].plan, now, output));
+                let owner = self.senders[index].counter_owner;
                 if let Some(to) = asker {
                     frame.set_id(j1939::with_destination(frame.id(), to));
                 }

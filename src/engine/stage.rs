@@ -37,6 +37,7 @@ fn at_rest(setup: &Setup, now: Time) -> World {
 impl<'a> Stage<'a> {
     pub fn new(setup: &'a Setup, case: &Case) -> Stage<'a> {
         let mut wanted: Vec<SignalId> = ALWAYS_RECORDED.iter().filter_map(|name| setup.signals.find(name)).collect();
+        wanted.push(SignalId::VEHICLE_SPEED);
         wanted.extend(case.checks.iter().flat_map(|check| check.signals()));
         for step in &case.steps {
             match &step.action {
@@ -46,10 +47,9 @@ impl<'a> Stage<'a> {
                 _ => {}
             }
         }
-        let signals = setup
-            .signals
-            .iter()
-            .filter(|(id, signal)| wanted.contains(id) && signal.role == Role::World && *id != SignalId::VEHICLE_SPEED);
+        let signals = setup.signals.iter().filter(|(id, signal)| {
+            wanted.contains(id) && signal.role == Role::World && !setup.signals.is_read_back(*id)
+        });
         let recorded = signals.filter_map(|(_, signal)| {
             Some(Recorded { name: signal.name.clone(), variable: Variable::named(&signal.name)?, value: None })
         });
@@ -90,7 +90,10 @@ impl<'a> Stage<'a> {
 
     pub fn reset(&mut self, now: Time, output: &mut Output) {
         self.record(now, output);
+        // An odometer does not run back.
+        let distance = self.world.distance;
         self.world = at_rest(self.setup, now);
+        self.world.distance = distance;
     }
 
     /// Carries out a step that only changes the scene.

@@ -195,7 +195,11 @@ impl Engine<'_> {
     }
 
     fn has_reached_the_bus(&self, id: SignalId, value: f64, now: Time) -> bool {
-        let Link::Sent(bindings) = &self.setup.signals[id].link else { return true };
+        let bindings = match &self.setup.signals[id].link {
+            Link::Sent(bindings) => bindings,
+            Link::InFormulas(_) => return self.observer.latest(id, now) == Some(value),
+            _ => return true,
+        };
         let (binding, signal) = (&bindings[0], self.setup.buses.signal(bindings[0].address));
         let expected = binding.decode(signal, binding.encode(signal, value));
         !self.restbus.carries(binding.address.message) || self.observer.latest(id, now) == expected
@@ -236,8 +240,10 @@ impl Engine<'_> {
 
     pub(super) fn secure(&mut self, now: Time) {
         let setup = self.setup;
-        for (id, signal) in
-            setup.signals.iter().filter(|(_, signal)| matches!(signal.role, Role::Control | Role::Fault))
+        for (id, signal) in setup
+            .signals
+            .iter()
+            .filter(|(_, signal)| matches!(signal.role, Role::Control | Role::Fault) && !signal.is_by_name())
         {
             if !matches!(signal.link, Link::Relay(_) | Link::Supply) && self.observer.latest(id, now) != Some(0.0) {
                 self.record_setting(id, 0.0, now);

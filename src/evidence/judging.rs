@@ -14,8 +14,7 @@ pub type Judged<'a> = (CaseResult, Option<Observer<'a>>);
 pub fn judge_recording<'a>(setup: &'a Setup, case: &Case, folder: &Path, name: &str) -> Judged<'a> {
     let mut observer = Observer::new(setup, case);
     // A quantity that no check reads would only fill the memory.
-    let mut read: Vec<SignalId> = case.checks.iter().flat_map(|check| check.signals()).collect();
-    setup.validities.iter().for_each(|condition| condition.collect_signals(&mut read));
+    let read: Vec<SignalId> = case.checks.iter().flat_map(|check| check.signals()).collect();
     observer.watch_only(|id| {
         read.contains(&id) || setup.signals[id].role != Role::Output || setup.signals[id].kind == Kind::Switch
     });

@@ -4,8 +4,9 @@ use super::check::judge_check;
 use super::result::{CaseResult, CheckResult, TroubleResult, Verdict};
 use super::standing::Rejection;
 use super::{Evaluator, Observer};
+use crate::plan::expr::Expr;
 use crate::plan::sequence::{Action, Case, Purpose, Skip};
-use crate::plan::setup::{Link, SignalId};
+use crate::plan::setup::SignalId;
 use crate::recording::{Outcome, StopReason, Trouble, TroubleKind};
 use crate::regulation::System;
 use crate::units::{Time, is_braking};
@@ -73,11 +74,12 @@ fn could_decide(check: &CheckResult, since: Time, until: Time) -> bool {
 fn held_up_the_brakes(observer: &Observer<'_>, trouble: &Trouble, until: Time) -> bool {
     /// Costs about 1 km/h of full braking.
     const HARMLESS: Time = Time::millis(50);
-    let Link::Received(binding) = &observer.setup.signals[SignalId::BRAKE_DEMAND].link else { return false };
+    let (setup, demand) = (observer.setup, Expr::Signal(SignalId::BRAKE_DEMAND));
+    let parts = setup.signals.received_parts(SignalId::BRAKE_DEMAND);
     matches!(trouble.kind, TroubleKind::Lost | TroubleKind::Delayed)
-        && observer.setup.ports[binding.address.message.bus].device == trouble.device
+        && parts.iter().any(|(_, binding)| setup.ports[binding.address.message.bus].device == trouble.device)
         && until - trouble.since > HARMLESS
-        && is_braking(observer.histories[SignalId::BRAKE_DEMAND.0].trace(trouble.since, until).hull().range.high)
+        && is_braking(Evaluator::live(observer, until).trace(&demand, trouble.since, until).hull().range.high)
 }
 
 /// Whether a failure lamp came on so soon after the bench starved the ECU that it may be warning of that, and not of the fault.
@@ -89,7 +91,7 @@ fn may_have_lit_a_lamp(observer: &Observer<'_>, trouble: &Trouble, until: Time) 
     let restart = observer.restarts.iter().map(|(time, _)| *time).find(|time| *time + start_up > trouble.since);
     let end = restart.unwrap_or(Time::NEVER).min(until + REACTION).max(trouble.since);
     let came_on = |lamp: SignalId| {
-        let trace = observer.histories[lamp.0].trace(trouble.since, end);
+        let trace = Evaluator::live(observer, end).trace(&Expr::Signal(lamp), trouble.since, end);
         trace.stretches().skip_while(|stretch| !stretch.value.is_false()).any(|stretch| stretch.value.is_true())
     };
     let mut lamps =
@@ -157,9 +159,8 @@ fn setback(case: &Case, evaluator: &Evaluator<'_>, checks: &[CheckResult]) -> Op
             let needs_explaining = unmet.is_some() || outcome.stop_reason() != Some(StopReason::OperatorTimeout);
             let matters = |(time, trouble): &(Time, &Trouble)| {
                 let unexplained_stop = reason.is_some() && unmet.is_none();
-                let is_observation = !matches!(trouble.kind, TroubleKind::Unsent | TroubleKind::Starved);
                 needs_explaining
-                    && is_observation
+                    && trouble.kind.hinders_observing()
                     && *time >= begin
                     && (unexplained_stop || undecided().any(|check| could_decide(check, trouble.since, *time)))
             };

@@ -3,6 +3,7 @@
 use super::trace::{Doubt, Trace, Value, Why};
 use super::{Observer, pulses, spells};
 use crate::plan::expr::{Expr, MAYBE};
+use crate::plan::setup::Link;
 use crate::units::{Interval, Time};
 
 #[derive(Clone, Copy)]
@@ -96,6 +97,9 @@ impl<'a> Evaluator<'a> {
 
     pub fn trace(&self, expr: &Expr, from: Time, to: Time) -> Trace {
         match expr {
+            Expr::Signal(id) if let Link::Computed(computation) = &self.observer.setup.signals[*id].link => {
+                self.trace(&computation.expr, from, to)
+            }
             Expr::Signal(id) => self.observer.histories[id.0].trace(from, to),
             Expr::Unary(operator, a) => {
                 self.trace(a, from, to).map(|a| Value::from_both(operator.apply(a.range), a, a))
@@ -103,6 +107,10 @@ impl<'a> Evaluator<'a> {
             Expr::Binary(operator, a, b) => self
                 .trace(a, from, to)
                 .zip(&self.trace(b, from, to), |a, b| Value::from_both(operator.apply(a.range, b.range), a, b)),
+            Expr::Choose(condition, a, b) => {
+                let [condition, a, b] = [condition, a, b].map(|part| self.trace(part, from, to));
+                condition.choose(&a, &b)
+            }
             Expr::Lookup(table, key) => self.trace(key, from, to).map(|key| match table.lookup(key.range) {
                 Some(values) => Value::from_both(values, key, key),
                 None => Value { range: Interval::ANY, doubt: key.doubt.or(Some(OUTSIDE_TABLE)), ..key },

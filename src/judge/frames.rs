@@ -2,7 +2,7 @@
 
 use super::trace::Why;
 use crate::can::{BusId, Content, Id, Message, Protection, Violation, j1939};
-use crate::plan::setup::{CanBinding, Link, MessageAddress, Role, Setup, SignalId};
+use crate::plan::setup::{CanBinding, Coding, Link, MessageAddress, Setup, SignalId};
 use crate::units::Time;
 
 /// One message that holds signals of interest.
@@ -25,15 +25,12 @@ pub struct Watch<'a> {
 }
 
 impl<'a> Watch<'a> {
-    /// Of what the rig sends, only the controls and the speed are read back: checks on them count from the bus.
     pub fn all(setup: &'a Setup) -> Vec<Watch<'a>> {
         let mut watches: Vec<Watch<'a>> = Vec::new();
         for (id, signal) in setup.signals.iter() {
             let (binding, sent) = match &signal.link {
                 Link::Received(binding) => (binding, false),
-                Link::Sent(bindings) if signal.role == Role::Control || id == SignalId::VEHICLE_SPEED => {
-                    (&bindings[0], true)
-                }
+                Link::Sent(bindings) if setup.signals.is_read_back(id) => (&bindings[0], true),
                 _ => continue,
             };
             let address = binding.address.message;
@@ -99,10 +96,22 @@ impl<'a> Watch<'a> {
         })
     }
 
-    /// `None` if the frame is a multiplexer page without this signal.
-    pub fn read(&self, binding: &CanBinding, data: &[u8]) -> Option<Result<f64, Why>> {
+    /// `None` if the frame is a multiplexer page without this signal. `elsewhere` gives the signals of other frames.
+    pub fn read(
+        &self,
+        binding: &CanBinding,
+        data: &[u8],
+        elsewhere: &dyn Fn(SignalId) -> Option<f64>,
+    ) -> Option<Result<f64, Why>> {
         if !self.message.selects(binding.address.signal, data) {
             return None;
+        }
+        if let Coding::Computed(computation) = &binding.coding {
+            let signal = |id: SignalId| match computation.parts.iter().find(|(part, _)| *part == id) {
+                Some((_, part)) => self.read(part, data, elsewhere)?.ok(),
+                None => elsewhere(id),
+            };
+            return Some(computation.expr.value(&signal).ok_or(Why::NoValue));
         }
         let bits = |signal: usize| self.message.signals[signal].field.read(data).ok_or(Why::Length);
         let value = || {

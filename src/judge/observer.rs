@@ -72,11 +72,15 @@ pub(super) fn history(setup: &Setup, id: SignalId) -> History {
         ),
         _ if setup.buses.from_logs => (None, Err(Why::NotLogged)),
         _ if signal.role == Role::World && id != SignalId::VEHICLE_SPEED => (None, Err(Why::Absent)),
+        _ if signal.is_by_name() => (None, Err(Why::IgnitionOff)),
         _ => (None, Ok(0.0)),
     };
     let history = History::new(Some(id), any, sampling, initial);
-    match (&signal.link, signal.role, signal.kind) {
-        (Link::Received(binding), Role::Output, Kind::Number(_)) => {
+    // A switch may decide a computed request.
+    let is_a_request = matches!(signal.kind, Kind::Number(_))
+        || setup.signals.expression(SignalId::BRAKE_DEMAND).signals().contains(&id);
+    match (&signal.link, signal.role) {
+        (Link::Received(binding), Role::Output) if is_a_request => {
             history.with_emissions(setup.buses.message(binding.address.message).cycle.unwrap_or_default())
         }
         _ => history,
@@ -122,7 +126,10 @@ impl<'a> Observer<'a> {
 
     /// The latest value of a signal, if it is known and fresh.
     pub fn latest(&self, id: SignalId, now: Time) -> Option<f64> {
-        self.histories[id.0].latest(now)
+        match &self.setup.signals[id].link {
+            Link::Computed(computation) => computation.expr.value(&|part| self.histories[part.0].latest(now)),
+            _ => self.histories[id.0].latest(now),
+        }
     }
 
     /// Frees what is known of the time before, for all signals but these.
@@ -131,8 +138,10 @@ impl<'a> Observer<'a> {
         others.for_each(|(_, history)| history.prune(before));
     }
 
-    /// Stops following the CAN signals that are not wanted.
+    /// Stops following the CAN signals that are not wanted, unless others need them.
     pub fn watch_only(&mut self, is_wanted: impl Fn(SignalId) -> bool) {
+        let helpers = self.setup.helping_signals();
+        let is_wanted = |id: SignalId| is_wanted(id) || helpers.contains(&id);
         self.watches.iter_mut().for_each(|watch| watch.signals.retain(|(id, _)| is_wanted(*id)));
         self.watches.retain(|watch| !watch.signals.is_empty());
     }
@@ -167,7 +176,9 @@ impl<'a> Observer<'a> {
                 for (id, value) in
                     values.iter().filter_map(|(name, value)| Some((self.setup.signals.find(name)?, value)))
                 {
-                    self.histories[id.0].change(*since, time, value.ok_or(Why::Absent));
+                    // Checks on the speed count from the bus.
+                    let shown = if id == SignalId::VEHICLE_SPEED { time + self.wait_for_the_bus(id) } else { time };
+                    self.histories[id.0].change(*since, shown, value.ok_or(Why::Absent));
                 }
             }
             Event::Set { signal, value } => self.set(time, signal, *value),
@@ -240,7 +251,10 @@ impl<'a> Observer<'a> {
             }
             for position in 0..self.watches[index].signals.len() {
                 let (id, binding) = self.watches[index].signals[position];
-                let Some(reading) = self.watches[index].read(binding, frame.data()) else { continue };
+                let Some(reading) = self.watches[index].read(binding, frame.data(), &|other| self.latest(other, time))
+                else {
+                    continue;
+                };
                 if is_sent {
                     self.histories[id.0].change(time, time + latency, reading);
                     if id == SignalId::IGNITION {
@@ -273,9 +287,16 @@ impl<'a> Observer<'a> {
         if self.setup.signals[id].role == Role::Fault && self.begin.is_some() && value != 0.0 {
             self.first_fault.get_or_insert(time);
         }
-        if !self.setup.signals[id].is_bound() {
-            self.histories[id.0].change(time, time, Ok(value));
+        if matches!(self.setup.signals[id].link, Link::Unbound | Link::InFormulas(_)) {
+            let shown = time + self.wait_for_the_bus(id);
+            self.histories[id.0].change(time, shown, Ok(value));
         }
+    }
+
+    /// A formula cannot be read back, so the frame that shows a change is only known to come within this time.
+    fn wait_for_the_bus(&self, id: SignalId) -> Time {
+        let Link::InFormulas(wait) = self.setup.signals[id].link else { return Time::ZERO };
+        wait + self.setup.ports.iter().map(|port| port.latency).max().unwrap_or_default()
     }
 
     /// `channel` is `None` for all relays of the board.
@@ -354,7 +375,7 @@ impl<'a> Observer<'a> {
         if let (Some(bus), TroubleKind::Delayed) = (bus, trouble.kind) {
             self.delays[bus] = (trouble.since, time);
         }
-        if matches!(trouble.kind, TroubleKind::Unsent | TroubleKind::Starved) {
+        if !trouble.kind.hinders_observing() {
             return;
         }
         bus.inspect(|bus| self.blind(*bus, trouble.since, time, trouble.kind != TroubleKind::Delayed));

@@ -176,6 +176,19 @@ impl Trace {
         }
     }
 
+    /// `then` where this truth is true, `otherwise` where it is false, and what covers both elsewhere.
+    pub fn choose(&self, then: &Trace, otherwise: &Trace) -> Trace {
+        // An empty range stands for a branch that is not taken, and leaves a hull as it is.
+        let not_taken = Value::within(Interval { low: f64::INFINITY, high: f64::NEG_INFINITY });
+        let branch = |values: &Trace, barred: Interval| {
+            self.zip(values, |truth, value| {
+                let value = if truth.range == barred { not_taken } else { value };
+                Value { doubt: truth.doubt.or(value.doubt), ..Value::from_both(value.range, truth, value) }
+            })
+        };
+        branch(then, FALSE).zip(&branch(otherwise, TRUE), |a, b| Value::from_both(a.range.hull(b.range), a, b))
+    }
+
     /// The part from `from` on.
     pub fn since(mut self, from: Time) -> Trace {
         let first = self.pieces.partition_point(|piece| piece.start <= from).saturating_sub(1);

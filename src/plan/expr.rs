@@ -25,6 +25,8 @@ pub enum Expr {
     End,
     Unary(Unary, Arc<Expr>),
     Binary(Binary, Arc<Expr>, Arc<Expr>),
+    /// The second if the first is true, and else the third.
+    Choose(Arc<Expr>, Arc<Expr>, Arc<Expr>),
     /// The value that an edition's table has for a key.
     Lookup(Arc<Table>, Arc<Expr>),
     Known(Arc<Expr>),
@@ -76,6 +78,8 @@ pub enum Unary {
     Not,
     /// On when not zero.
     Truth,
+    Floor,
+    SquareRoot,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -84,6 +88,8 @@ pub enum Binary {
     Subtract,
     Multiply,
     Divide,
+    /// From zero to below the second, whatever the sign of the first.
+    Modulo,
     /// Of truths, this is `and`.
     Min,
     /// Of truths, this is `or`.
@@ -105,6 +111,26 @@ fn truth(certain: bool, possible: bool) -> Interval {
     }
 }
 
+fn modulo(value: Interval, period: Interval) -> Interval {
+    if period.low <= 0.0 {
+        return Interval::ANY;
+    }
+    let [first, last] = [value.low, value.high].map(|end| end.div_euclid(period.low));
+    if period.is_exact() && value.is_bounded() && first == last {
+        Interval::new(value.low.rem_euclid(period.low), value.high.rem_euclid(period.low))
+    } else {
+        Interval::new(0.0, period.high)
+    }
+}
+
+fn choose(condition: Interval, then: Interval, otherwise: Interval) -> Interval {
+    match condition {
+        TRUE => then,
+        FALSE => otherwise,
+        _ => then.hull(otherwise),
+    }
+}
+
 impl Unary {
     pub fn apply(self, a: Interval) -> Interval {
         match self {
@@ -112,6 +138,9 @@ impl Unary {
             Unary::Abs => a.abs(),
             Unary::Not => TRUE - a,
             Unary::Truth => truth(!a.contains(0.0), a != FALSE),
+            Unary::Floor => Interval::new((a.low + ROUNDING).floor(), (a.high + ROUNDING).floor()),
+            Unary::SquareRoot if a.low < 0.0 => Interval::ANY,
+            Unary::SquareRoot => Interval::new(a.low.sqrt(), a.high.sqrt()),
         }
     }
 }
@@ -121,8 +150,11 @@ impl Binary {
         match self {
             Binary::Add => a + b,
             Binary::Subtract => a - b,
+            // Zero decides a product, whatever the other factor is.
+            Binary::Multiply if a == FALSE || b == FALSE => FALSE,
             Binary::Multiply => a * b,
             Binary::Divide => a / b,
+            Binary::Modulo => modulo(a, b),
             Binary::Min => a.min(b),
             Binary::Max => a.max(b),
             Binary::AtMost(slack) => truth(a.high <= b.low + slack + ROUNDING, a.low <= b.high + slack + ROUNDING),
@@ -158,6 +190,48 @@ impl Expr {
         })
     }
 
+    /// The value at one instant, from those of its signals. What needs their past is unknown.
+    pub fn compute(&self, signal: &dyn Fn(SignalId) -> Interval) -> Interval {
+        match self {
+            Expr::Constant(value) => Interval::exactly(*value),
+            Expr::Signal(id) | Expr::Emitted(id) => signal(*id),
+            Expr::Unary(operator, a) => operator.apply(a.compute(signal)),
+            Expr::Binary(operator, a, b) => operator.apply(a.compute(signal), b.compute(signal)),
+            Expr::Choose(condition, a, b) => choose(condition.compute(signal), a.compute(signal), b.compute(signal)),
+            _ => Interval::ANY,
+        }
+    }
+
+    /// The same for signals that have one value or none. `None` if one that decides it has none.
+    pub fn value(&self, signal: &dyn Fn(SignalId) -> Option<f64>) -> Option<f64> {
+        let range = self.compute(&|id| signal(id).map_or(Interval::ANY, Interval::exactly));
+        (range.is_exact() && range.is_bounded()).then_some(range.low)
+    }
+
+    /// Whether `compute` can work it out.
+    pub fn is_momentary(&self) -> bool {
+        !self.has(&|part| {
+            !matches!(part, Expr::Constant(_) | Expr::Signal(_) | Expr::Unary(..) | Expr::Binary(..) | Expr::Choose(..))
+        })
+    }
+
+    /// With each signal changing at the frame that carries it.
+    pub fn as_emitted(self: &Arc<Expr>) -> Arc<Expr> {
+        Arc::new(match &**self {
+            Expr::Signal(id) => Expr::Emitted(*id),
+            Expr::Unary(operator, a) => Expr::Unary(*operator, a.as_emitted()),
+            Expr::Binary(operator, a, b) => Expr::Binary(*operator, a.as_emitted(), b.as_emitted()),
+            Expr::Choose(condition, a, b) => Expr::Choose(condition.as_emitted(), a.as_emitted(), b.as_emitted()),
+            _ => return self.clone(),
+        })
+    }
+
+    pub fn signals(&self) -> Vec<SignalId> {
+        let mut signals = Vec::new();
+        self.collect_signals(&mut signals);
+        signals
+    }
+
     /// Whether it reads a signal in a way that only the rest of the recording can settle.
     pub fn looks_ahead(&self) -> bool {
         self.has(&|part| matches!(part, Expr::Soon(..)))
@@ -182,7 +256,7 @@ impl Expr {
             Expr::Lookup(_, key) => vec![key],
             Expr::Between(a, b) => vec![a, b],
             Expr::Binary(_, a, b) | Expr::First(a, b) | Expr::Last(a, b) | Expr::At(a, b) => vec![a, b],
-            Expr::Highest(a, b, c) | Expr::Ever(a, b, c) => vec![a, b, c],
+            Expr::Choose(a, b, c) | Expr::Highest(a, b, c) | Expr::Ever(a, b, c) => vec![a, b, c],
         }
     }
 

@@ -1,6 +1,7 @@
 //! Reads and cross-checks the user's files, and expands sequences into cases. Touches no device.
 
 mod case_id;
+mod computed;
 pub mod concept;
 pub mod expr;
 pub mod format;
@@ -15,7 +16,6 @@ pub mod setup;
 mod signal_id;
 #[cfg(test)]
 pub mod small_bench;
-mod validity;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -23,7 +23,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use case_id::CaseId;
-use input::{Files, Problem, Problems, Source, suggest};
+use input::{Files, Node, Problem, Problems, Source, suggest};
 pub use lab::Lab;
 pub use selection::{Shard, selects};
 use sequence::{Case, Expander, Sequence};
@@ -81,6 +81,25 @@ pub fn glob(pattern: &str, text: &str) -> bool {
         .is_some()
 }
 
+/// Gives the identification and the cases. Parameters can spell a CAN signal, so only expanding shows which to bind.
+fn expand(setup: &mut Setup, ecu_file: &Node, sequences: &[Sequence], request: &Request) -> (Option<Case>, Vec<Case>) {
+    loop {
+        let attempt = ecu_file.problems().attempt(|| {
+            let mut expander = Expander::new(setup, ecu_file, &request.parameters);
+            sequences.iter().for_each(|sequence| expander.expand(sequence));
+            (expander.identification(), expander.cases)
+        });
+        match attempt {
+            Ok(expanded) => return expanded,
+            Err(names) => {
+                for (name, place) in names {
+                    setup.bind_by_name(&Node::literal(&name, place, ecu_file.problems()));
+                }
+            }
+        }
+    }
+}
+
 impl Plan {
     /// Fails with every problem that was found, warnings included.
     pub fn load(request: Request, mut files: Files) -> Result<Plan, Vec<Problem>> {
@@ -95,10 +114,12 @@ impl Plan {
         let sequences: Vec<Sequence> = request.sequences.iter().filter_map(read).collect();
         let read_setup = if request.ecu.is_some() { Setup::for_logs } else { Setup::read };
         let root = open(request.ecu.as_ref().unwrap_or(&request.rig), &mut files);
-        let Some((mut setup, ecu_file)) = root.and_then(|root| read_setup(&root, &mut files, &problems)) else {
+        let Some((mut setup, ecu_file)) =
+            root.and_then(|root| read_setup(&root, &mut files, &problems, computed::read))
+        else {
             return Err(problems.sorted());
         };
-        validity::read(&mut setup, &ecu_file);
+        computed::read_validities(&mut setup, &ecu_file);
         for log in &request.logs {
             setup.buses.find_bus(&ecu_file.emptied(), &log.bus);
         }
@@ -107,10 +128,8 @@ impl Plan {
             let problem = Problem::error(format!("`--set {name}`: no sequence of this run has such a parameter"));
             problems.add(problem.help(suggest(name, parameters())));
         }
-        let mut expander = Expander::new(&setup, &ecu_file, &request.parameters);
-        sequences.iter().for_each(|sequence| expander.expand(sequence));
-        let identification = expander.identification();
-        let (cases, omitted) = selection::select(expander.cases, &request, &problems);
+        let (identification, cases) = expand(&mut setup, &ecu_file, &sequences, &request);
+        let (cases, omitted) = selection::select(cases, &request, &problems);
         let lab = request
             .lab
             .as_ref()

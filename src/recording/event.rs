@@ -146,6 +146,15 @@ pub enum TroubleKind {
     Starved,
     /// A device or the host misbehaved.
     Device,
+    /// A value was beyond the end of a signal's range, where the vehicle's own sensor would stop too.
+    Saturated,
+}
+
+impl TroubleKind {
+    /// The others concern what the rig sends.
+    pub fn hinders_observing(self) -> bool {
+        !matches!(self, TroubleKind::Unsent | TroubleKind::Starved | TroubleKind::Saturated)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

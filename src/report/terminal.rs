@@ -5,6 +5,7 @@ use super::{duration, findings, plain, tally};
 use crate::evidence::{Header, RunResult, has_a_finding};
 use crate::judge::{CaseResult, CheckResult, CheckRole, Verdict};
 use crate::plan::sequence::Purpose;
+use crate::recording::TroubleKind;
 use crate::regulation::{Basis, Citation, Edition};
 
 /// The system in the case's name says which regulation it is.
@@ -119,6 +120,7 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
     let brief = result.cases.iter().flat_map(|case| &case.troubles).filter(|trouble| !trouble.trouble.lasting).count();
     let notes = header.regulations.iter().filter_map(|regulation| regulation.exemption.clone());
     let notes = notes.chain((brief > 0).then(|| format!("{brief} brief bench troubles are recorded in result.json.")));
+    let notes = notes.chain(saturations(result));
     let values = result.identification.iter().filter(|found| found.problem.is_none()).flat_map(|found| &found.values);
     let notes = notes.chain(
         values.filter(|(_, value)| value.is_none()).map(|(name, _)| format!("The ECU's {name} could not be read.")),
@@ -143,4 +145,13 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
         text += &format!("{}\n", plain(&note));
     }
     text + &format!("{} in {}. Report: {}\n", tally(&result.cases), duration(result.bench_seconds), plain(report))
+}
+
+/// The first of each bus. They are no fault of the bench, and so would not be looked for among its troubles.
+fn saturations(result: &RunResult) -> Vec<String> {
+    let mut troubles: Vec<_> = result.cases.iter().flat_map(|case| &case.troubles).map(|seen| &seen.trouble).collect();
+    troubles.retain(|trouble| trouble.kind == TroubleKind::Saturated);
+    troubles.sort_by_key(|trouble| &trouble.device);
+    troubles.dedup_by_key(|trouble| &trouble.device);
+    troubles.iter().map(|trouble| format!("A signal was clamped: {}.", plain(&trouble.cause))).collect()
 }

@@ -6,6 +6,7 @@ mod common;
 mod architecture;
 mod bounds;
 mod coach;
+mod computed;
 mod defects;
 mod dossier;
 mod earlier_release;

@@ -36,7 +36,7 @@ fn unbound(signals: &Signals) -> Vec<String> {
     // The other signals of the targets say the same in another form, or are for targets that few tests use.
     const OF_THE_TARGET: [&str; 3] = ["range", "range_rate", "lateral"];
     let mut unremarkable = BTreeSet::from([SignalId::TRUE_SPEED]);
-    unremarkable.extend(signals.find("target_count"));
+    unremarkable.extend(["target_count", "vehicle_distance"].into_iter().filter_map(|name| signals.find(name)));
     for index in 0..MAX_TARGETS {
         let fields = TARGET_FIELDS
             .into_iter()

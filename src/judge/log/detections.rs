@@ -2,7 +2,8 @@
 
 use crate::can::{BusId, Frame};
 use crate::judge::frames::Watch;
-use crate::plan::setup::{CanBinding, ObjectKey, Setup, Sighting, TARGET_FIELDS};
+use crate::judge::observer::Observer;
+use crate::plan::setup::{ObjectKey, Setup, Sighting, TARGET_FIELDS};
 use crate::units::{ById, Time};
 
 // Places in `TARGET_FIELDS`.
@@ -71,11 +72,11 @@ impl Source<'_> {
     }
 
     /// Updates what a slot holds. If the frame tells how far away the object is, gives the age of that measurement.
-    fn read(&self, data: &[u8], is_valid: &dyn Fn(&CanBinding) -> bool, slot: &mut Detection) -> Option<Time> {
+    fn read(&self, time: Time, data: &[u8], observer: &Observer<'_>, slot: &mut Detection) -> Option<Time> {
         let (mut given, mut delay) = ([false; TARGET_FIELDS.len()], Time::ZERO);
         for (field, binding) in &self.sighting.fields {
-            if let Some(reading) = self.watch.read(binding, data) {
-                slot.set(*field, reading.ok().filter(|_| is_valid(binding)));
+            if let Some(reading) = self.watch.read(binding, data, &|id| observer.latest(id, time)) {
+                slot.set(*field, reading.ok().filter(|_| observer.is_valid(binding, time)));
                 given[*field] = true;
                 delay = delay.max(binding.delay);
             }
@@ -150,7 +151,7 @@ impl<'a> Detector<'a> {
         time: Time,
         bus: BusId,
         frame: &Frame,
-        is_valid: &dyn Fn(&CanBinding) -> bool,
+        observer: &Observer<'_>,
         mut found: impl FnMut(Detection, f64),
     ) {
         for index in 0..self.sources.len() {
@@ -158,20 +159,14 @@ impl<'a> Detector<'a> {
             if watch.bus == bus
                 && watch.matches(frame)
                 && watch.accept(frame, time).is_ok()
-                && let Some(detection) = self.detect(index, time, frame.data(), is_valid)
+                && let Some(detection) = self.detect(index, time, frame.data(), observer)
             {
                 found(detection, self.sources[index].cycle.as_seconds());
             }
         }
     }
 
-    fn detect(
-        &mut self,
-        index: usize,
-        time: Time,
-        data: &[u8],
-        is_valid: &dyn Fn(&CanBinding) -> bool,
-    ) -> Option<Detection> {
+    fn detect(&mut self, index: usize, time: Time, data: &[u8], observer: &Observer<'_>) -> Option<Detection> {
         let source = &mut self.sources[index];
         let key = source.key(time, data)?;
         let place = self.slots.iter().position(|slot| slot.key == key).unwrap_or_else(|| {
@@ -183,7 +178,7 @@ impl<'a> Detector<'a> {
         });
         let slot = &mut self.slots[place];
         let before = *slot;
-        let delay = source.read(data, is_valid, slot)?;
+        let delay = source.read(time, data, observer, slot)?;
         if slot.get(RANGE) != before.get(RANGE) {
             slot.time = time.as_seconds();
         } else if slot.get(RATE).is_some_and(|rate| rate.abs() * (time.as_seconds() - slot.time) > source.stale_after) {

@@ -80,9 +80,8 @@ impl<'a> Search<'a> {
                 || id == SignalId::IGNITION
                 || (setup.signals[id].role == Role::Output && cases.iter().any(of_its_system))
         };
-        let mut needed: Vec<SignalId> = scene.slope.map(|(_, left)| left).into_iter().collect();
-        setup.validities.iter().for_each(|condition| condition.collect_signals(&mut needed));
-        observer.watch_only(|id| is_read(id) || is_drawn(id) || needed.contains(&id));
+        let needed = scene.slope.map(|(_, left)| left);
+        observer.watch_only(|id| is_read(id) || is_drawn(id) || needed == Some(id));
         let test = |case| Test { case, finder: Finder::default(), alarms: Alarms::default(), attempts: Vec::new() };
         Search {
             scene,

@@ -64,9 +64,7 @@ impl<'a> Scene<'a> {
     pub fn frame(&mut self, time: Time, bus: BusId, frame: &Frame, observer: &Observer<'_>) {
         self.speed.iter_mut().chain(&mut self.markings).for_each(|readings| readings.follow(&observer.histories));
         let tracker = &mut self.tracker;
-        self.detector.frame(time, bus, frame, &|binding| observer.is_valid(binding, time), |found, cycle| {
-            tracker.add(found, cycle)
-        });
+        self.detector.frame(time, bus, frame, observer, |found, cycle| tracker.add(found, cycle));
     }
 
     /// Since when an object has been in sight whose approach may still go on.

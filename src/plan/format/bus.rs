@@ -28,6 +28,7 @@ pub const OBJECT_IDS: RangeInclusive<i128> = 0..=65535;
 const VALUE: Shape = AnyOf(&[Text, Number]);
 const VALUES: Shape = List(&VALUE);
 const BY_SIGNAL: Shape = Map(&Text, &VALUE);
+const FORMULAS: Shape = Map(&Text, &Scalar);
 const CAN_SIGNAL: Shape = Matching(r"\.");
 
 const BUS_KEYS: &[Key] = &[
@@ -59,6 +60,11 @@ const MESSAGE_KEYS: &[Key] = &[
     optional("send", Boolean, "Whether the rig sends this message, whatever `emulate` says."),
     optional("on_change", Boolean, "Whether the message is also sent at once when a step changes one of its signals."),
     optional("values", BY_SIGNAL, "Values for signals that are not bound: a number in the DBC's unit, or a label."),
+    optional(
+        "formulas",
+        FORMULAS,
+        "Expressions for signals, worked out for each frame, such as \"abs(vehicle_yaw_rate)\".",
+    ),
     optional("source_address", Integer(SOURCE_ADDRESSES), "The J1939 source address."),
     optional("destination_address", Integer(BYTES), "The J1939 destination address."),
 ];
@@ -72,8 +78,18 @@ const CODING: &[Key] = &[
     optional("invert", Boolean, "For a switch: swaps on and off."),
     optional("negate", Boolean, "For a number: changes its sign."),
     optional("unit", UnitName, "For a number: its unit, in place of the one in the DBC."),
+    optional(
+        "map",
+        Map(&Text, &Scalar),
+        "The value for each number or DBC label of the signal, as in { 2 = \"4 m/s²\" }.",
+    ),
+    optional("otherwise", Scalar, "The value where `map` has none. Default: the signal is unknown."),
 ];
-const SWITCH_OR_NUMBER: Rule = If(&HasAny(&["on", "off", "invert"]), &[Lacks(&["negate", "unit"])]);
+const SWITCH_OR_NUMBER: Rule = All(&[
+    If(&HasAny(&["on", "off", "invert"]), &[Lacks(&["negate", "unit"])]),
+    If(&Has("map"), &[Lacks(&["on", "off", "invert", "negate", "unit"])]),
+    If(&Has("otherwise"), &[Has("map")]),
+]);
 const DELAY: Key = optional("delay", TIME, "How old a value is when its frame is sent. At most 1 s.");
 const FLASHES: Key =
     optional("flashing", Text, "The signal is on while this other signal flashes. Takes no other key.");
@@ -86,20 +102,26 @@ const READING: &[Key] = &[
         Map(&Text, &VALUES),
         "The signal is zero unless these signals of its message have these values.",
     ),
+    FLASHES,
+];
+const SAMPLING: &[Key] = &[
     optional("timeout", PERIOD, "The signal is unknown after this long without a frame. Default: five cycles."),
     optional("silence", VALUE, "The value while the message is absent: \"on\", \"off\" or a quantity."),
     optional("pulsed", PERIOD, "The signal stays on through pauses up to this long. Not for telltales."),
-    FLASHES,
     DELAY,
     optional("valid_if", Text, "The signal is unknown unless this condition is true."),
 ];
-pub const BINDING: Layout = Layout::new("binding", &[SOURCE, CODING, READING]).with_rules(&[SWITCH_OR_NUMBER]);
+pub const BINDING: Layout =
+    Layout::new("binding", &[SOURCE, CODING, READING, SAMPLING]).with_rules(&[SWITCH_OR_NUMBER]);
+const EXPRESSION: &[Key] = &[required("value", Text, "An expression in which each BUS.MESSAGE.SIGNAL is a name.")];
+pub const COMPUTED: Layout = Layout::new("computed", &[EXPRESSION, SAMPLING]);
 pub const FLASHING: Layout = Layout::new("flashing", &[&[FLASHES]]).with_rules(&[Has("flashing")]);
 /// A value of `[signals]`.
 pub(super) const SIGNAL: Shape = AnyOf(&[
     CAN_SIGNAL,
     AllOf(&[Table(&BINDING), Obeying(&[Lacks(&["flashing"])])]),
     Table(&FLASHING),
+    Table(&COMPUTED),
     Array(&AnyOf(&[CAN_SIGNAL, Table(&BINDING)]), 1..=usize::MAX),
 ]);
 
@@ -112,13 +134,17 @@ const OBJECT_LIST_KEYS: &[Key] = &[
     optional("messages", TEXTS, "For a list under one id: the messages that are sent for each object."),
     optional("id", TEXTS, "The signal that holds the object's number."),
     optional("first_id", Integer(OBJECT_IDS), "The object number of target 1. Default: 0."),
-    required("fields", Table(&FIELDS), "Which signals of the messages carry the target."),
+    optional("fields", Table(&FIELDS), "Which signals of the messages carry the target."),
+    optional("formulas", FORMULAS, "Expressions for signals while an object is present. Its fields are names in them."),
     optional("class", Table(&CLASS), "The signal for the target's class, and its value for each class."),
     optional("constants", BY_SIGNAL, "Values of signals while an object is present, such as its quality."),
-    optional("empty", BY_SIGNAL, "Values of signals in a slot with no object."),
+    optional("empty", BY_SIGNAL, "Values or formulas for the signals of a slot with no object."),
 ];
-pub const OBJECT_LIST: Layout = Layout::new("object_list", &[OBJECT_LIST_KEYS])
-    .with_rules(&[HasExactlyOne(&["slots", "messages"]), If(&Has("count"), &[Has("header")])]);
+pub const OBJECT_LIST: Layout = Layout::new("object_list", &[OBJECT_LIST_KEYS]).with_rules(&[
+    HasExactlyOne(&["slots", "messages"]),
+    If(&Has("count"), &[Has("header")]),
+    If(&Not(&Has("formulas")), &[Is("fields", Obeying(&[HasAny(&["range", "distance"])]))]),
+]);
 
 const CLASS_KEYS: &[Key] = &[
     required("signal", Text, "The name of the signal in the DBC. It may hold a `*`."),
@@ -144,7 +170,14 @@ const FIELD_NAMES: &[Key] = &[
     optional("angle", CARRIER, "The signal for the angle to the target, in polar form."),
     optional("distance_rate", CARRIER, "The signal for the change of the distance, in polar form."),
 ];
-pub const FIELDS: Layout = Layout::new("fields", &[FIELD_NAMES]).with_rules(&[HasAny(&["range", "distance"])]);
+pub const FIELDS: Layout = Layout::new("fields", &[FIELD_NAMES]);
 
-const FIELD_SOURCE: &[Key] = &[required("signal", Text, "The name of the signal in the DBC. It may hold a `*`.")];
-pub const FIELD: Layout = Layout::new("field", &[FIELD_SOURCE, CODING, &[DELAY]]).with_rules(&[SWITCH_OR_NUMBER]);
+const FIELD_SOURCE: &[Key] = &[
+    optional("signal", Text, "The name of the signal in the DBC. It may hold a `*`."),
+    optional("value", Text, "With `signal`: the formula that is sent in it. Alone: how a log gives the field."),
+];
+pub const FIELD: Layout = Layout::new("field", &[FIELD_SOURCE, CODING, &[DELAY]]).with_rules(&[
+    SWITCH_OR_NUMBER,
+    HasAny(&["signal", "value"]),
+    If(&Has("value"), &[LacksKeys(CODING)]),
+]);

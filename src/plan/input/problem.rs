@@ -111,13 +111,17 @@ impl Diagnostic for Problem {
 
 /// Collects problems, so that all are told at once. Clones share one list.
 #[derive(Clone, Default)]
-pub struct Problems(Rc<RefCell<Vec<Problem>>>);
+pub struct Problems {
+    list: Rc<RefCell<Vec<Problem>>>,
+    /// Names that were refused, and that would be good if they were bound as CAN signals.
+    asked_for: Rc<RefCell<Vec<(String, Place)>>>,
+}
 
 impl Problems {
     const MOST: usize = 500;
 
     pub fn add(&self, problem: Problem) {
-        let mut list = self.0.borrow_mut();
+        let mut list = self.list.borrow_mut();
         // A line is read once for each case that it is part of.
         let known = list.iter().any(|other| other.message == problem.message && other.position() == problem.position());
         let room = list.len() < Problems::MOST || list.iter().all(|other| other.severity != problem.severity);
@@ -126,17 +130,34 @@ impl Problems {
         }
     }
 
+    pub fn ask_for(&self, name: &str, place: &Place) {
+        self.asked_for.borrow_mut().push((name.to_owned(), place.clone()));
+    }
+
+    /// Does some reading. If that asks for names, its problems are dropped and the names are given instead.
+    pub fn attempt<T>(&self, read: impl FnOnce() -> T) -> Result<T, Vec<(String, Place)>> {
+        let known = self.list.borrow().len();
+        self.asked_for.take();
+        let value = read();
+        let names = self.asked_for.take();
+        if names.is_empty() {
+            return Ok(value);
+        }
+        self.list.borrow_mut().truncate(known);
+        Err(names)
+    }
+
     pub fn is_full(&self) -> bool {
-        self.0.borrow().len() >= Problems::MOST
+        self.list.borrow().len() >= Problems::MOST
     }
 
     pub fn any_error(&self) -> bool {
-        self.0.borrow().iter().any(|problem| problem.severity == Severity::Error)
+        self.list.borrow().iter().any(|problem| problem.severity == Severity::Error)
     }
 
     /// By file and line.
     pub fn sorted(&self) -> Vec<Problem> {
-        let mut list = self.0.take();
+        let mut list = self.list.take();
         list.sort_by(|a, b| a.position().cmp(&b.position()));
         list
     }

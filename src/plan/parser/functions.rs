@@ -3,19 +3,24 @@
 use std::sync::Arc;
 
 use super::lexer::{Complaint, Token};
-use super::{LONGEST_FLASH, Parsed, Parser, arithmetic, complain, condition};
+use super::{LONGEST_FLASH, Parsed, Parser, arithmetic, complain, condition, mismatch};
 use crate::can::diagnostics::{Dtc, Request};
 use crate::plan::expr::{Binary, Expr, Question, Type, Typed, Unary};
 use crate::plan::input::suggest;
 use crate::plan::setup::{Kind, Link, Role, SignalId};
-use crate::units::{Dimension, Interval, Time};
+use crate::units::{Dimension, Interval, Time, Unit};
 
 /// Each function as the manual shows it.
-const FORMS: [(&str, &str); 40] = [
+const FORMS: [(&str, &str); 45] = [
     ("abs", "abs(VALUE)"),
     ("min", "min(VALUE, VALUE, ...)"),
     ("max", "max(VALUE, VALUE, ...)"),
     ("count", "count(CONDITION, ...)"),
+    ("if", "if(CONDITION, VALUE, OTHER_VALUE)"),
+    ("mod", "mod(VALUE, PERIOD)"),
+    ("floor", "floor(PLAIN_NUMBER)"),
+    ("round", "round(PLAIN_NUMBER)"),
+    ("sqrt", "sqrt(PLAIN_NUMBER)"),
     ("known", "known(VALUE)"),
     ("flashing", "flashing(CONDITION) or flashing(CONDITION, LONGEST_PHASE)"),
     ("pulsed", "pulsed(CONDITION, LONGEST_PAUSE)"),
@@ -63,11 +68,6 @@ impl<'a> Parser<'a> {
                 "put it in single quotes if it has other characters than letters, digits and `_`",
             ),
         }
-    }
-
-    fn signal_named(&self, name: &str) -> Result<SignalId, Option<Complaint>> {
-        let signals = &self.context.setup.signals;
-        signals.find(name).map_or_else(|| complain(format!("unknown signal `{name}`"), signals.suggest(name)), Ok)
     }
 
     /// Parses from after the opening bracket.
@@ -219,7 +219,7 @@ impl<'a> Parser<'a> {
                 if !matches!((setup.signals[id].role, setup.signals[id].kind), (Role::Output, Kind::Number(_))) {
                     return complain("`emitted` is for quantities that the ECU sends", "such as `aebs_brake_demand`");
                 }
-                Typed { expr: Arc::new(Expr::Emitted(id)), ..plain }
+                Typed { expr: plain.expr.as_emitted(), ..plain }
             }
             "same_line" => {
                 let first = self.named_signal()?;
@@ -275,6 +275,19 @@ impl<'a> Parser<'a> {
     }
 }
 
+fn choice(condition: Arc<Expr>, then: &Typed, otherwise: &Typed) -> Parsed {
+    if then.kind != otherwise.kind {
+        return mismatch("choose between", then, otherwise);
+    }
+    let expr = match condition.constant() {
+        Some(0.0) => otherwise.expr.clone(),
+        Some(_) => then.expr.clone(),
+        None => Arc::new(Expr::Choose(condition, then.expr.clone(), otherwise.expr.clone())),
+    };
+    let unit = [then.unit, otherwise.unit].into_iter().flatten().find(|unit| *unit != Unit::NONE);
+    Ok(Typed { expr, kind: then.kind, unit, slack: then.slack.max(otherwise.slack) })
+}
+
 /// `None` if the arguments do not fit.
 fn call_on_values(function: &str, arguments: &[Typed]) -> Option<Parsed> {
     let [subject, rest @ ..] = arguments else { return None };
@@ -287,6 +300,11 @@ fn call_on_values(function: &str, arguments: &[Typed]) -> Option<Parsed> {
     let like_subject = |expr: Arc<Expr>| Typed { expr, ..subject.clone() };
     let at = |when: &Typed| Some(like_subject(Arc::new(Expr::At(subject.expr.clone(), instant(when)?))));
     let of_kind = |expr: Expr, kind: Type| Typed::new(Arc::new(expr), kind);
+    let of_plain_number = |operator: Unary, shift: f64| {
+        let shifted = Expr::binary(Binary::Add, subject.expr.clone(), Arc::new(Expr::Constant(shift)));
+        (subject.kind == Type::Number(Dimension::NONE))
+            .then(|| Typed::new(Expr::unary(operator, shifted), subject.kind))
+    };
     Some(Ok(match (function, rest) {
         ("abs", []) if matches!(subject.kind, Type::Number(_)) => {
             like_subject(Expr::unary(Unary::Abs, subject.expr.clone()))
@@ -301,6 +319,11 @@ fn call_on_values(function: &str, arguments: &[Typed]) -> Option<Parsed> {
             let add = |sum, next: &Typed| Some(Expr::binary(Binary::Add, sum, condition(next.clone()).ok()?));
             Typed::new(rest.iter().try_fold(truth()?, add)?, Type::Number(Dimension::NONE))
         }
+        ("if", [then, otherwise]) => return Some(choice(truth()?, then, otherwise)),
+        ("mod", [period]) => return Some(arithmetic(Binary::Modulo, subject.clone(), period.clone())),
+        ("floor", []) => of_plain_number(Unary::Floor, 0.0)?,
+        ("round", []) => of_plain_number(Unary::Floor, 0.5)?,
+        ("sqrt", []) => of_plain_number(Unary::SquareRoot, 0.0)?,
         ("known", []) => of_kind(Expr::Known(subject.expr.clone()), Type::Truth),
         ("flashing", []) => of_kind(Expr::Flashing(truth()?, LONGEST_FLASH), Type::Truth),
         ("flashing", [phase]) => of_kind(Expr::Flashing(truth()?, span(phase)?), Type::Truth),

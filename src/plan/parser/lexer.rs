@@ -46,13 +46,13 @@ fn name_length(text: &str) -> usize {
     length
 }
 
-/// The names of CAN signals in an expression.
-pub fn dotted_names(text: &str) -> impl Iterator<Item = &str> {
-    let names = tokens(text)
-        .unwrap_or_default()
-        .into_iter()
-        .filter_map(|token| if let Token::Word(name) = token { Some(name) } else { None });
-    names.filter(|name| name.contains('.'))
+/// The words of an expression, and its texts in quotes, each with whether it is in quotes.
+pub fn names_in(text: &str) -> impl Iterator<Item = (&str, bool)> {
+    tokens(text).unwrap_or_default().into_iter().filter_map(|token| match token {
+        Token::Word(name) => Some((name, false)),
+        Token::Quoted(name) => Some((name, true)),
+        _ => None,
+    })
 }
 
 fn number(text: &str, in_brackets: bool) -> Result<(Token<'_>, usize), Complaint> {

@@ -2,19 +2,20 @@
 
 mod functions;
 mod lexer;
+mod names;
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
-pub use lexer::dotted_names;
+pub use lexer::names_in;
 use lexer::{Complaint, Token, tokens};
 
 use super::expr::{Binary, Expr, Type, Typed, Unary};
-use crate::can::diagnostics::Request;
+use crate::can::{self, diagnostics::Request};
 use crate::plan::Name;
-use crate::plan::input::{Node, suggest};
+use crate::plan::input::Node;
 use crate::plan::scope::Scope;
-use crate::plan::setup::{Kind, Link, Role, Setup, SignalId};
+use crate::plan::setup::{Setup, SignalId};
 use crate::regulation::Basis;
 use crate::units::{Dimension, Time, Unit};
 
@@ -40,25 +41,69 @@ fn complain<T>(message: impl Into<String>, help: impl Into<String>) -> Result<T,
     Err(Some((message.into(), help.into())))
 }
 
+/// What is special about an expression of the ECU file, which is worked out frame by frame.
+#[derive(Clone, Copy, Default)]
+pub struct Local<'a> {
+    /// Short names, such as `range` in an object list.
+    pub aliases: &'a [(String, SignalId)],
+    /// The signal that is being sent, whose labels are values.
+    pub target: Option<&'a can::Signal>,
+}
+
 /// Shared by an expression and the definitions that it uses.
 #[derive(Default)]
-struct Tally {
+struct Tally<'a> {
     depth: Cell<usize>,
     terms: Cell<usize>,
     basis: Cell<Basis>,
+    local: Option<Local<'a>>,
+    /// CAN signals in g or in bar are taken for plain numbers.
+    reads_plain: bool,
+    has_met_such_a_unit: Cell<bool>,
+    /// A CAN signal that has yet to be bound under its own name.
+    lacking: RefCell<Option<String>>,
+    complaint: RefCell<Option<(Node, Complaint)>>,
 }
 
 /// Also says where the parameters that the expression uses come from.
 pub fn parse(node: &Node, context: Context<'_>) -> Option<(Typed, Basis)> {
-    let tally = Tally::default();
-    let typed = parse_node(node, context, &tally)?;
+    parse_fitting(node, context, None, &|_| true)
+}
+
+/// An expression of the ECU file. `fits` says whether a result is of a kind that the caller can use.
+pub fn parse_local(node: &Node, setup: &Setup, local: Local<'_>, fits: &dyn Fn(&Typed) -> bool) -> Option<Typed> {
+    let context = Context { setup, scope: &Scope::default(), definitions: &[], marks: &[], requests: &[] };
+    Some(parse_fitting(node, context, Some(local), fits)?.0)
+}
+
+/// Both `Pressure / 8 bar` and `Pressure / 8` are what engineers write, and the units show which one is meant.
+fn parse_fitting(
+    node: &Node,
+    context: Context<'_>,
+    local: Option<Local<'_>>,
+    fits: &dyn Fn(&Typed) -> bool,
+) -> Option<(Typed, Basis)> {
+    let tally = Tally { local, ..Tally::default() };
+    let mut typed = parse_node(node, context, &tally);
+    if tally.has_met_such_a_unit.get() && !typed.as_ref().is_some_and(fits) {
+        let plain = Tally { local, reads_plain: true, ..Tally::default() };
+        typed = parse_node(node, context, &plain).filter(fits).or(typed);
+        tally.basis.set(tally.basis.get().max(plain.basis.get()));
+        tally.lacking.replace_with(|lacking| lacking.take().or(plain.lacking.take()));
+    }
+    let Some(typed) = typed else {
+        let (node, (message, help)) = tally.complaint.take()?;
+        tally.lacking.take().inspect(|name| node.problems().ask_for(name, &node.place));
+        return node.fail(message, help);
+    };
     if typed.expr.constant().is_some_and(|value| !value.is_finite()) {
         return node.fail("the value is not a finite number", "");
     }
     Some((typed, tally.basis.get()))
 }
 
-fn parse_node(node: &Node, context: Context<'_>, tally: &Tally) -> Option<Typed> {
+/// Leaves what is wrong in the tally.
+fn parse_node(node: &Node, context: Context<'_>, tally: &Tally<'_>) -> Option<Typed> {
     let (text, basis) = context.scope.expand(node, true)?;
     tally.basis.set(tally.basis.get().max(basis));
     let parsed = tokens(&text).map_err(Some).and_then(|tokens| {
@@ -75,7 +120,8 @@ fn parse_node(node: &Node, context: Context<'_>, tally: &Tally) -> Option<Typed>
         Err(complaint) => {
             let (message, help) = complaint?;
             let expanded = if node.name().contains('$') { format!(" in `{text}`") } else { String::new() };
-            node.fail(message + &expanded, help)
+            tally.complaint.replace(Some((node.clone(), (message + &expanded, help))));
+            None
         }
     }
 }
@@ -83,7 +129,7 @@ fn parse_node(node: &Node, context: Context<'_>, tally: &Tally) -> Option<Typed>
 struct Parser<'a> {
     tokens: &'a [Token<'a>],
     context: Context<'a>,
-    tally: &'a Tally,
+    tally: &'a Tally<'a>,
 }
 
 impl Parser<'_> {
@@ -112,10 +158,12 @@ fn mismatch<T>(verb: &str, a: &Typed, b: &Typed) -> Result<T, Option<Complaint>>
 fn arithmetic(operator: Binary, a: Typed, b: Typed) -> Parsed {
     use {Binary::*, Type::*};
     const SPAN: Type = Number(Dimension::TIME);
-    let kind = match (operator, a.kind, b.kind) {
+    // In a sum or a product, on is 1 and off is 0.
+    let counted = |kind| if kind == Truth && !matches!(operator, Min | Max) { Number(Dimension::NONE) } else { kind };
+    let kind = match (operator, counted(a.kind), counted(b.kind)) {
         (Multiply, Number(x), Number(y)) => Number(x.times(y)),
         (Divide, Number(x), Number(y)) => Number(x.per(y)),
-        (Add | Subtract, Number(x), Number(y)) if x == y => Number(x),
+        (Add | Subtract | Modulo, Number(x), Number(y)) if x == y => Number(x),
         (Add | Subtract, Instant, SPAN) | (Add, SPAN, Instant) => Instant,
         (Subtract, Instant, Instant) => SPAN,
         (Min | Max, x, y) if x == y => x,
@@ -213,7 +261,10 @@ impl<'a> Parser<'a> {
         }
         let left = self.sum()?;
         match self.take(&["==", "!=", "<=", ">=", "<", ">"]) {
-            Some(symbol) => compare(symbol, left, self.sum()?),
+            Some(symbol) => {
+                let right = self.label_of(&left)?.map_or_else(|| self.sum(), Ok)?;
+                compare(symbol, left, right)
+            }
             None => Ok(left),
         }
     }
@@ -263,61 +314,8 @@ impl<'a> Parser<'a> {
                 self.next();
                 if self.take(&["("]).is_some() { self.call(word) } else { self.name(word) }
             }
+            Some(Token::Quoted(text)) => self.quoted(text),
             _ => self.unexpected("a value"),
         }
-    }
-
-    fn name(&mut self, name: &str) -> Parsed {
-        let Context { setup, definitions, marks, .. } = self.context;
-        let instant = |expr| Ok(Typed::new(Arc::new(expr), Type::Instant));
-        match name {
-            "on" | "true" => Ok(Typed::truth(true)),
-            "off" | "false" => Ok(Typed::truth(false)),
-            "begin" => instant(Expr::Begin),
-            "end" => instant(Expr::End),
-            _ if let Some(id) = setup.signals.find(name) => self.signal(id),
-            _ if let Some(mark) = marks.iter().find(|mark| ***mark == *name) => instant(Expr::Mark(mark.clone())),
-            _ if let Some((_, node)) = definitions.iter().find(|(key, _)| key.name() == name) => {
-                parse_node(node, self.context, self.tally).ok_or(None)
-            }
-            _ => {
-                let signals = setup
-                    .signals
-                    .iter()
-                    .filter(|(_, signal)| signal.role != Role::Fault)
-                    .map(|(_, signal)| &*signal.name);
-                let own = marks.iter().map(|mark| &**mark).chain(definitions.iter().map(|(key, _)| key.name()));
-                complain(
-                    format!("unknown signal, mark or definition `{name}`"),
-                    suggest(name, own.chain(["on", "off"]).chain(signals)),
-                )
-            }
-        }
-    }
-
-    fn signal(&self, id: SignalId) -> Parsed {
-        let setup = self.context.setup;
-        let signal = &setup.signals[id];
-        let mut typed = Typed::new(Arc::new(Expr::Signal(id)), Type::Number(signal.kind.dimension()));
-        match &signal.link {
-            Link::Unbound if signal.is_warning_mode() => return Ok(Typed::truth(false)),
-            Link::Unbound if setup.buses.from_logs => {}
-            Link::Unbound if signal.role == Role::Output || id == SignalId::VEHICLE_SPEED => {
-                let help = "bind it in the ECU file's `[signals]` or the rig file's `[wiring]`";
-                return complain(format!("`{}` is not bound", signal.name), help);
-            }
-            Link::Flashing(lamp) => typed.expr = Arc::new(Expr::Flashing(Arc::new(Expr::Signal(*lamp)), LONGEST_FLASH)),
-            Link::Received(binding) if signal.kind.dimension() != Dimension::NONE => {
-                typed.slack = binding.resolution(setup.buses.signal(binding.address)) * 0.499;
-            }
-            _ => {}
-        }
-        if let Some(pause) = signal.pulsed {
-            typed.expr = Arc::new(Expr::Pulsed(typed.expr, pause));
-        }
-        if signal.kind == Kind::Switch {
-            typed.kind = Type::Truth;
-        }
-        Ok(typed)
     }
 }

@@ -1,6 +1,6 @@
 //! Reads the steps that change the scene: the vehicle's speed, the targets and the lane.
 
-use super::sendable::check_sendable;
+use super::sendable::{check_sendable, check_turn};
 use super::{Action, LaneChange, TargetChange};
 use crate::plan::format::step::{CURVES, LANE};
 use crate::plan::input::{Node, Table};
@@ -101,6 +101,7 @@ pub(super) fn lane(subject: &Node, context: Context<'_>) -> Option<Action> {
             side => {
                 let radius = side * context.positive(table.need("radius")?, Dimension::LENGTH)?;
                 check_sendable(setup, curve, setup.signals.find("lane_curvature")?, Some(1.0 / radius))?;
+                check_turn(setup, curve, 1.0 / radius);
                 Some(radius)
             }
         },

@@ -13,14 +13,36 @@ pub(super) fn check_sendable(setup: &Setup, node: &Node, id: SignalId, value: Op
         };
         return node.fail(format!("this step acts through `{}`, which is not bound", signal.name), help);
     }
-    let feeds = setup.restbus.iter().flat_map(|sent| &sent.feeds).filter(|feed| feed.source == id);
-    for (binding, value) in feeds.filter_map(|feed| Some((&feed.binding, value?))) {
-        let target = setup.buses.signal(binding.address);
-        let ((low, high), slack) = (binding.range(target), binding.resolution(target) / 2.0 + 1e-9);
-        if value < low - slack || value > high + slack {
-            let [value, low, high] = [value, low, high].map(|value| signal.kind.dimension().usual_unit().show(value));
-            return node.fail(format!("{value} is outside the range of `{}`, {low} to {high}", target.name), "");
+    match value.and_then(|value| beyond_the_range(setup, id, value)) {
+        Some(complaint) => node.fail(complaint, ""),
+        None => Some(()),
+    }
+}
+
+/// Warns if a curve to one side cannot be told from a straight road. Run folders of 0.1.0 may hold such a sequence.
+pub(super) fn check_turn(setup: &Setup, node: &Node, curvature: f64) {
+    /// Any speed shows whether a signal has the sign.
+    const SPEED: f64 = 15.0;
+    let turning = [
+        ("vehicle_yaw_rate", SPEED * curvature),
+        ("vehicle_lateral_acceleration", SPEED * SPEED * curvature),
+        ("vehicle_steering_angle", setup.vehicle.steering_gain * curvature),
+    ];
+    for (name, value) in turning {
+        if let Some(complaint) = setup.signals.find(name).and_then(|id| beyond_the_range(setup, id, value)) {
+            node.warn(
+                format!("in this curve, {complaint}"),
+                "if its sign has a signal of its own, send both with `formulas`",
+            );
         }
     }
-    Some(())
+}
+
+fn beyond_the_range(setup: &Setup, id: SignalId, value: f64) -> Option<String> {
+    let unit = setup.signals[id].kind.dimension().usual_unit();
+    let feeds = setup.restbus.iter().flat_map(|sent| sent.feeds.iter().chain(&sent.settings));
+    feeds.filter(|feed| feed.source == id).find_map(|feed| {
+        let target = setup.buses.signal(feed.binding.address);
+        Some(feed.binding.excess(target, value)?.describe(target, unit))
+    })
 }

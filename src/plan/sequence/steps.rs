@@ -13,7 +13,7 @@ use crate::plan::format::step::{LOADS, Load, SIDES, STEP};
 use crate::plan::input::{Node, Table, suggest};
 use crate::plan::parser::{self, Context};
 use crate::plan::scope::{Scope, Value};
-use crate::plan::setup::{BrakeSettings, Kind, MAX_TARGETS, Role, Setup, SignalId, Supply, SupplyId};
+use crate::plan::setup::{BrakeSettings, Kind, Link, MAX_TARGETS, Role, Setup, SignalId, Supply, SupplyId};
 use crate::regulation::{Citation, Clause};
 use crate::units::{ById, Dimension, Time};
 
@@ -302,6 +302,7 @@ fn setting(key: &Node, node: &Node, context: Context<'_>) -> Option<(SignalId, f
     let id = context.setup.signals.read(&context.scope.word(key)?)?;
     let signal = &context.setup.signals[id];
     match signal.role {
+        Role::Control if signal.is_by_name() && matches!(signal.link, Link::Refused) => return None,
         Role::Control => {}
         Role::World => {
             return key.fail(

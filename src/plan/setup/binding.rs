@@ -1,6 +1,10 @@
 //! The `[signals]` table of the ECU file: how signals travel on CAN.
 
+use std::sync::Arc;
+
+use super::coding::Computation;
 use super::dbc_lookup::{find_signal, read_bits};
+use super::mapping;
 use super::{Buses, CanBinding, Coding, Kind, Link, Role, SignalAddress, Signals};
 use crate::can::{self, j1939};
 use crate::plan::format::bus::{BINDING, FLASHING};
@@ -23,6 +27,21 @@ impl CanBinding {
         place: &Node,
         buses: &Buses,
     ) -> Option<CanBinding> {
+        if let Some(settings) = settings.filter(|settings| settings.get("map").is_none()) {
+            settings.forbid(&["otherwise"], "needs `map`");
+        }
+        CanBinding::with_coding(None, address, kind, settings, place, buses)
+    }
+
+    /// A computed value is sampled with the frames that hold `address`.
+    pub fn with_coding(
+        computation: Option<Arc<Computation>>,
+        address: SignalAddress,
+        kind: Kind,
+        settings: Option<&Table<'_>>,
+        place: &Node,
+        buses: &Buses,
+    ) -> Option<CanBinding> {
         let (message, signal) = (buses.message(address.message), buses.signal(address));
         let get = |key: &str| settings.and_then(|settings| settings.get(key));
         let bits =
@@ -32,7 +51,11 @@ impl CanBinding {
         let unit = get("unit").map_or_else(|| Some(dbc_unit(signal)), |unit| unit.unit().map(Some))?;
         let is_switch =
             kind == Kind::Switch || (kind == Kind::Pedal && (unit != Some(Unit::PERCENT) || get("on").is_some()));
-        let coding = if is_switch {
+        let coding = if let Some(computation) = computation {
+            Coding::Computed(computation)
+        } else if let Some(settings) = settings.filter(|settings| settings.get("map").is_some()) {
+            mapping::read(settings, signal, kind)?
+        } else if is_switch {
             settings
                 .inspect(|settings| settings.forbid(&["negate", "unit"], "is for numbers; this signal is on or off"));
             let (on, mut off) = (listed("on"), listed("off"));
@@ -47,15 +70,11 @@ impl CanBinding {
                 settings.forbid(&["on", "off", "invert"], "is for switches; this signal is a number")
             });
             let wanted = kind.dimension();
-            let unit =
-                unit.or((wanted == Dimension::NONE).then_some(Unit::NONE)).filter(|unit| unit.dimension == wanted);
-            let Some(unit) = unit else {
-                let help = format!(
-                    "if the DBC is wrong or silent, add `unit`, such as `unit = \"{}\"`",
-                    wanted.usual_unit().name()
-                );
-                return place
-                    .fail(format!("`{}` must be {wanted}, but its unit is \"{}\"", signal.name, signal.unit), help);
+            let is_plain = |unit: &Unit| wanted == Dimension::NONE && unit.was_plain && get("unit").is_none();
+            let unit = unit.filter(|unit| !is_plain(unit)).or((wanted == Dimension::NONE).then_some(Unit::NONE));
+            let Some(unit) = unit.filter(|unit| unit.dimension == wanted) else {
+                let message = format!("`{}` must be {wanted}, but its unit is \"{}\"", signal.name, signal.unit);
+                return place.fail(message, unit_help(signal, wanted));
             };
             Coding::Scaled(if flag("negate") { -unit.factor } else { unit.factor })
         };
@@ -68,6 +87,7 @@ impl CanBinding {
         let no_value =
             labelled.map(|(raw, _)| *raw as u64 & signal.field.all_ones()).chain(listed("unknown")).collect();
         let reserves = buses.list[address.message.bus].database.j1939 && message.id.extended;
+        let is_converted = matches!(coding, Coding::Computed(_)) || unit.is_some_and(|unit| unit.was_plain);
         let cycle = message.cycle.unwrap_or_default() * page_count(message, address.signal);
         let delay = get("delay").and_then(read_delay).unwrap_or_default();
         Some(CanBinding {
@@ -85,9 +105,22 @@ impl CanBinding {
                 }
             }),
             highest_valid: if reserves { j1939::highest_valid(signal) } else { signal.field.all_ones() },
+            modes: Vec::new(),
             no_value,
+            is_converted,
         })
     }
+}
+
+/// Proposes no unit: only the user knows what the numbers mean, and a wrong guess would misread them in silence.
+fn unit_help(signal: &can::Signal, wanted: Dimension) -> String {
+    let convert = "convert it with `map` or `value`, or with `formulas` if the rig sends it";
+    if dbc_unit(signal).is_some_and(|unit| unit != Unit::NONE) {
+        return format!("{convert}; set `unit` only if the DBC is wrong");
+    }
+    format!(
+        "if you know that its numbers are {wanted}, set `unit` to the one that they are really in; otherwise {convert}"
+    )
 }
 
 fn read_delay(node: &Node) -> Option<Time> {
@@ -107,7 +140,7 @@ pub fn page_count(message: &can::Message, signal: usize) -> i64 {
     pages.len() as i64
 }
 
-fn dbc_unit(signal: &can::Signal) -> Option<Unit> {
+pub fn dbc_unit(signal: &can::Signal) -> Option<Unit> {
     Unit::named(signal.unit.trim_matches(['[', ']']))
 }
 
@@ -137,15 +170,19 @@ fn read_ends<'a>(node: &'a Node, buses: &Buses) -> Option<Vec<End<'a>>> {
 fn kind_of(end: &End<'_>, buses: &Buses) -> Kind {
     let signal = buses.signal(end.address);
     let get = |key: &str| end.settings.as_ref().and_then(|settings| settings.get(key));
-    if signal.field.length == 1 || ["on", "off", "invert"].into_iter().any(|key| get(key).is_some()) {
+    if let Some(map) = get("map") {
+        return mapping::kind_of(map);
+    } else if signal.field.length == 1 || ["on", "off", "invert"].into_iter().any(|key| get(key).is_some()) {
         return Kind::Switch;
     }
-    Kind::Number(get("unit").and_then(Node::unit).or(dbc_unit(signal)).unwrap_or(Unit::NONE).dimension)
+    let stated = dbc_unit(signal).filter(|unit| !unit.was_plain);
+    Kind::Number(get("unit").and_then(Node::unit).or(stated).unwrap_or(Unit::NONE).dimension)
 }
 
 pub fn read_all(entries: &[(Node, Node)], buses: &Buses, signals: &mut Signals) {
     for (key, node) in entries.iter().filter(|(_, node)| node.field("flashing").is_none()) {
-        let ends = read_ends(node, buses);
+        // A `value` is read once all the signals that it may name are known.
+        let ends = if node.field("value").is_some() { None } else { read_ends(node, buses) };
         let id = signals.find(key.name()).unwrap_or_else(|| {
             let first = ends.as_ref().map(|ends| &ends[0]);
             let sent = first.is_some_and(|end| buses.usage(end.address.message).emulated);
@@ -159,18 +196,6 @@ pub fn read_all(entries: &[(Node, Node)], buses: &Buses, signals: &mut Signals) 
             pulsed.error("`pulsed` is for on/off signals that come from the ECU");
         }
     }
-}
-
-/// Makes a CAN signal readable under its own name, `BUS.MESSAGE.SIGNAL`.
-pub(super) fn bind_by_name(place: &Node, buses: &Buses, signals: &mut Signals) {
-    if signals.find(place.name()).is_some() {
-        return;
-    }
-    let end = buses.read_signal(place).map(|address| End { address, place, settings: None });
-    let kind = end.as_ref().map_or(Kind::Switch, |end| kind_of(end, buses));
-    let id = signals.add(place.name(), kind, Role::Output);
-    let binding = end.and_then(|end| CanBinding::new(end.address, kind, None, place, buses));
-    signals[id].link = binding.map_or(Link::Refused, Link::Received);
 }
 
 /// Binds the signals that are another one flashing. The other may be on a wire, so this follows the wiring.

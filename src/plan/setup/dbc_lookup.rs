@@ -17,7 +17,10 @@ pub fn read_bits(node: &Node, signal: &can::Signal) -> Option<u64> {
         let label = node.among(&what, signal.labels.iter().map(|(_, label)| label.as_str()))?;
         return Some(signal.labels[label].0 as u64 & signal.field.all_ones());
     }
-    let value = node.number()?;
+    bits_of_number(node, node.number()?, signal)
+}
+
+pub fn bits_of_number(node: &Node, value: f64, signal: &can::Signal) -> Option<u64> {
     if !signal.holds_raw(((value - signal.offset) / signal.factor).round()) {
         let (low, high) = signal.range();
         return node.fail(format!("{value} is outside the range of `{}`, {low} to {high}", signal.name), "");

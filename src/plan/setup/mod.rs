@@ -2,6 +2,7 @@
 
 mod binding;
 mod buses;
+mod by_name;
 mod carriers;
 mod coding;
 mod cross_checks;
@@ -11,7 +12,9 @@ mod diagnostics;
 mod ecu;
 mod faults;
 mod flash;
+mod formula;
 mod logs;
+mod mapping;
 mod measured;
 mod multi_packet;
 mod node_answers;
@@ -31,17 +34,21 @@ pub use super::format::bus::RestbusMode;
 pub use super::format::device::{LcusStatus, Parity, SLCAN_BITRATES};
 pub use super::format::step::MAX_TARGETS;
 pub use super::signal_id::SignalId;
+pub use binding::dbc_unit;
 pub use buses::{Buses, MessageAddress, MessageUse, SignalAddress};
-pub use coding::{CanBinding, Coding};
+pub use coding::{CanBinding, Coding, Computation, Excess};
+pub use dbc_lookup::find_signal;
 pub use devices::{Board, BoardDriver, BoardId, CanDriver, CanPort, Connection, SerialLine, Wire};
 pub use diagnostics::{Component, Diagnostics, read_identifier};
 pub use ecu::{BrakeSettings, Declared, SensorSettings, SystemSettings, Vehicle};
 pub use faults::{Corruption, Fault};
 pub use flash::Flash;
+pub use formula::Formula;
 pub use logs::{ObjectKey, Sighting};
 pub use nodes::EmulatedNode;
+pub use objects::is_formula;
 pub use restbus::{Feed, Transmission};
-pub use signals::{Kind, Link, Role, Signals, TARGET_FIELDS, target_traits};
+pub use signals::{Kind, Link, Role, Signal, Signals, TARGET_FIELDS, target_traits};
 pub use supply::{Supply, SupplyId};
 
 use super::concept;
@@ -54,6 +61,9 @@ use crate::units::{ById, Dimension, Time};
 use faults::FaultReader;
 use nodes::NodeReader;
 use wiring::Wiring;
+
+/// Reads the expressions of an ECU file. Their parser knows of a setup, so the setup cannot know of it.
+pub type ReadExpressions = fn(&mut Setup, &Node);
 
 #[derive(Debug)]
 pub struct Setup {
@@ -92,21 +102,37 @@ pub struct Setup {
 
 impl Setup {
     /// Also gives the ECU file, whose `reset` steps are read with each case.
-    pub fn read(rig_file: &Arc<Source>, files: &mut Files, problems: &Problems) -> Option<(Setup, Node)> {
+    pub fn read(
+        rig_file: &Arc<Source>,
+        files: &mut Files,
+        problems: &Problems,
+        compute: ReadExpressions,
+    ) -> Option<(Setup, Node)> {
         let rig_root = Node::document(rig_file, problems)?;
-        Setup::assemble(rig_root.table(&format::rig::FILE)?, None, files)
+        Setup::assemble(rig_root.table(&format::rig::FILE)?, None, files, compute)
     }
 
     /// With no bench: the buses come from logs.
-    pub fn for_logs(ecu_file: &Arc<Source>, files: &mut Files, problems: &Problems) -> Option<(Setup, Node)> {
+    pub fn for_logs(
+        ecu_file: &Arc<Source>,
+        files: &mut Files,
+        problems: &Problems,
+        compute: ReadExpressions,
+    ) -> Option<(Setup, Node)> {
         let ecu_root = Node::document(ecu_file, problems)?;
-        let (mut setup, ecu_root) = Setup::assemble(ecu_root.emptied().unchecked_table(), Some(ecu_root), files)?;
+        let (mut setup, ecu_root) =
+            Setup::assemble(ecu_root.emptied().unchecked_table(), Some(ecu_root), files, compute)?;
         setup.listen_only();
         Some((setup, ecu_root))
     }
 
     /// `of_logs` is the ECU file, if there is no rig file to name it.
-    fn assemble(rig: Table<'_>, of_logs: Option<Node>, files: &mut Files) -> Option<(Setup, Node)> {
+    fn assemble(
+        rig: Table<'_>,
+        of_logs: Option<Node>,
+        files: &mut Files,
+        compute: ReadExpressions,
+    ) -> Option<(Setup, Node)> {
         let (mut wiring, from_logs) = (Wiring::new(rig.entries("board")), of_logs.is_some());
         let ports: Vec<Option<CanPort>> =
             rig.entries("can").iter().map(|(key, node)| CanPort::read(key, node)).collect();
@@ -135,9 +161,6 @@ impl Setup {
         let faults =
             if from_logs { Vec::new() } else { reader.read(rig.entries("fault"), ecu.entries("fault"), &mut wiring) };
         let vehicle = Vehicle::read(ecu.need("vehicle"));
-        let systems = System::NAMES
-            .iter()
-            .filter_map(|(_, system)| SystemSettings::read(*system, &ecu, &vehicle, &signals, files));
         let name = |table: &Table<'_>| table.need("name").and_then(Node::text).unwrap_or_default().to_owned();
 
         let mut setup = Setup {
@@ -157,8 +180,8 @@ impl Setup {
             validities: Vec::new(),
             boards: wiring.boards,
             supplies,
-            systems: systems.collect(),
-            declared: Declared::read(ecu.get("declared"), &signals),
+            systems: Vec::new(),
+            declared: Declared::read(None, &signals),
             diagnostics,
             inventory: ecu.entries("unit").iter().filter_map(Component::read).collect(),
             safety_concept: Vec::new(),
@@ -170,6 +193,12 @@ impl Setup {
             faults,
             vehicle,
         };
+        compute(&mut setup, &ecu_root);
+        setup.declared = Declared::read(ecu.get("declared"), &setup.signals);
+        setup.systems = System::NAMES
+            .iter()
+            .filter_map(|(_, system)| SystemSettings::read(*system, &ecu, &setup.vehicle, &setup.signals, files))
+            .collect();
         setup.simulated |= setup.is_virtual();
         setup.safety_concept = ecu
             .get("safety_concept")
@@ -193,17 +222,29 @@ impl Setup {
         Some((wiring.boards.to_vec(), rig.entries("supply").iter().filter_map(Supply::read).collect()))
     }
 
-    /// Makes `BUS.MESSAGE.SIGNAL` a name that expressions can use.
-    pub(super) fn bind_by_name(&mut self, name: &Node) {
-        self.buses.carry("", name, name);
-        binding::bind_by_name(name, &self.buses, &mut self.signals);
+    /// The signals that other signals cannot be read without.
+    pub fn helping_signals(&self) -> Vec<SignalId> {
+        let mut helpers = Vec::new();
+        self.validities.iter().for_each(|condition| condition.collect_signals(&mut helpers));
+        let sighted = self.sightings.iter().flat_map(|sighting| &sighting.fields).map(|(_, binding)| binding);
+        for binding in self.signals.iter().filter_map(|(_, signal)| signal.link.binding()).chain(sighted) {
+            if let Coding::Computed(computation) = &binding.coding {
+                helpers.extend(computation.others());
+            }
+        }
+        for (id, signal) in self.signals.iter().filter(|(_, signal)| matches!(signal.link, Link::Computed(_))) {
+            if signal.kind == Kind::Switch || id == SignalId::BRAKE_DEMAND {
+                self.signals.expression(id).collect_signals(&mut helpers);
+            }
+        }
+        helpers
     }
 
     /// The signal is unknown unless the condition is true.
     pub(super) fn guard(&mut self, id: SignalId, condition: Arc<Expr>) {
         let index = Some(self.validities.len());
         self.validities.push(condition);
-        let stands_in = |other: SignalId| matches!((&self.signals[id].link, &self.signals[other].link), (Link::Received(a), Link::Received(b)) if a.address == b.address);
+        let stands_in = |other: SignalId| matches!((&self.signals[id].link, &self.signals[other].link), (Link::Received(a), Link::Received(b)) if a.addresses() == b.addresses());
         let guarded: Vec<SignalId> = self
             .signals
             .iter()

@@ -5,7 +5,7 @@ use super::signals::TARGET_FIELDS;
 use super::{
     Buses, CanBinding, Feed, Kind, Link, MessageAddress, ObjectKey, Sighting, SignalAddress, Signals, Transmission,
 };
-use crate::can::BusId;
+use crate::can::{self, BusId};
 use crate::plan::format::bus::{CLASS, FIELD, FIELDS, OBJECT_IDS, OBJECT_LIST};
 use crate::plan::format::step::MAX_TARGETS;
 use crate::plan::glob;
@@ -25,6 +25,13 @@ pub fn read_all(entries: &[(Node, Node)], buses: &mut Buses, signals: &mut Signa
         }
     }
     restbus
+}
+
+/// Whether a value of `constants` or `empty` is a formula. For a signal with labels, one word is a label, if a misspelt one.
+pub fn is_formula(value: &Node, signal: &can::Signal) -> bool {
+    let text = value.name();
+    let is_a_word = text.chars().all(|c| c.is_alphanumeric() || c == '_');
+    value.is_text() && signal.labels.iter().all(|(_, label)| label != text) && (!is_a_word || signal.labels.is_empty())
 }
 
 /// The messages that fit a pattern, in the order of their ids.
@@ -81,6 +88,7 @@ fn read(table: &Table<'_>, group: usize, buses: &mut Buses, signals: &mut Signal
         object.sighting =
             Some(Sighting { address: object.address, list: group, key, fields: Vec::new(), empty: Vec::new() });
     }
+    objects.iter_mut().zip(&numbers).for_each(|(object, number)| object.object = Some(*number));
     fill(table, &mut objects, &numbers, buses, signals)?;
     if let Some(class) = table.get("class").and_then(|class| class.table(&CLASS)) {
         classify(&class, &mut objects, &numbers, buses, signals)?;
@@ -159,15 +167,28 @@ fn fill(
             }
         }
     }
-    let fields = table.need("fields")?;
+    let none = table.node.emptied();
+    let fields =
+        if table.get("formulas").is_some() { table.get("fields").unwrap_or(&none) } else { table.need("fields")? };
+    table.entries("formulas");
     fields.table(&FIELDS)?;
     let has = |field: &str| fields.field(field).is_some();
-    if !has("range") && !has("distance") {
+    if !has("range") && !has("distance") && table.get("formulas").is_none() {
         return fields.fail("an object list needs the field `range` or `distance`", "");
     }
+    // On a bench, what a computed field carries shows only in its formula.
+    let has = |field: &str| {
+        fields
+            .field(field)
+            .is_some_and(|node| node.field("value").is_none() || (buses.from_logs && node.field("signal").is_none()))
+    };
     for (place, (field, kind)) in TARGET_FIELDS.iter().enumerate() {
         let Some(node) = fields.field(field) else { continue };
         let settings = node.is_table().then(|| node.table(&FIELD)).flatten();
+        if let Some(settings) = settings.as_ref().filter(|settings| settings.get("value").is_some()) {
+            settings.forbid(&["on", "off", "invert", "negate", "unit", "map", "otherwise"], "does not go with `value`");
+            continue;
+        }
         let Some(name) = settings.as_ref().map_or(Some(node), |settings| settings.need("signal")) else { continue };
         for (index, address) in locate(name, objects, buses).unwrap_or_default() {
             let Some(binding) = CanBinding::new(address, *kind, settings.as_ref(), name, buses) else { continue };
@@ -182,6 +203,9 @@ fn fill(
         for (name, value) in table.entries(key) {
             for (index, address) in locate(name, objects, buses).unwrap_or_default() {
                 let signal = buses.signal(address);
+                if is_formula(value, signal) {
+                    continue;
+                }
                 let Some(bits) = read_bits(value, signal) else { break };
                 match signals.target(numbers[index], "present") {
                     Some(present) if is_constant => objects[index].constants.push((present, signal.field, bits)),
@@ -198,7 +222,7 @@ fn fill(
         }
     }
     // Range and angle carry a target as well as x and y do.
-    let implied = [("range", true), ("range_rate", has("distance_rate")), ("lateral", has("angle"))];
+    let implied = [("range", has("distance")), ("range_rate", has("distance_rate")), ("lateral", has("angle"))];
     let carried = TARGET_FIELDS.iter().map(|(field, _)| (*field, has(field))).chain(implied).filter(|(_, sent)| *sent);
     for (field, _) in carried {
         let listed: Vec<_> = numbers.iter().filter_map(|number| signals.target(*number, field)).collect();

@@ -1,7 +1,8 @@
 //! What the rig sends, and what goes into each frame.
 
-use super::{Buses, CanBinding, Coding, Link, MessageAddress, Sighting, SignalAddress, SignalId, Signals};
+use super::{Buses, CanBinding, Coding, Formula, Link, MessageAddress, Sighting, SignalAddress, SignalId, Signals};
 use crate::can::{Field, Payload};
+use crate::plan::expr::Expr;
 use crate::plan::input::Node;
 use crate::units::Time;
 
@@ -26,6 +27,11 @@ pub struct Transmission {
     /// The frame before the feeds: one for each multiplexer page, which take turns.
     pub pages: Vec<Payload>,
     pub feeds: Vec<Feed>,
+    pub formulas: Vec<Formula>,
+    /// For signals that a step may set by their own names. Once set, they outrank all else.
+    pub settings: Vec<Feed>,
+    /// Which target of an object list it is for.
+    pub object: Option<usize>,
     /// Bits that are written while a signal is on, such as the class of an object that is present.
     pub constants: Vec<(SignalId, Field, u64)>,
     /// The frame is sent only while this signal is on.
@@ -35,6 +41,12 @@ pub struct Transmission {
 }
 
 impl Transmission {
+    /// Whether a signal goes into its frames.
+    pub fn depends_on(&self, id: SignalId) -> bool {
+        self.feeds.iter().chain(&self.settings).any(|feed| feed.source == id)
+            || self.formulas.iter().any(|formula| formula.expr.has(&|part| *part == Expr::Signal(id)))
+    }
+
     /// `None` for a message that nothing can carry.
     pub fn new(address: MessageAddress, group: usize, feeds: Vec<Feed>, buses: &Buses) -> Option<Transmission> {
         let (message, usage) = (buses.message(address), buses.usage(address));
@@ -80,6 +92,9 @@ impl Transmission {
             group,
             pages: super::recorded::pages(message, usage).unwrap_or_else(|| pages.iter().map(page).collect()),
             feeds,
+            formulas: Vec::new(),
+            settings: Vec::new(),
+            object: None,
             constants: Vec::new(),
             gate: None,
             sighting: None,

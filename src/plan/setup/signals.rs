@@ -2,9 +2,12 @@
 
 use std::collections::HashMap;
 use std::ops::{Index, IndexMut};
+use std::sync::Arc;
 
-use super::{CanBinding, Wire};
+use super::coding::Computation;
+use super::{CanBinding, SignalAddress, Wire};
 use crate::plan::Name;
+use crate::plan::expr::Expr;
 use crate::plan::format::step::MAX_TARGETS;
 use crate::plan::input::{Node, suggest};
 use crate::plan::signal_id::SignalId;
@@ -51,12 +54,27 @@ pub enum Link {
     Received(CanBinding),
     /// Sent as part of an object list.
     Listed,
+    /// Sent through formulas alone, which may take this long to show a change.
+    InFormulas(Time),
+    /// Worked out from signals that do not come in one frame.
+    Computed(Arc<Computation>),
     /// Worked out from the frames of a log, and stale after this time.
     Derived(Time),
     /// On while another signal flashes.
     Flashing(SignalId),
     /// Follows the commands to a supply.
     Supply,
+}
+
+impl Link {
+    /// The CAN signal that it is read from.
+    pub fn binding(&self) -> Option<&CanBinding> {
+        match self {
+            Link::Received(binding) => Some(binding),
+            Link::Sent(bindings) => bindings.first(),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -76,14 +94,20 @@ pub struct Signal {
 impl Signal {
     /// The name gives the class, so that a lab's own lamps and warnings are treated like the standard ones.
     fn new(name: &str, kind: Kind, role: Role) -> Signal {
-        let prefix = name.split_once("_warning_").map(|(prefix, _)| prefix);
+        let class = if name.contains('.') { "" } else { name };
+        let prefix = class.split_once("_warning_").map(|(prefix, _)| prefix);
         let warns_for = System::NAMES.iter().find(|(known, _)| Some(*known) == prefix).map(|(_, system)| *system);
-        let is_telltale = name.ends_with("_lamp");
+        let is_telltale = class.ends_with("_lamp");
         Signal { name: name.into(), kind, role, link: Link::Unbound, pulsed: None, is_telltale, warns_for }
     }
 
     pub fn is_bound(&self) -> bool {
         !matches!(self.link, Link::Unbound)
+    }
+
+    /// Whether it is a CAN signal under its own name, `BUS.MESSAGE.SIGNAL`.
+    pub fn is_by_name(&self) -> bool {
+        self.role != Role::Fault && self.name.contains('.')
     }
 
     /// A warning mode that is not bound is one that the vehicle lacks, and so is never on.
@@ -127,6 +151,7 @@ const STANDARD: &[(&str, Kind, Role)] = &[
     ("lane_heading", ANGLE, Role::World),
     ("lane_curvature", Kind::Number(Dimension::CURVATURE), Role::World),
     ("target_count", Kind::Number(Dimension::NONE), Role::World),
+    ("vehicle_distance", LENGTH, Role::World),
     ("ldws_warning_left", Kind::Switch, Role::Output),
     ("ldws_warning_right", Kind::Switch, Role::Output),
 ];
@@ -214,6 +239,9 @@ impl Signals {
 
     pub fn read(&self, node: &Node) -> Option<SignalId> {
         let name = node.text()?;
+        if name.contains('.') && self.find(name).is_none() {
+            node.problems().ask_for(name, &node.place);
+        }
         self.find(name).or_else(|| node.fail(format!("unknown signal `{name}`"), self.suggest(name)))
     }
 
@@ -221,13 +249,42 @@ impl Signals {
         self.list.iter().enumerate().map(|(index, signal)| (SignalId(index), signal))
     }
 
-    /// Whether two signals are one wire, or one CAN signal.
-    pub fn share_a_line(&self, a: SignalId, b: SignalId) -> bool {
-        match (&self[a].link, &self[b].link) {
-            (Link::Input(x), Link::Input(y)) => (x.board, x.channel) == (y.board, y.channel),
-            (Link::Received(x), Link::Received(y)) => x.address == y.address,
-            _ => a == b,
+    /// Of what the rig sends, only the controls and the speed are read back: checks on them count from the bus.
+    pub fn is_read_back(&self, id: SignalId) -> bool {
+        matches!(self[id].link, Link::Sent(_)) && (self[id].role == Role::Control || id == SignalId::VEHICLE_SPEED)
+    }
+
+    /// The signal in terms of those that are observed.
+    pub fn expression(&self, id: SignalId) -> Arc<Expr> {
+        if let Link::Computed(computation) = &self[id].link {
+            computation.expr.clone()
+        } else {
+            Arc::new(Expr::Signal(id))
         }
+    }
+
+    /// The signals that it is, or is computed from, and that come in frames.
+    pub fn received_parts(&self, id: SignalId) -> Vec<(SignalId, &CanBinding)> {
+        let received =
+            |id: SignalId| if let Link::Received(binding) = &self[id].link { Some((id, binding)) } else { None };
+        self.expression(id).signals().into_iter().filter_map(received).collect()
+    }
+
+    /// Whether two signals have a wire or a CAN signal in common.
+    pub fn share_a_line(&self, a: SignalId, b: SignalId) -> bool {
+        let addresses = |id| -> Vec<SignalAddress> {
+            self.received_parts(id).into_iter().flat_map(|(_, binding)| binding.addresses()).collect()
+        };
+        let wires = |id| -> Vec<_> {
+            let wire = |id: SignalId| {
+                if let Link::Input(wire) = self[id].link { Some((wire.board, wire.channel)) } else { None }
+            };
+            self.expression(id).signals().into_iter().filter_map(wire).collect()
+        };
+        let (its_addresses, its_wires) = (addresses(b), wires(b));
+        a == b
+            || addresses(a).iter().any(|address| its_addresses.contains(address))
+            || wires(a).iter().any(|wire| its_wires.contains(wire))
     }
 }
 

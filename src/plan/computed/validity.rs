@@ -1,9 +1,10 @@
 //! The `valid_if` conditions of the ECU file's bindings, which say when a measuring system may be believed.
 
-use super::input::Node;
-use super::parser::{Context, dotted_names};
-use super::scope::Scope;
-use super::setup::{Link, Setup, SignalId};
+use super::names::bind_all;
+use crate::plan::input::Node;
+use crate::plan::parser::Context;
+use crate::plan::scope::Scope;
+use crate::plan::setup::{Link, Role, Setup, SignalId};
 
 /// The conditions of the `[signals]` table, each with the signal that it guards.
 fn conditions<'a>(setup: &Setup, ecu_file: &'a Node) -> Vec<(SignalId, &'a Node)> {
@@ -14,14 +15,17 @@ fn conditions<'a>(setup: &Setup, ecu_file: &'a Node) -> Vec<(SignalId, &'a Node)
     entries.iter().filter_map(condition).collect()
 }
 
-pub(super) fn read(setup: &mut Setup, ecu_file: &Node) {
+pub fn read_validities(setup: &mut Setup, ecu_file: &Node) {
     for (id, node) in conditions(setup, ecu_file) {
         // On a bench the rig itself makes the world's signals, and they are always valid.
-        if matches!(setup.signals[id].link, Link::Sent(_)) {
+        let signal = &setup.signals[id];
+        if matches!(signal.link, Link::Sent(_)) || (signal.role != Role::Output && !setup.buses.from_logs) {
             continue;
         }
-        let Some(text) = node.text() else { continue };
-        dotted_names(text).for_each(|name| setup.bind_by_name(&node.retext(name)));
+        if node.text().is_none() {
+            continue;
+        }
+        bind_all(setup, node);
         let context = Context { setup, scope: &Scope::default(), definitions: &[], marks: &[], requests: &[] };
         match context.condition(node) {
             Some(condition)
