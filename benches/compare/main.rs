@@ -15,11 +15,12 @@ use common::{Guard, project};
 
 type Measure = (&'static str, fn(Option<u64>));
 
-const MEASURES: [Measure; 7] = [
+const MEASURES: [Measure; 8] = [
     ("virtual", offline::virtual_time),
     ("judge", offline::judge),
     ("mdf", mdf::decode_log),
     ("period", real_time::period),
+    ("formulas", real_time::formulas),
     ("brake", real_time::brake),
     ("load", real_time::load),
     ("overhead", real_time::overhead),

@@ -15,13 +15,33 @@ use crate::{Finished, percentile, python, watch};
 const CYCLE: f64 = 0.02;
 const RECORDING: &str = "out/cases/own/aebs";
 
+const FORMULAS: &str = "message.'Extra*'.formulas = { A = 'vehicle_speed - vehicle_yaw_rate * 1 m / 1 rad', \
+    B = 'abs(vehicle_speed)', C = 'mod(vehicle_distance / 3 cm, 256)', D = 'if(vehicle_speed > 9 km/h, 2, 1)' }\n";
+
+/// Fifty more messages of four signals each that the rig sends.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Extra {
+    None,
+    Constant,
+    WithFormulas,
+}
+
 /// The rig decodes a signal of each message of the load, as the Python script does.
-fn write_files(lab: &Lab, buses: &[peer::Bus], seconds: u64, keep_awake: bool) {
+fn write_files(lab: &Lab, buses: &[peer::Bus], seconds: u64, keep_awake: bool, extra: Extra) {
     let loads = (0..LOAD_MESSAGES).map(|index| {
         format!("BO_ {} Load{index}: 8 Ecu\n SG_ Number : 7|32@0+ (1,0) [0|0] \"\" Rig\n", FIRST_LOAD_ID + index)
     });
     let own = "BO_ 256 Speed: 8 Rig\n SG_ Speed : 0|16@1+ (0.01,0) [0|300] \"km/h\" Ecu\nBO_ 257 Brake: 8 Ecu\n SG_ Demand : 7|32@0+ (0.0001,0) [0|0] \"m/s2\" Rig\n";
-    lab.write("bus.dbc", format!("VERSION \"\"\nNS_ :\nBS_:\nBU_: Rig Ecu\n{own}{}", loads.collect::<String>()));
+    let wheels = ["A", "B", "C", "D"].iter().enumerate();
+    let wheels: String = wheels
+        .map(|(index, name)| format!(" SG_ {name} : {}|16@1+ (0.01,0) [0|0] \"km/h\" Ecu\n", index * 16))
+        .collect();
+    let extras = (0..if extra == Extra::None { 0 } else { 50 })
+        .map(|index| format!("BO_ {} Extra{index}: 8 Rig\n{wheels}", 0x300 + index));
+    lab.write(
+        "bus.dbc",
+        format!("VERSION \"\"\nNS_ :\nBS_:\nBU_: Rig Ecu\n{own}{}", loads.chain(extras).collect::<String>()),
+    );
     let mut ecu = lab.read(REFERENCE_ECU).split_once("overrides").unwrap().0.replace("safety_concept", "#");
     let mut rig = format!(
         "format = 1\nname = 'Benchmark'\necu = 'ecu.toml'\nmax_stall = '1s'\nkeep_awake = {keep_awake}\nboard.io = {{ driver = 'modbus-rtu-over-tcp', host = '{}' }}\n",
@@ -32,6 +52,9 @@ fn write_files(lab: &Lab, buses: &[peer::Bus], seconds: u64, keep_awake: bool) {
     for (index, bus) in buses.iter().enumerate() {
         rig += &format!("[can.b{index}]\ndriver = 'socketcand'\nhost = '{}'\ninterface = 'can0'\n", bus.address);
         ecu += &format!("[bus.b{index}]\ndbc = 'bus.dbc'\nemulate = 'Rig'\nmessage.'*'.cycle = '20ms'\n");
+        if extra == Extra::WithFormulas {
+            ecu += FORMULAS;
+        }
         signals.extend((0..LOAD_MESSAGES).map(|load| format!("load_{index}_{load} = 'b{index}.Load{load}.Number'\n")));
     }
     lab.write("rig.toml", rig).write("ecu.toml", ecu + &signals);
@@ -40,8 +63,18 @@ fn write_files(lab: &Lab, buses: &[peer::Bus], seconds: u64, keep_awake: bool) {
 
 /// `rig run` against the peer. `before` is a command to run it through.
 fn run(rates: &[u32], seconds: u64, before: &[&str], keep_awake: bool) -> (Lab, Finished, Vec<Traffic>) {
+    run_with(Extra::None, rates, seconds, before, keep_awake)
+}
+
+fn run_with(
+    extra: Extra,
+    rates: &[u32],
+    seconds: u64,
+    before: &[&str],
+    keep_awake: bool,
+) -> (Lab, Finished, Vec<Traffic>) {
     let (lab, buses) = (Lab::new(), rates.iter().map(|rate| peer::bus(*rate)).collect::<Vec<_>>());
-    write_files(&lab, &buses, seconds, keep_awake);
+    write_files(&lab, &buses, seconds, keep_awake, extra);
     let words = [before, &[env!("CARGO_BIN_EXE_rig"), "run", "own.toml", "--rig", "rig.toml", "--out", "out"]].concat();
     let finished = watch(Command::new(words[0]).args(&words[1..]).current_dir(lab.path("")));
     (lab, finished, buses.into_iter().map(|bus| bus.traffic.join().unwrap()).collect())
@@ -85,33 +118,41 @@ fn rigs_turn(seconds: u64, is_privileged: bool) -> (String, Traffic) {
 /// A script could keep the cores awake as well, though python-can does not.
 fn pythons_turn(seconds: u64, keep_awake: bool) -> (String, Traffic) {
     let (lab, bus, board) = (Lab::new(), peer::bus(4000), peer::board());
-    write_files(&lab, &[], seconds, keep_awake);
+    write_files(&lab, &[], seconds, keep_awake, Extra::None);
     let awake = keep_awake.then(keep_cores_awake).flatten();
     watch(python("cyclic.py").args([&bus.address, &board, &(seconds + 2).to_string()]).current_dir(lab.path("")));
     (format!("python-can{}", if awake.is_some() { ", cores kept awake" } else { "" }), bus.traffic.join().unwrap())
 }
 
 /// The host's own noise comes and goes, so the contenders take turns.
-pub fn period(seconds: Option<u64>) {
+fn compare_periods(round: impl Fn() -> Vec<(String, Traffic)>) {
     const ROUNDS: usize = 9;
-    let seconds = seconds.unwrap_or(20);
     let mut rounds: BTreeMap<String, Vec<Vec<f64>>> = BTreeMap::new();
-    for _ in 0..ROUNDS {
-        let turns = [
-            rigs_turn(seconds, true),
-            pythons_turn(seconds, false),
-            rigs_turn(seconds, false),
-            pythons_turn(seconds, true),
-        ];
-        for (who, traffic) in turns {
-            rounds.entry(who).or_default().push(period_errors(&traffic));
-        }
+    for (who, traffic) in (0..ROUNDS).flat_map(|_| round()) {
+        rounds.entry(who).or_default().push(period_errors(&traffic));
     }
     for (who, errors) in rounds {
         let each: Vec<f64> = errors.iter().map(|round| (percentile(round, 0.99) * 1e6).round()).collect();
         println!("  {who}: {}", spread(&errors.concat()));
         println!("    99th percentile of each round: {each:?} µs, median {} µs", percentile(&each, 0.5));
     }
+}
+
+pub fn period(seconds: Option<u64>) {
+    let seconds = seconds.unwrap_or(20);
+    compare_periods(|| {
+        vec![
+            rigs_turn(seconds, true),
+            pythons_turn(seconds, false),
+            rigs_turn(seconds, false),
+            pythons_turn(seconds, true),
+        ]
+    });
+}
+
+pub fn formulas(seconds: Option<u64>) {
+    let turn = |extra| (format!("{extra:?}"), run_with(extra, &[4000], seconds.unwrap_or(10), &[], true).2.remove(0));
+    compare_periods(|| [Extra::None, Extra::Constant, Extra::WithFormulas].map(turn).into());
 }
 
 /// Each frame of a recorded log: its Unix time, its id and its first four bytes.
