@@ -29,6 +29,8 @@ pub enum Obstacle {
     OtherVariants,
     #[error("the files, the cases or their parameters differ")]
     OtherCases,
+    #[error("an earlier release made it, and sent another restbus from the same DBC")]
+    OtherRestbus,
 }
 
 pub struct Resumed<'a> {
@@ -64,6 +66,10 @@ impl<'a> Resumed<'a> {
             (header.request.parameters.clone(), header.request.repeat, header.request.shard, header.omitted.clone())
         };
         let ids = |plan: &Plan| plan.cases.iter().map(|case| case.id.clone()).collect::<Vec<_>>();
+        let restbus = |plan: &Plan| {
+            let sent = plan.setup.restbus.iter();
+            sent.map(|sent| (plan.setup.buses.message(sent.address).id, sent.cycle)).collect::<Vec<_>>()
+        };
         match self.stored.plan(old) {
             Err(cause) => Some(cause.into()),
             _ if let Some((_, path)) = hashes.first() => Some(Obstacle::OtherFile(path.to_path_buf())),
@@ -77,6 +83,7 @@ impl<'a> Resumed<'a> {
             {
                 Some(Obstacle::OtherCases)
             }
+            Ok(then) if restbus(&then) != restbus(plan) => Some(Obstacle::OtherRestbus),
             Ok(_) => None,
         }
     }

@@ -11,7 +11,7 @@ use crate::plan::input::{Files, Problems};
 use crate::plan::setup::{Connection, Setup};
 use crate::plan::{Plan, Request};
 use crate::report::{diagnosis, plain, problems};
-use crate::units::{ById, Time};
+use crate::units::{ById, Dimension, Quantity, Time};
 
 #[derive(Args)]
 pub struct RigFile {
@@ -25,12 +25,24 @@ pub struct DoctorArguments {
     /// The rig file. Without one, the host's serial ports and CAN interfaces are listed
     #[arg(long, env = "RIG_FILE", value_name = "FILE")]
     rig: Option<PathBuf>,
-    /// Also switch the supplies and the ignition on, and send the restbus
+    /// Also switch the supplies and the ignition on, drive briefly, and report the lamps and trouble codes
     #[arg(long, requires = "rig")]
     ignition: bool,
+    /// The speed of that drive
+    #[arg(long, requires = "ignition", default_value = "20km/h", value_parser = read_speed)]
+    speed: f64,
     /// How long to listen
     #[arg(long, value_name = "TIME", default_value = "3s")]
     listen: humantime::Duration,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("write a speed of zero or more with its unit, such as 65km/h")]
+struct NotASpeed;
+
+fn read_speed(text: &str) -> Result<f64, NotASpeed> {
+    let is_a_speed = |speed: &Quantity| speed.unit.dimension == Dimension::SPEED && speed.value >= 0.0;
+    text.parse().ok().filter(is_a_speed).map(|speed| speed.value).ok_or(NotASpeed)
 }
 
 /// The files of a bench that has devices.
@@ -58,7 +70,8 @@ pub fn doctor(arguments: &DoctorArguments) -> Result<Exit, Stop> {
         return Ok(Exit::Success);
     };
     let setup = live_setup(rig)?;
-    let options = Options { listen: Time::from(*arguments.listen), ignition: arguments.ignition };
+    let options =
+        Options { listen: Time::from(*arguments.listen), ignition: arguments.ignition, speed: arguments.speed };
     let Examination { findings, interrupt } = examine(&setup, &options).map_err(|error| match error {
         DoctorError::IgnitionUnbound => Stop::refused(error.to_string(), "add it to the rig file's `[wiring]`"),
         _ => Stop::bench(error),

@@ -1,5 +1,6 @@
 use crate::bench::{AdapterError, BoardError, SupplyError};
 use crate::can::Id;
+use crate::can::diagnostics::Dtc;
 use crate::judge::Timing;
 use crate::recording::Name;
 use crate::units::Time;
@@ -16,7 +17,7 @@ pub enum Severity {
 #[derive(Debug)]
 pub struct Finding {
     pub severity: Severity,
-    /// The table of the rig file, such as `board.io`; or `host`, or `bench` for all devices together.
+    /// The table of the rig file, such as `board.io`; or `ecu`, `host`, or `bench` for all devices together.
     pub device: Name,
     pub found: Found,
 }
@@ -55,6 +56,7 @@ pub enum Found {
     /// Names the relays or the output.
     NotReleased(String),
     Timing(Timing),
+    Ecu(EcuState),
 
     /// The host's serial ports and CAN interfaces.
     Attached(Vec<String>),
@@ -65,6 +67,30 @@ pub enum Found {
     },
     NoPriority,
     CoresMaySleep,
+}
+
+/// What the ECU showed with its ignition on. A lamp is given by the name of its signal.
+#[derive(Debug, PartialEq)]
+pub enum EcuState {
+    /// In m/s.
+    Driven(f64),
+    SpeedUnbound,
+    SpeedNotReached,
+    NoLampBound,
+    Dark(Vec<String>),
+    /// A failure lamp is lit.
+    Failure(String),
+    Lit(String),
+    Unknown(String),
+    Dm1 {
+        source: u8,
+        lamps: Vec<&'static str>,
+        codes: Vec<Dtc>,
+    },
+    UdsCodes(Vec<Dtc>),
+    /// Names the protocol.
+    NoCodesFrom(&'static str),
+    NoDiagnostics,
 }
 
 /// What was found on a bus whose adapter opened.

@@ -1,6 +1,7 @@
 //! `rig doctor`: looks at a bench, and decides what is sound and what must be fixed.
 
 mod devices;
+mod ecu;
 mod finding;
 mod ignition;
 #[cfg(test)]
@@ -12,7 +13,7 @@ use std::io;
 use crate::bench::{Interrupt, LockError, OpenError, Survey, attached_devices};
 use crate::plan::setup::{Setup, SignalId};
 use crate::units::Time;
-pub use finding::{Finding, Found, LatenessEffect, Severity, Traffic, count_fixes};
+pub use finding::{EcuState, Finding, Found, LatenessEffect, Severity, Traffic, count_fixes};
 
 /// Every frame that is heard is kept in memory.
 const LONGEST_LISTENING: Time = Time::millis(600_000);
@@ -21,6 +22,8 @@ pub struct Options {
     pub listen: Time,
     /// Also switch the ECU on, unless a device needs fixing first.
     pub ignition: bool,
+    /// Of the drive with the ignition on, in m/s.
+    pub speed: f64,
 }
 
 pub struct Examination {
@@ -71,13 +74,19 @@ pub fn examine(setup: &Setup, options: &Options) -> Result<Examination, DoctorEr
     let interrupt = Interrupt::install().map_err(DoctorError::Signals)?;
     let is_switched_on = options.ignition && devices_are_sound;
     let mut entries = survey.heard;
+    let mut is_cut_short = false;
     if is_switched_on {
-        let trial = ignition::switch_on(setup, listen, &interrupt)?;
+        let trial = ignition::switch_on(setup, options.speed, listen, &interrupt)?;
         findings.extend(trial.findings);
         entries = trial.entries;
+        is_cut_short = !trial.is_complete;
     }
     for bus in open_buses {
         findings.extend(traffic::findings(setup, bus, &entries, is_switched_on));
+    }
+    if is_cut_short {
+        // The ECU may not have had the time to speak.
+        findings.retain(|finding| !matches!(finding.found, Found::Traffic(Traffic::NotHeard { .. })));
     }
     findings.extend(devices::troubles(&entries));
     findings.extend(devices::host(survey.host));

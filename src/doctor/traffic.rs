@@ -1,9 +1,10 @@
 //! Compares what was heard on a bus with its database. Pure.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use super::{Finding, Found, Severity, Traffic};
-use crate::can::{BusId, FrameKind, Id, Message};
+use crate::can::diagnostics::DM1;
+use crate::can::{BusId, FrameKind, Id, Message, j1939};
 use crate::plan::setup::{CanDriver, Connection, Link, MessageAddress, MessageUse, Setup};
 use crate::recording::{Direction, Entry, Event};
 use crate::units::Time;
@@ -68,6 +69,7 @@ fn compare(setup: &Setup, bus: BusId, entries: &[Entry], is_switched_on: bool) -
                 known.push(address);
                 found.extend(differences(setup, address, frames));
             }
+            None if is_diagnostic(setup, bus, *id) => {}
             None => unknown.push(*id),
         }
     }
@@ -82,9 +84,29 @@ fn compare(setup: &Setup, bus: BusId, entries: &[Entry], is_switched_on: bool) -
     found
 }
 
-/// The received data frames by id, and the number of error frames.
+/// Few databases have these, and the rig reads them without one.
+fn is_diagnostic(setup: &Setup, bus: BusId, id: Id) -> bool {
+    let is_uds_reply = setup.diagnostics.uds.as_ref().is_some_and(|uds| uds.bus == bus && uds.response == id);
+    let is_j1939 = id.extended && setup.buses.list[bus].database.j1939;
+    is_uds_reply || (is_j1939 && (j1939::pgn(id) == DM1 || j1939::is_protocol(id)))
+}
+
+fn sent_frames(bus: BusId, entries: &[Entry]) -> HashSet<(Id, &[u8])> {
+    let mut sent = HashSet::new();
+    for entry in entries {
+        if let Event::Frame { bus: own, direction: Direction::Sent, frame } = &entry.event
+            && *own == bus
+        {
+            sent.insert((frame.id, frame.data()));
+        }
+    }
+    sent
+}
+
+/// The received data frames by id, and the number of error frames. Some adapters echo what they send, which is left out.
 fn sort_frames(bus: BusId, entries: &[Entry]) -> (BTreeMap<Id, Heard>, usize) {
     let (mut heard, mut error_frames) = (BTreeMap::new(), 0);
+    let sent = sent_frames(bus, entries);
     for entry in entries {
         let Event::Frame { bus: own, direction, frame } = &entry.event else { continue };
         if *own != bus {
@@ -92,7 +114,8 @@ fn sort_frames(bus: BusId, entries: &[Entry]) -> (BTreeMap<Id, Heard>, usize) {
         }
         if frame.kind == FrameKind::Error {
             error_frames += 1;
-        } else if *direction == Direction::Received && frame.carries_data() {
+        } else if *direction == Direction::Received && frame.carries_data() && !sent.contains(&(frame.id, frame.data()))
+        {
             let first = Heard { times: Vec::new(), length: frame.data().len() };
             heard.entry(frame.id).or_insert(first).times.push(entry.time);
         }
@@ -106,7 +129,9 @@ fn find_message(setup: &Setup, bus: BusId, id: Id) -> Option<MessageAddress> {
         let mask = if usage.emulated { Id::EXTENDED_MASK } else { usage.id_mask };
         message.id.extended == id.extended && (message.id.number ^ id.number) & mask == 0
     };
-    let message = settings.database.messages.iter().zip(&settings.uses).position(fits)?;
+    let messages = || settings.database.messages.iter().zip(&settings.uses);
+    // Where several nodes send a PGN, the message with the very id is meant.
+    let message = messages().position(|(message, _)| message.id == id).or_else(|| messages().position(fits))?;
     Some(MessageAddress { bus, message })
 }
 
@@ -120,7 +145,7 @@ fn differences(setup: &Setup, address: MessageAddress, heard: &Heard) -> Vec<Tra
     if heard.length != message.length {
         found.push(Traffic::OtherLength { message: name(), heard: heard.length, declared: message.length });
     }
-    if let (Some(period), Some(cycle)) = (heard.period(), message.cycle)
+    if let (Some(period), Some(cycle)) = (heard.period(), message.cycle.filter(|_| !message.hints.is_event))
         && (period.as_seconds() / cycle.as_seconds() - 1.0).abs() > CYCLE_TOLERANCE
     {
         // To the nearest 10 µs, so that two senders with the same period make one finding.

@@ -1,7 +1,7 @@
 //! Writes the present values into a frame, and tells of those that do not fit.
 
 use super::Output;
-use crate::can::{Payload, Message};
+use crate::can::{Message, Payload};
 use crate::plan::setup::{Coding, Excess, Feed, Setup, SignalId, Transmission};
 use crate::recording::{Trouble, TroubleKind};
 use crate::units::{Time, Unit};

@@ -7,6 +7,7 @@ mod nodes;
 mod relays;
 mod restbus;
 mod runner;
+mod second_senders;
 mod stage;
 mod steps;
 mod supplies;
@@ -27,6 +28,7 @@ use relays::Relays;
 pub use relays::describe_relays;
 use restbus::Restbus;
 pub use runner::{Bench, Operator, Record, answer, disk_trouble};
+use second_senders::{Origin, SecondSenders};
 use stage::Stage;
 use steps::Activity;
 use supplies::Supplies;
@@ -74,6 +76,7 @@ pub struct Engine<'a> {
     relays: Relays<'a>,
     supplies: Supplies<'a>,
     health: Health<'a>,
+    second_senders: SecondSenders<'a>,
     tester: Tester<'a>,
     demand: Demand<'a>,
     /// The time of a frame whose new demand the vehicle has taken, until that is recorded.
@@ -105,6 +108,7 @@ impl<'a> Engine<'a> {
             relays: Relays::new(setup),
             supplies: Supplies::new(setup),
             health: Health::new(setup),
+            second_senders: SecondSenders::new(setup),
             tester: Tester::new(&setup.diagnostics),
             demand: Demand::new(setup),
             demanded_at: None,
@@ -124,7 +128,10 @@ impl<'a> Engine<'a> {
     /// Takes in what a device reported.
     pub fn handle(&mut self, entry: Entry) {
         let time = entry.time;
+        let origin = self.second_senders.handle(&entry, matches!(self.phase, Phase::Steps), &mut self.output);
         match &entry.event {
+            // It does not show that the ECU is awake, and it asks nothing of the rig.
+            Event::Frame { .. } if origin != Origin::OtherId => {}
             Event::Frame { bus, direction: Direction::Received, frame } if frame.carries_data() => {
                 self.health.heard(time);
                 self.restbus.heard(time);
@@ -199,6 +206,7 @@ impl<'a> Engine<'a> {
         }
         self.observe();
         self.observed = 0;
+        self.second_senders.commanded(&self.output.commands);
         &mut self.output
     }
 

@@ -130,6 +130,7 @@ impl Plan {
         }
         let (identification, cases) = expand(&mut setup, &ecu_file, &sequences, &request);
         let (cases, omitted) = selection::select(cases, &request, &problems);
+        setup.finish_restbus(&ecu_file);
         let lab = request
             .lab
             .as_ref()

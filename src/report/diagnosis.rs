@@ -1,7 +1,8 @@
 //! The findings of `rig doctor`, as text.
 
 use super::plain;
-use crate::doctor::{Finding, Found, LatenessEffect, Severity, Traffic, count_fixes};
+use crate::can::diagnostics::Dtc;
+use crate::doctor::{EcuState, Finding, Found, LatenessEffect, Severity, Traffic, count_fixes};
 use crate::plan::setup::Setup;
 use crate::units::{Time, trimmed};
 
@@ -57,6 +58,7 @@ fn describe(found: &Found) -> String {
             millis(timing.period_error),
             millis(timing.relay_confirmation)
         ),
+        Found::Ecu(state) => describe_ecu(state),
         Found::Attached(devices) => attached(devices),
         Found::Lateness { usual, worst, effect } => {
             let advice = match effect {
@@ -68,6 +70,38 @@ fn describe(found: &Found) -> String {
         }
         Found::NoPriority => "no real-time priority. Allow `rtprio 50` in /etc/security/limits.conf".to_owned(),
         Found::CoresMaySleep => "its cores may sleep, and wake late. Allow writing to /dev/cpu_dma_latency".to_owned(),
+    }
+}
+
+fn describe_ecu(state: &EcuState) -> String {
+    let codes_of = |codes: &[Dtc]| list_or_none(&codes.iter().map(ToString::to_string).collect::<Vec<_>>());
+    match state {
+        EcuState::Driven(speed) => format!("driven at {} km/h, with no fault", trimmed(speed * 3.6, 1)),
+        EcuState::SpeedUnbound => "not driven, because `vehicle_speed` is not bound".to_owned(),
+        EcuState::SpeedNotReached => "the vehicle did not reach its speed. Does the ECU ask for braking?".to_owned(),
+        EcuState::NoLampBound => "no lamp is bound, so none was watched".to_owned(),
+        EcuState::Dark(lamps) => format!("dark: {}", lamps.join(", ")),
+        EcuState::Failure(lamp) => format!(
+            "{lamp} is lit, so no test can pass. The ECU rejects the bench or is broken: see its trouble codes, and \
+             the warnings of `rig check`"
+        ),
+        EcuState::Lit(lamp) => format!("{lamp} is lit"),
+        EcuState::Unknown(lamp) => {
+            format!("{lamp} had no valid value. Check its binding, and its message's `protection`")
+        }
+        EcuState::Dm1 { source, lamps, codes } => {
+            let lamps: Vec<String> = lamps.iter().map(ToString::to_string).collect();
+            format!(
+                "DM1 from 0x{source:02X}: lamps: {}; active trouble codes: {}",
+                list_or_none(&lamps),
+                codes_of(codes)
+            )
+        }
+        EcuState::UdsCodes(codes) => format!("UDS: active trouble codes: {}", codes_of(codes)),
+        EcuState::NoCodesFrom(protocol) => {
+            format!("{protocol}: no list of trouble codes came. Check the addresses in `[diagnostics]`")
+        }
+        EcuState::NoDiagnostics => "its trouble codes were not read. Say how in `[diagnostics]`".to_owned(),
     }
 }
 

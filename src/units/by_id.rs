@@ -11,7 +11,7 @@ pub trait ListId: Copy {
 macro_rules! list_id {
     ($(#[$comment:meta])* $name:ident) => {
         $(#[$comment])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
         pub struct $name(pub usize);
 
         impl $crate::units::ListId for $name {

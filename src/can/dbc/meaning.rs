@@ -179,18 +179,7 @@ impl<'a> Reader<'a> {
             flaw_is_a_shared_id: false,
         };
         let name = self.long_name(owner, attributes::LONG_MESSAGE_NAME, written.name);
-        Message {
-            name,
-            id,
-            length,
-            kind,
-            senders: self.senders(written),
-            cycle,
-            signals,
-            flaw,
-            signal_flaw,
-            hints,
-        }
+        Message { name, id, length, kind, senders: self.senders(written), cycle, signals, flaw, signal_flaw, hints }
     }
 
     fn signal(&self, message: &WrittenMessage<'a>, written: &WrittenSignal<'a>) -> Signal {

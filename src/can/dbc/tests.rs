@@ -240,3 +240,11 @@ fn a_frame_format_can_stand_for_the_extended_flag() {
     assert!(database.j1939);
     assert_eq!((database.messages[0].id.to_string(), &database.messages[0].flaw), ("18FEF10B".to_owned(), &None));
 }
+
+#[test]
+fn an_earlier_run_keeps_the_rules_that_it_was_made_with() {
+    let text = format!("{HEAD}{MESSAGES}{DETAILS}BA_ \"VFrameFormat\" BO_ 2566844683 3;");
+    let database = Database::parse_by(&text, DbcRules::CyclesOnly).unwrap();
+    assert!(!database.j1939 && database.node_addresses.is_empty() && !database.messages[1].hints.is_event);
+    assert_eq!(database.messages[1].cycle, Some(Time::millis(50)));
+}

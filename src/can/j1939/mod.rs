@@ -53,6 +53,11 @@ pub fn is_proprietary(pgn: u32) -> bool {
     matches!(pgn & 0xFF00, 0xEF00 | 0xFF00)
 }
 
+/// The priority is no part of a message's identity.
+pub fn without_priority(id: Id) -> Id {
+    Id::extended(id.number & 0x03FF_FFFF)
+}
+
 pub fn with_source(id: Id, source: u8) -> Id {
     Id::extended(id.number & !SOURCE_MASK | u32::from(source))
 }

@@ -66,11 +66,16 @@ const MESSAGE_KEYS: &[Key] = &[
         "Expressions for signals, worked out for each frame, such as \"abs(vehicle_yaw_rate)\".",
     ),
     optional("source_address", Integer(SOURCE_ADDRESSES), "The J1939 source address."),
+    optional("copy_of", Text, "Makes this a further message, with the signals of that one. It needs its own address."),
     optional("destination_address", Integer(BYTES), "The J1939 destination address."),
 ];
 pub const MESSAGE: Layout =
     Layout::new("message", &[MESSAGE_KEYS, FRAME_KEYS, COUNTER_KEYS, CHECKSUM_KEYS, DESCRIPTION_KEYS, CRC_KEYS])
-        .with_rules(&[All(PROTECTION_RULES), If(&Is("event", Exactly(true)), &[Lacks(&["cycle"])])]);
+        .with_rules(&[
+            All(PROTECTION_RULES),
+            If(&Has("copy_of"), &[HasAny(&["source_address", "id"])]),
+            If(&Is("event", Exactly(true)), &[Lacks(&["cycle"])]),
+        ]);
 
 const CODING: &[Key] = &[
     optional("on", VALUES, "For a switch: the values or DBC labels that mean on. The rig sends the first."),

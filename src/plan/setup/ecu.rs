@@ -263,6 +263,10 @@ impl Declared {
         self.time("startup")
     }
 
+    pub fn lamp_check(&self) -> Time {
+        self.time("lamp_check")
+    }
+
     pub fn override_time(&self) -> Time {
         self.time("override_time")
     }

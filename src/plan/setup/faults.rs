@@ -221,7 +221,10 @@ impl FaultReader<'_> {
                 (0..settings.uses.len()).filter(is_of_the_nodes).collect()
             }
             _ if part.is_empty() => (0..settings.uses.len()).collect(),
-            Some(message) if !settings.database.nodes.iter().any(|node| node == part) => vec![message],
+            Some(message) if !settings.database.nodes.iter().any(|node| node == part) => {
+                let twins = self.buses.twins(MessageAddress { bus, message }).map(|twin| twin.message);
+                twins.chain([message]).collect()
+            }
             _ => Some(settings.sent_by(&name.retext(part)))
                 .filter(|messages| !messages.is_empty() || !nodes.is_empty())?,
         };
@@ -257,7 +260,7 @@ impl FaultReader<'_> {
             "message" => {
                 let address = self.buses.read_message(node)?;
                 self.check_sent(node, address)?;
-                Some(vec![(address, self.of_message(table, kind, node, address)?)])
+                Some(self.buses.with_twins(vec![(address, self.of_message(table, kind, node, address)?)]))
             }
             _ => {
                 let addresses = match self.signals.find(node.name()).map(|id| &self.signals[id].link) {
@@ -268,7 +271,7 @@ impl FaultReader<'_> {
                     self.check_sent(node, address.message)?;
                     Some((address.message, self.of_signal(table, kind, address)?))
                 };
-                addresses.into_iter().map(corrupt).collect()
+                Some(self.buses.with_twins(addresses.into_iter().map(corrupt).collect::<Option<_>>()?))
             }
         }
     }

@@ -1,6 +1,7 @@
 //! The bench and the ECU, as the rig file and the ECU file describe them together.
 
 mod binding;
+mod bus_tables;
 mod buses;
 mod by_name;
 mod carriers;
@@ -10,6 +11,7 @@ mod dbc_lookup;
 mod devices;
 mod diagnostics;
 mod ecu;
+mod events;
 mod faults;
 mod flash;
 mod formula;
@@ -23,7 +25,10 @@ mod objects;
 mod protection;
 mod recorded;
 mod restbus;
+mod restbus_warnings;
 mod safety_concept;
+mod senders;
+mod signal_names;
 mod signals;
 mod supply;
 mod wiring;
@@ -151,6 +156,9 @@ impl Setup {
         binding::read_all(ecu.entries("signals"), &buses, &mut signals);
         wiring.read(rig.entries("wiring"), &mut signals);
         binding::read_flashing(ecu.entries("signals"), from_logs, &mut signals);
+        if !from_logs {
+            events::drop_cycles(&mut buses, &signals, ecu.entries("bus"));
+        }
         let restbus = restbus::complete(lists, &buses, &signals, ecu.entries("signals"));
         let diagnostics = Diagnostics::read(&ecu, &buses);
         let nodes =
@@ -207,6 +215,14 @@ impl Setup {
             .unwrap_or_default();
         setup.cross_check(&rig, &ecu);
         Some((setup, ecu_root))
+    }
+
+    /// The last step, because sequences too can bind what the rig sends.
+    pub(super) fn finish_restbus(&mut self, ecu_file: &Node) {
+        if !self.buses.from_logs {
+            senders::fill_twins(&mut self.restbus, &self.buses);
+            restbus_warnings::warn(self, ecu_file.unchecked_table().entries("bus"));
+        }
     }
 
     /// The boards and supplies alone, which must be reachable whatever is wrong with the other files.

@@ -100,7 +100,10 @@ fn read(table: &Table<'_>, group: usize, buses: &mut Buses, signals: &mut Signal
     for sent in &mut list {
         (sent.cycle, sent.on_change) = (Some(cycle), false);
         buses.list[bus].uses[sent.address.message].emulated = true;
-        buses.list[bus].database.messages[sent.address.message].cycle = Some(cycle);
+        let message = &mut buses.list[bus].database.messages[sent.address.message];
+        message.cycle = Some(cycle);
+        message.hints.is_event = false;
+        message.hints.has_default_cycle &= table.get("cycle").is_none();
     }
     Some(list)
 }
