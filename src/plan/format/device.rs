@@ -32,6 +32,7 @@ pub const LCUS_STATUSES: [(&str, LcusStatus); 4] = [
 ];
 pub const SLCAN_BITRATES: [u32; 9] = [10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 800_000, 1_000_000];
 pub const SLCAN_DATA_BITRATES: [u32; 2] = [2_000_000, 5_000_000];
+pub const BITRATES: RangeInclusive<i128> = 5_000..=1_000_000;
 pub const BAUD_RATES: RangeInclusive<i128> = 300..=12_000_000;
 pub const STOP_BITS: RangeInclusive<i128> = 1..=2;
 pub const MODBUS_ADDRESSES: RangeInclusive<i128> = 1..=255;
@@ -53,26 +54,57 @@ pub const SERIAL: &[Key] = &[
 ];
 const SIM: Layout = Layout::new("sim", &[]);
 
-const SOCKETCAN: &[Key] = &[required("interface", Text, "The CAN interface, such as can0.")];
+const BITRATE: Key = optional(
+    "bitrate",
+    Integer(BITRATES),
+    "The bit rate of the bus, in bit/s. The rig checks it, and does not set it.",
+);
+const SOCKETCAN: &[Key] = &[
+    required("interface", Text, "The CAN interface, such as can0."),
+    BITRATE,
+    optional(
+        "trust_echo",
+        Boolean,
+        "Whether the kernel's echo proves that a frame was on the bus. Default: by the driver.",
+    ),
+];
 const SOCKETCAND: &[Key] = &[
     required("host", HOST, "The socketcand server, as HOST or HOST:PORT. Default port: 29536."),
     required("interface", NAME, "The CAN interface, such as can0."),
+    BITRATE,
 ];
 const SLCAN: &[Key] = &[
     required("bitrate", IntegerAmong(&SLCAN_BITRATES), "The bit rate of the bus, in bit/s."),
     optional("data_bitrate", IntegerAmong(&SLCAN_DATA_BITRATES), "For CAN FD: the bit rate of the data, in bit/s."),
 ];
 
+const LATENCY: Key = optional("latency", TIME, "The longest time between a frame on the wire and its time stamp.");
+const ADAPTERS: [Layout; 4] = [
+    Layout::new("socketcan", &[SOCKETCAN]),
+    Layout::new("socketcand", &[SOCKETCAND]),
+    Layout::new("slcan", &[SERIAL, SLCAN]).with_rules(&[Has("port")]),
+    SIM,
+];
+
 pub const ADAPTER: Drivers = Drivers {
     name: "adapter",
     description: "The kind of CAN adapter. `sim` is the built-in bench.",
-    common: &[optional("latency", TIME, "The longest time between a frame on the wire and its time stamp.")],
-    drivers: &[
-        Layout::new("socketcan", &[SOCKETCAN]),
-        Layout::new("socketcand", &[SOCKETCAND]),
-        Layout::new("slcan", &[SERIAL, SLCAN]).with_rules(&[Has("port")]),
-        SIM,
+    common: &[
+        LATENCY,
+        optional(
+            "listener",
+            Device(&LISTENER),
+            "A second adapter on the same bus, which confirms each frame that is sent.",
+        ),
     ],
+    drivers: &ADAPTERS,
+};
+
+pub const LISTENER: Drivers = Drivers {
+    name: "listener",
+    description: "The kind of CAN adapter.",
+    common: &[LATENCY],
+    drivers: ADAPTERS.split_at(3).0,
 };
 
 const MODBUS_HOST: &[Key] =

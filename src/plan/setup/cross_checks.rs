@@ -32,7 +32,10 @@ impl Setup {
                     .is_some_and(|(a, b)| a.driver == b.driver && a.address != b.address);
                 let channel = |device: &str| self.supplies.iter().find(|supply| *supply.device == *device)?.channel;
                 let of_one_instrument = channel(device).zip(channel(other)).is_some_and(|(a, b)| a != b);
-                if !(on_one_bus || of_one_instrument) || theirs != connection {
+                // The daemon gives each client the frames of the others, with the kernel's time stamps.
+                let listens_in =
+                    matches!(connection, Connection::Remote { .. }) && device.strip_suffix(".listener") == Some(other);
+                if !(on_one_bus || of_one_instrument || listens_in) || theirs != connection {
                     let help = "a line can be shared by Modbus boards with different addresses, or by a supply's channels, with the same settings";
                     table_of(device).refuse(format!("`{other}` and `{device}` are both on {connection}"), help);
                 }

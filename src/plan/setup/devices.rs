@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use crate::plan::Name;
 use crate::plan::format::device::{
-    ADAPTER, BAUD_RATES, BOARD, CHANNEL_COUNTS, LCUS_STATUSES, LcusStatus, MODBUS_ADDRESSES, PARITIES, Parity,
-    SLCAN_BITRATES, SLCAN_DATA_BITRATES, STOP_BITS,
+    ADAPTER, BAUD_RATES, BITRATES, BOARD, CHANNEL_COUNTS, LCUS_STATUSES, LISTENER, LcusStatus, MODBUS_ADDRESSES,
+    PARITIES, Parity, SLCAN_BITRATES, SLCAN_DATA_BITRATES, STOP_BITS,
 };
 use crate::plan::format::{Drivers, Key};
 use crate::plan::input::{Node, Table};
@@ -51,6 +51,12 @@ pub struct CanPort {
     pub connection: Connection,
     /// The longest time between a frame on the wire and its time stamp.
     pub latency: Time,
+    /// As the rig file states it.
+    pub bitrate: Option<u32>,
+    /// Whether the kernel's echo proves a transmission, if the rig file says.
+    pub trusts_echo: Option<bool>,
+    /// A second adapter on the same bus.
+    pub listener: Option<Box<CanPort>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -148,11 +154,32 @@ impl CanPort {
     /// Stands for a logger. ASC and BLF give their start only to the millisecond.
     pub fn of_log(bus: &str) -> CanPort {
         let (device, connection) = (format!("can.{bus}").into(), Connection::Interface(bus.to_owned()));
-        CanPort { device, driver: CanDriver::SocketCan, connection, latency: Time::millis(1) }
+        CanPort {
+            device,
+            driver: CanDriver::SocketCan,
+            connection,
+            latency: Time::millis(1),
+            bitrate: None,
+            trusts_echo: None,
+            listener: None,
+        }
     }
 
     pub fn read(key: &Node, node: &Node) -> Option<CanPort> {
-        let (name, table) = driver_table(node, &ADAPTER)?;
+        let mut port = CanPort::of_kind(&ADAPTER, format!("can.{}", key.name()), node)?;
+        if let Some(listener) = node.field("listener") {
+            port.listener = Some(Box::new(CanPort::of_kind(&LISTENER, format!("{}.listener", port.device), listener)?));
+        }
+        Some(port)
+    }
+
+    /// The adapter, and its listener if it has one.
+    pub fn adapters(&self) -> impl Iterator<Item = &CanPort> {
+        std::iter::once(self).chain(self.listener.as_deref())
+    }
+
+    fn of_kind(kind: &Drivers, device: String, node: &Node) -> Option<CanPort> {
+        let (name, table) = driver_table(node, kind)?;
         let (driver, connection, latency) = match name {
             "socketcan" => {
                 (CanDriver::SocketCan, Connection::Interface(table.need("interface")?.text()?.to_owned()), 1)
@@ -174,7 +201,8 @@ impl CanPort {
             _ => (CanDriver::Virtual, Connection::Virtual, 0),
         };
         let latency = table.time("latency").unwrap_or(Time::millis(latency));
-        Some(CanPort { device: format!("can.{}", key.name()).into(), driver, connection, latency })
+        let (bitrate, trusts_echo) = (table.integer("bitrate", BITRATES), table.flag("trust_echo"));
+        Some(CanPort { device: device.into(), driver, connection, latency, bitrate, trusts_echo, listener: None })
     }
 }
 

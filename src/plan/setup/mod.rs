@@ -289,7 +289,7 @@ impl Setup {
 
     /// Each device's name and connection.
     pub fn connections(&self) -> impl Iterator<Item = (&str, &Connection)> {
-        let ports = self.ports.iter().map(|port| (&*port.device, &port.connection));
+        let ports = self.ports.iter().flat_map(CanPort::adapters).map(|port| (&*port.device, &port.connection));
         let boards = self.boards.iter().map(|board| (&*board.device, &board.connection));
         ports.chain(boards).chain(self.supplies.iter().map(|supply| (&*supply.device, &supply.connection)))
     }
