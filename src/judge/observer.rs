@@ -168,7 +168,12 @@ impl<'a> Observer<'a> {
                     let (id, wire) = self.inputs[index];
                     if self.setup.boards[wire.board].name == *board {
                         let on = (bits >> (wire.channel - 1) & 1 == 1) != wire.invert;
-                        self.sample(id, Sample { earliest: *since, latest: time, reading: Ok(f64::from(on)) });
+                        let delay = self.setup.boards[wire.board].input_delay;
+                        let earliest = *since - delay;
+                        // A slow input may still show what it saw while its wire was cut.
+                        let was_cut = delay > Time::ZERO && self.is_cut(id, earliest);
+                        let reading = if was_cut { Err(Why::Cut) } else { Ok(f64::from(on)) };
+                        self.sample(id, Sample { earliest, latest: time, reading });
                     }
                 }
             }
@@ -212,8 +217,12 @@ impl<'a> Observer<'a> {
         }
     }
 
+    fn is_cut(&self, id: SignalId, time: Time) -> bool {
+        self.cut_by[id.0].iter().any(|fault| self.latest(*fault, time) != Some(0.0))
+    }
+
     fn sample(&mut self, id: SignalId, mut sample: Sample) {
-        if self.cut_by[id.0].iter().any(|fault| self.latest(*fault, sample.latest) != Some(0.0)) {
+        if self.is_cut(id, sample.latest) {
             sample.reading = Err(Why::Cut);
         }
         self.histories[id.0].sample(sample);

@@ -118,6 +118,7 @@ pub const BOARD: Drivers = Drivers {
     description: "The kind of board. `sim` is the built-in bench.",
     common: &[
         optional("switch_time", TIME, "The longest time from the board's reply to settled contacts. Default: 20 ms."),
+        optional("input_delay", TIME, "The longest time until the board reports a change at an input. Default: 0 ms."),
         optional("poll", PERIOD, "The time between two readings of the inputs. Default: 20 ms."),
         optional("timeout", PERIOD, "How long a reply may take. Default: 150 ms."),
         optional("relays", Integer(CHANNEL_COUNTS), "How many relays the board has. Required for an LCUS board."),

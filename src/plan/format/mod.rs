@@ -15,6 +15,7 @@ pub mod node;
 pub mod protection;
 pub mod recorded;
 pub mod rig;
+pub mod self_test;
 pub mod sequence;
 pub mod step;
 

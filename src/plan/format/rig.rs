@@ -5,6 +5,7 @@ use super::fault::{IN_RIG_FILE, SHORTS};
 use super::layout::Rule::*;
 use super::layout::Shape::*;
 use super::layout::{FORMAT, Key, Layout, NAME, PERIOD, Rule, SIGNAL_NAME, Shape, optional, required};
+use super::self_test::SELF_TEST;
 
 const KEYS: &[Key] = &[
     FORMAT,
@@ -20,6 +21,7 @@ const KEYS: &[Key] = &[
     optional("wiring", Map(&SIGNAL_NAME, &Table(&WIRE)), "The signals that are on a relay or an input, by name."),
     optional("fault", Map(&NAME, &IN_RIG_FILE), "The faults that a relay or a supply makes, by name."),
     optional("flash", Table(&FLASH), "How `--firmware` puts a build on the ECU."),
+    optional("self_test", Table(&SELF_TEST), "What is wired together for `rig doctor --self-test`."),
 ];
 const SHORTS_NEED_PERMISSION: Rule = If(
     &Not(&Is("allow_shorts", Exactly(true))),

@@ -84,6 +84,8 @@ pub struct Board {
     pub address: u8,
     /// The longest time from the board's reply to settled contacts.
     pub switch_time: Time,
+    /// The longest time from a change at an input to the first reading that can show it.
+    pub input_delay: Time,
     pub poll: Time,
     /// How long a reply may take.
     pub timeout: Time,
@@ -234,6 +236,7 @@ impl Board {
         Some(Board {
             address: table.integer("address", MODBUS_ADDRESSES).unwrap_or(1),
             switch_time: table.time("switch_time").unwrap_or(Time::millis(20)),
+            input_delay: table.time("input_delay").unwrap_or_default(),
             poll: table.get("poll").and_then(Node::period).unwrap_or(Time::millis(20)),
             timeout: table.get("timeout").and_then(Node::period).unwrap_or(Time::millis(150)),
             relays: table.integer("relays", CHANNEL_COUNTS),
@@ -253,7 +256,7 @@ impl Board {
 
     /// An input is unknown after this long without a sample.
     pub fn input_timeout(&self) -> Time {
-        (self.poll * 5).max(Time::millis(250))
+        (self.poll * 5).max(Time::millis(250)) + self.input_delay
     }
 }
 

@@ -27,6 +27,7 @@ mod recorded;
 mod restbus;
 mod restbus_warnings;
 mod safety_concept;
+mod self_test;
 mod senders;
 mod signal_names;
 mod signals;
@@ -53,6 +54,7 @@ pub use logs::{ObjectKey, Sighting};
 pub use nodes::EmulatedNode;
 pub use objects::is_formula;
 pub use restbus::{Feed, Transmission};
+pub use self_test::SelfTestWiring;
 pub use signals::{Kind, Link, Role, Signal, Signals, TARGET_FIELDS, target_traits};
 pub use supply::{Supply, SupplyId};
 
@@ -87,6 +89,7 @@ pub struct Setup {
     pub boards: ById<BoardId, Board>,
     pub supplies: ById<SupplyId, Supply>,
     pub flash: Option<Flash>,
+    pub self_test: SelfTestWiring,
     pub buses: Buses,
     pub signals: Signals,
     pub restbus: Vec<Transmission>,
@@ -186,6 +189,7 @@ impl Setup {
             flash: rig.get("flash").and_then(|node| Flash::read(node, &signals)),
             sightings: Vec::new(),
             validities: Vec::new(),
+            self_test: SelfTestWiring::read(&rig, &mut wiring, &ports),
             boards: wiring.boards,
             supplies,
             systems: Vec::new(),
@@ -234,6 +238,9 @@ impl Setup {
             for (name, node) in rig.entries(key).iter().filter(|(_, node)| node.field("relay").is_some()) {
                 wiring.relay(&node.unchecked_table(), name.name(), is_fault);
             }
+        }
+        if let Some(loops) = rig.get("self_test").and_then(|table| table.field("loops")) {
+            self_test::read_loops(loops, &mut wiring);
         }
         Some((wiring.boards.to_vec(), rig.entries("supply").iter().filter_map(Supply::read).collect()))
     }
@@ -310,7 +317,8 @@ impl Setup {
 fn ports_by_bus(rig: &Table<'_>, ecu: &Table<'_>, ports: &[Option<CanPort>], buses: &Buses) -> ById<BusId, CanPort> {
     let entries = rig.entries("can");
     let declared = || ecu.entries("bus").iter().map(|(key, _)| key.name());
-    for (key, _) in entries.iter().filter(|(key, _)| declared().all(|name| name != key.name())) {
+    let is_used = |adapter: &str| declared().any(|name| name == adapter) || self_test::is_joined(rig, adapter);
+    for (key, _) in entries.iter().filter(|(key, _)| !is_used(key.name())) {
         key.warn(
             format!("the ECU file has no `[bus.{}]`, so this adapter is not used", key.name()),
             suggest(key.name(), declared()),

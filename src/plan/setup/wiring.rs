@@ -23,7 +23,12 @@ impl<'a> Wiring<'a> {
     }
 
     fn wire(&self, table: &Table<'_>, key: &str) -> Option<Wire> {
-        let (name, node) = (table.need("board"), table.need(key)?);
+        self.wire_on(table.need("board"), table, key)
+    }
+
+    /// The table's relay or input, on the board of this name.
+    pub fn wire_on(&self, name: Option<&Node>, table: &Table<'_>, key: &str) -> Option<Wire> {
+        let node = table.need(key)?;
         let channel = node.integer(CHANNELS);
         let name = self.declared[name?.among("board", self.declared.iter().map(|(key, _)| key.name()))?].0.name();
         let board = self.boards.find_id(|board| *board.name == *name)?;
