@@ -9,6 +9,7 @@ mod engine;
 mod evidence;
 mod fuzzing;
 mod judge;
+mod learning;
 mod log_verdicts;
 mod plan;
 mod recording;

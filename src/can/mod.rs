@@ -13,6 +13,7 @@ mod merge;
 mod payload;
 mod protection;
 mod signal;
+pub mod signal_names;
 pub mod slcan;
 pub mod socketcand;
 

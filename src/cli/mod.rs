@@ -5,6 +5,7 @@ mod console;
 mod decode;
 mod evidence;
 mod init;
+mod init_logs;
 mod logs;
 mod outcome;
 mod output;
@@ -63,7 +64,7 @@ enum Command {
     #[command(after_help = examples!("sim --dir bench", "sim --dir bench --socketcan vcan0,vcan1 --defect late-lamp"))]
     Sim(sim::Arguments),
     /// Start a lab's folder. Never overwrites
-    #[command(after_help = examples!("init lab", "init lab --dbc vehicle.dbc --node Adas"))]
+    #[command(after_help = examples!("init lab", "init lab --dbc vehicle.dbc --node Adas", "init lab --dbc vehicle.dbc --node Adas --log vehicle=drive.log"))]
     Init(init::Arguments),
     /// Test the bench's devices and buses, and say what to fix. Switches nothing unless asked
     #[command(after_help = examples!("doctor --rig rig.toml", "doctor --rig rig.toml --ignition"))]

@@ -90,9 +90,9 @@ impl Sender<'_> {
         value: &dyn Fn(SignalId) -> Option<f64>,
         settings: &[Option<f64>],
     ) -> (Payload, Vec<Misfit>) {
-        let page = self.turn % self.plan.pages.len();
+        let page = self.turn % self.plan.round();
+        let mut frame = self.plan.pages[self.turn % self.plan.pages.len()].clone();
         self.turn += 1;
-        let mut frame = self.plan.pages[page].clone();
         let mut misfits = fill(&mut frame, self.plan, self.message, value, &|id| settings[id.0]);
         misfits.retain(|misfit| self.told.insert((misfit.signal, misfit.misleads(setup))));
         for (_, corruption) in &self.corruptions {
@@ -258,12 +258,7 @@ impl<'a> Restbus<'a> {
 
     /// The longest that a value can wait for its frame.
     pub fn slowest_cycle(&self) -> Time {
-        self.setup
-            .restbus
-            .iter()
-            .filter_map(|plan| Some(plan.cycle? * plan.pages.len() as i64))
-            .max()
-            .unwrap_or_default()
+        self.setup.restbus.iter().filter_map(|plan| Some(plan.cycle? * plan.round() as i64)).max().unwrap_or_default()
     }
 
     fn wake_time(&self) -> Time {
@@ -327,7 +322,7 @@ impl<'a> Restbus<'a> {
             // A change may be on any page.
             let bus = sender.plan.address.bus;
             let turns =
-                if is_urgent && self.running[bus] { sender.plan.pages.len() } else { usize::from(is_due || is_urgent) };
+                if is_urgent && self.running[bus] { sender.plan.round() } else { usize::from(is_due || is_urgent) };
             for asker in std::iter::repeat_n(None, turns).chain(askers.into_iter().map(Some)) {
                 let (mut frame, misfits) = self.senders[index].compose(self.setup, &value, &self.controls);
                 misfits.iter().for_each(|misfit| misfit.report(self.setup, self.senders[index].plan, now, output));

@@ -1,17 +1,24 @@
 //! What the binary carries to start a lab's folder.
 
+mod bindings;
+mod bus;
+mod candidates;
 mod draft;
+mod learned;
 pub mod schema;
+mod text;
 
-pub use draft::BusDraft;
+pub use bus::BusDraft;
+pub use draft::Draft;
+pub use learned::{Lessons, Recording, UnknownSpeed};
 
 use crate::plan::sequence::{SEQUENCES, SHARED};
 use crate::sim::{ECU_FILES, RIG_FILE};
 
 const EXAMPLE_RIG: &str = include_str!("../../rigs/example.toml");
 
-/// Each file by its path from the lab's folder. With an ECU, which is a node and its buses, the files describe it.
-pub fn files(ecu: Option<(&str, &[BusDraft])>) -> Vec<(String, Vec<u8>)> {
+/// Each file by its path from the lab's folder. With a draft, the files describe its ECU.
+pub fn files(draft: Option<&Draft<'_>>) -> Vec<(String, Vec<u8>)> {
     let fixed = [
         ("simulated.toml", RIG_FILE),
         ("reference/firmware/4.2.1.fw", include_str!("../../rigs/reference/firmware/4.2.1.fw")),
@@ -23,13 +30,13 @@ pub fn files(ecu: Option<(&str, &[BusDraft])>) -> Vec<(String, Vec<u8>)> {
     let fixed = SEQUENCES.iter().chain(SHARED).chain(ECU_FILES).chain(&fixed);
     let mut texts: Vec<(String, String)> = fixed.map(|(path, text)| (path.to_string(), text.to_string())).collect();
     texts.extend(schema::formats().filter_map(|name| Some((format!("schemas/{name}.schema.json"), schema::of(name)?))));
-    match ecu {
-        Some((node, buses)) => {
-            texts.push(("ecu.toml".to_owned(), draft::ecu_file(node, buses)));
-            texts.push(("rig.toml".to_owned(), draft::rig_file(buses)));
+    match draft {
+        Some(draft) => {
+            texts.push(("ecu.toml".to_owned(), draft.ecu_file()));
+            texts.push(("rig.toml".to_owned(), draft::rig_file(draft.buses)));
         }
         None => texts.push(("rig.toml".to_owned(), EXAMPLE_RIG.to_owned())),
     }
-    let databases = ecu.into_iter().flat_map(|(_, buses)| buses).map(|bus| (bus.file(), bus.bytes.clone()));
+    let databases = draft.into_iter().flat_map(|draft| draft.buses).map(|bus| (bus.file(), bus.bytes.clone()));
     texts.into_iter().map(|(path, text)| (path, text.into_bytes())).chain(databases).collect()
 }

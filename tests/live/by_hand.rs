@@ -107,18 +107,27 @@ fn after_a_crash_the_doctor_tells_and_rig_safe_releases() {
 }
 
 /// Runs each block of the page as it stands: `sh` in a shell, and `toml` into the file that its first line names.
+/// Unless `RIG_TEST_SLOW=1`, its last test, which takes over a minute, runs on the same ECU in virtual time.
 #[test]
 fn the_walk_through_works_word_for_word() {
     let (folder, page) =
         (tempfile::tempdir().unwrap(), std::fs::read_to_string(project().join("docs/first-verdict.md")).unwrap());
     let mut script = "set -e\ntrap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n".to_owned();
+    let mut lines_by_hand = 0;
     for (language, body) in page.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
+        let is_written = |line: &&str| language == "toml" && !line.is_empty() && !line.starts_with('#');
+        lines_by_hand += body.lines().filter(is_written).count();
         match (language, body.lines().next().unwrap().split(' ').collect::<Vec<_>>().as_slice()) {
             ("sh", _) => script += body,
             ("toml", ["#", "Replace", file]) => script += &format!("cat > {file} <<'END'\n{body}END\n"),
             ("toml", ["#", "Add", "to", file]) => script += &format!("cat >> {file} <<'END'\n{body}END\n"),
             _ => assert_eq!(language, "text"),
         }
+    }
+    assert!(lines_by_hand <= 15, "{lines_by_hand} lines are written by hand");
+    if std::env::var("RIG_TEST_SLOW").as_deref() != Ok("1") {
+        let run = "rig run sequences/failure_detection.toml";
+        script = script.replace(run, &format!("sed -i 's/driver = .*/driver = \"sim\" }}/' rig.toml\n{run}"));
     }
     let programs = std::path::Path::new(env!("CARGO_BIN_EXE_rig")).parent().unwrap();
     let mut shell = Command::new("bash");
@@ -128,6 +137,7 @@ fn the_walk_through_works_word_for_word() {
     crate::common::Outcome::of(output, folder.path().into())
         .exits(0)
         .says("Nothing to fix")
-        .says("2 passed in")
+        .says("lamp lit after 15 km/h")
+        .says("1 passed in")
         .says("Intact");
 }

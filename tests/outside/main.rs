@@ -7,6 +7,7 @@ mod common;
 mod corpus;
 mod diagnostics;
 mod evidence;
+mod learning;
 mod logs;
 mod mdf;
 mod nightly;
@@ -73,6 +74,7 @@ fn main() {
     let groups = [
         ("whole_sequences", whole_sequences::TESTS),
         ("corpus", corpus::TESTS),
+        ("learning", learning::TESTS),
         ("peers", peers::TESTS),
         ("schemas", schemas::TESTS),
         ("logs", logs::TESTS),

@@ -63,7 +63,7 @@ fn add(setup: &mut Setup, message: MessageAddress, key: &Node, node: &Node) -> O
 
 /// From a change to the last frame that shows it.
 fn longest_wait(sent: &Transmission) -> Time {
-    sent.cycle.unwrap_or_default() * sent.pages.len() as i64
+    sent.cycle.unwrap_or_default() * sent.round() as i64
 }
 
 /// A later table replaces a formula, so that a pattern can have exceptions.

@@ -29,7 +29,6 @@ mod restbus_warnings;
 mod safety_concept;
 mod self_test;
 mod senders;
-mod signal_names;
 mod signals;
 mod supply;
 mod wiring;

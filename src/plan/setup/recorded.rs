@@ -1,7 +1,7 @@
 //! Frames as a recording has them: the keys `id` and `data` of a message, and messages that the DBC lacks.
 
 use super::MessageUse;
-use crate::can::{Database, Frame, FrameKind, Id, Message, Payload, parse_hex};
+use crate::can::{Database, Frame, FrameKind, Id, Message, Payload, parse_hex_bytes};
 use crate::plan::format::recorded::{FRAME_KINDS, IDS};
 use crate::plan::glob;
 use crate::plan::input::{Node, Table};
@@ -24,9 +24,7 @@ pub fn add_messages(database: &mut Database, tables: &[(Node, Node)]) {
 }
 
 fn read_payload(node: &Node) -> Option<Vec<u8>> {
-    let words = node.text()?.split_whitespace();
-    let pairs = words.flat_map(|word| word.as_bytes().chunks(2));
-    let bytes: Option<Vec<u8>> = pairs.map(|pair| Some(parse_hex(pair).filter(|_| pair.len() == 2)? as u8)).collect();
+    let bytes = parse_hex_bytes(node.text()?);
     bytes.or_else(|| node.fail("this is not a payload", "write two hex digits for each byte, such as \"00 7D FF\""))
 }
 

@@ -26,6 +26,8 @@ pub struct Transmission {
     pub group: usize,
     /// The frame before the feeds: one for each multiplexer page, which take turns.
     pub pages: Vec<Payload>,
+    /// Whether a signal may be on only some of the pages. Recorded payloads of a plain message each hold all.
+    pub is_multiplexed: bool,
     pub feeds: Vec<Feed>,
     pub formulas: Vec<Formula>,
     /// For signals that a step may set by their own names. Once set, they outrank all else.
@@ -41,6 +43,11 @@ pub struct Transmission {
 }
 
 impl Transmission {
+    /// After how many frames each signal has been sent.
+    pub fn round(&self) -> usize {
+        if self.is_multiplexed { self.pages.len() } else { 1 }
+    }
+
     /// Whether a signal goes into its frames.
     pub fn depends_on(&self, id: SignalId) -> bool {
         self.feeds.iter().chain(&self.settings).any(|feed| feed.source == id)
@@ -91,6 +98,7 @@ impl Transmission {
             on_change: usage.on_change.unwrap_or(message.cycle.is_none_or(|cycle| cycle >= SLOW_CYCLE)),
             group,
             pages: super::recorded::pages(message, usage).unwrap_or_else(|| pages.iter().map(page).collect()),
+            is_multiplexed: message.signals.iter().any(|signal| signal.multiplexing.is_some()),
             feeds,
             formulas: Vec::new(),
             settings: Vec::new(),

@@ -1,7 +1,7 @@
 //! Warns of what the rig would send and a production ECU would not accept.
 
-use super::signal_names::{self, Guard};
 use super::{MessageAddress, MessageUse, Setup, SignalAddress, Transmission};
+use crate::can::signal_names::{self, Guard};
 use crate::can::{self, Message, SHORTEST_DEFAULT_CYCLE, j1939};
 use crate::plan::input::Node;
 use crate::units::trimmed;

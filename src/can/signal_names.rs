@@ -1,6 +1,6 @@
 //! Tells a message's alive counter and checksum by their names.
 
-use crate::can::Signal;
+use super::Signal;
 
 const CHECKSUM_PARTS: [&str; 5] = ["checksum", "chksum", "chksm", "cksum", "checksm"];
 const CHECKSUM_WORDS: [&str; 7] = ["crc", "chk", "chks", "cks", "csum", "cs", "pruefsumme"];
