@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::outcome::{Exit, Stop, say, warn};
+use super::output::Destination;
+use super::self_test::self_test;
 use crate::bench::{Interrupt, attached_devices, force_safe_state};
 use crate::doctor::{DoctorError, Examination, Options, count_fixes, examine};
 use crate::plan::input::{Files, Problems};
@@ -34,6 +36,13 @@ pub struct DoctorArguments {
     /// How long to listen
     #[arg(long, value_name = "TIME", default_value = "3s")]
     listen: humantime::Duration,
+    /// Time the relays that are wired to inputs and the adapters that share a bus, and write a sealed record. Switches
+    /// the loops of the rig file's `[self_test]`, or else each relay that has no job
+    #[arg(long, requires = "rig", conflicts_with_all = ["ignition", "listen"])]
+    self_test: bool,
+    /// The folder for that record, which must be new or empty [default: reports/<UTC time>-self-test]
+    #[arg(long, value_name = "DIR", requires = "self_test")]
+    out: Option<PathBuf>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -47,6 +56,10 @@ fn read_speed(text: &str) -> Result<f64, NotASpeed> {
 
 /// The files of a bench that has devices.
 pub fn live_setup(rig: &Path) -> Result<Setup, Stop> {
+    Ok(live_plan(rig)?.setup)
+}
+
+fn live_plan(rig: &Path) -> Result<Plan, Stop> {
     let plan = Plan::load(Request { rig: rig.to_owned(), ..Request::default() }, Files::default())?;
     warn(&problems::render(&plan.warnings));
     if plan.setup.is_virtual() {
@@ -55,7 +68,7 @@ pub fn live_setup(rig: &Path) -> Result<Setup, Stop> {
             "`rig sim` serves it in real time",
         ));
     }
-    Ok(plan.setup)
+    Ok(plan)
 }
 
 pub fn tell_unconfirmed(unconfirmed: &[impl ToString]) {
@@ -69,6 +82,9 @@ pub fn doctor(arguments: &DoctorArguments) -> Result<Exit, Stop> {
         say(&diagnosis::render_host(&attached_devices()));
         return Ok(Exit::Success);
     };
+    if arguments.self_test {
+        return self_test(&live_plan(rig)?, &Destination { out: arguments.out.clone() });
+    }
     let setup = live_setup(rig)?;
     let options =
         Options { listen: Time::from(*arguments.listen), ignition: arguments.ignition, speed: arguments.speed };

@@ -109,6 +109,15 @@ pub fn verify(arguments: &VerifyArguments) -> Result<Exit, Stop> {
         Some(Content::Qualification) => {
             vec![format!("Intact: {files} files. A self-test, with no recordings to judge again."), signature]
         }
+        Some(Content::SelfTest(record)) => {
+            let simulated = if record.bench.simulated { " on a SIMULATED bench" } else { "" };
+            let summary = format!(
+                "Intact: {files} files. A self-test of {}. Assessed again, its measurements give the stated result: {}{simulated}.",
+                record.bench.name,
+                record.verdict.name()
+            );
+            vec![summary, signature]
+        }
         None => ["NOT INTACT".to_owned()]
             .into_iter()
             .chain(differences.iter().map(|difference| format!("  {difference}")))
@@ -146,7 +155,7 @@ pub fn sign(arguments: &SignArguments) -> Result<Exit, Stop> {
             Some(run_report::compose(&result, &charts, Some(&fingerprint)))
         }
         (Content::Dossier(dossier), None) => dossier_report::compose(&dossier, Some(&fingerprint)),
-        (Content::Qualification, None) => None,
+        (Content::Qualification | Content::SelfTest(_), None) => None,
     };
     // The draft stays, and SHA256SUMS only grows: nothing is overwritten.
     let sums = folder.path.join(seal::SUMS);

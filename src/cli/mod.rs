@@ -13,6 +13,7 @@ mod planning;
 mod qualify;
 mod regression;
 mod run;
+mod self_test;
 mod sim;
 mod values;
 
@@ -67,7 +68,7 @@ enum Command {
     #[command(after_help = examples!("init lab", "init lab --dbc vehicle.dbc --node Adas", "init lab --dbc vehicle.dbc --node Adas --log vehicle=drive.log"))]
     Init(init::Arguments),
     /// Test the bench's devices and buses, and say what to fix. Switches nothing unless asked
-    #[command(after_help = examples!("doctor --rig rig.toml", "doctor --rig rig.toml --ignition"))]
+    #[command(after_help = examples!("doctor --rig rig.toml", "doctor --rig rig.toml --ignition", "doctor --rig rig.toml --self-test --out self-test"))]
     Doctor(bench::DoctorArguments),
     /// Operate the bench by hand
     #[command(after_help = examples!("console --rig rig.toml"))]

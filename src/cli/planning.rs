@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::outcome::{Exit, Stop, say, warn};
-use crate::plan::input::{Files, SignalLogs};
+use crate::evidence::self_test::SelfTestCitation;
+use crate::plan::input::{Files, Problem, SignalLogs};
 use crate::plan::{Plan, Request, Shard};
 use crate::report::{listing, problems};
 use crate::sim::{BUILT_IN_RIG, Build, provide_build};
@@ -149,6 +150,9 @@ fn load_from(request: Request, build: &Build, mut files: Files) -> Result<Plan, 
     }
     let plan = Plan::load(request, files)?;
     warn(&problems::render(&plan.warnings));
+    let not_covering = SelfTestCitation::all(&plan).into_iter().filter(|cited| !cited.covers());
+    let advise = |cited: SelfTestCitation| Problem::warning(cited.to_string()).help("repeat `rig doctor --self-test`");
+    warn(&problems::render(&not_covering.map(advise).collect::<Vec<_>>()));
     Ok(plan)
 }
 

@@ -4,6 +4,7 @@ mod devices;
 mod ecu;
 mod finding;
 mod ignition;
+pub mod self_test;
 #[cfg(test)]
 mod tests;
 mod traffic;

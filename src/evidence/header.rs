@@ -7,14 +7,13 @@ use serde::{Deserialize, Serialize};
 use super::folder::Input;
 use super::grounds::Grounds;
 use super::law::Regulation;
+use super::self_test::SelfTestCitation;
+pub use super::stamp::{FORMAT, TOOL};
 use super::stamp::{report_id, timestamp};
 use crate::can::DbcRules;
 use crate::plan::input::Problem;
 use crate::plan::{CaseId, Lab, Plan, Request};
 use crate::units::Time;
-
-pub const FORMAT: u32 = 1;
-pub const TOOL: &str = concat!("rig ", env!("CARGO_PKG_VERSION"));
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Firmware {
@@ -51,6 +50,9 @@ pub struct Header {
     pub firmware: Option<Firmware>,
     pub regulations: Vec<Regulation>,
     pub lab: Lab,
+    /// Those that the lab file names, each with whether it covers this bench.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub self_tests: Vec<SelfTestCitation>,
     pub request: Request,
     /// The ids of the sequences' cases that were not asked for.
     pub omitted: Vec<CaseId>,
@@ -123,6 +125,7 @@ impl Header {
             firmware: None,
             regulations: Regulation::all(&plan.setup),
             lab: plan.lab.clone(),
+            self_tests: SelfTestCitation::all(plan),
             request: plan.request.clone(),
             omitted: plan.omitted.clone(),
             inputs: Vec::new(),
@@ -166,6 +169,7 @@ impl Header {
         let own = Header::new(plan, Time::ZERO);
         (self.simulated, &self.bench, &self.ecu, &self.lab, &self.omitted, laws(&self.regulations))
             == (own.simulated, &own.bench, &own.ecu, &own.lab, &own.omitted, laws(&own.regulations))
+            && SelfTestCitation::agree(&self.self_tests, &own.self_tests)
             && self.rests_on.iter().zip(&own.rests_on).all(|(stated, found)| stated.is_borne_out_by(found))
     }
 }

@@ -6,9 +6,11 @@ use super::folder::Input;
 use super::header::{Header, Part, TOOL};
 use super::mix::mix;
 use super::result::{RunResult, verdict_of};
+use super::seal::SUMS;
+use super::self_test::SelfTestCitation;
 use super::stored::{Stored, Unreadable};
 use crate::judge::{CaseResult, Identification, Matrix};
-use crate::plan::{CaseId, Plan, Request};
+use crate::plan::{CaseId, Plan, Request, SELF_TEST_FILE};
 use crate::units::Time;
 
 /// Why runs do not make one.
@@ -49,11 +51,12 @@ impl Piece {
     }
 }
 
-/// Benches differ in their rig and lab files, and in nothing else.
+/// Benches differ in their rig and lab files and their self-tests, and in nothing else.
 fn disagreement(a: &RunResult, b: &RunResult) -> Option<String> {
     let is_of_a_bench = |name: &String| {
         let own = [a, b].into_iter().flat_map(|run| run.header.request.lab.iter().chain([&run.header.request.rig]));
         own.filter_map(|path| path.file_name()).any(|own| own == name.as_str())
+            || [SELF_TEST_FILE, SUMS].contains(&name.as_str())
     };
     let theirs = b.header.hashes();
     let changed = a
@@ -120,11 +123,14 @@ pub fn join(pieces: &[Piece], id: String) -> Result<RunResult, MergeError> {
     let request = Request { shard: None, ..first.result.header.request.clone() };
     let mut header = Header { id, tool: TOOL.to_owned(), request, resumes: None, ..first.result.header.clone() };
     (header.devices, header.commanded_only, header.inputs, header.omitted, header.warnings) = Default::default();
+    header.self_tests.clear();
     let (mut benches, ran) = (Vec::new(), cases.iter().map(|case| &case.id).collect::<HashSet<_>>());
     for (index, own) in pieces.iter().map(|piece| &piece.result.header).enumerate() {
         let folder = folder_of(index);
         let device = |name: &String| format!("{name} of {folder}");
         header.devices.extend(own.devices.iter().map(|(name, connection)| (device(name), connection.clone())));
+        let of_this_part = |cited: &SelfTestCitation| SelfTestCitation { part: Some(folder.clone()), ..cited.clone() };
+        header.self_tests.extend(own.self_tests.iter().map(of_this_part));
         header.commanded_only.extend(own.commanded_only.iter().map(device));
         header.inputs.extend(
             own.inputs.iter().map(|input| Input { stored: format!("{folder}/{}", input.stored), ..input.clone() }),

@@ -18,6 +18,7 @@ mod qualification;
 mod releases;
 mod result;
 pub mod seal;
+pub mod self_test;
 mod signature;
 mod stamp;
 mod stored;

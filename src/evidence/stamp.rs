@@ -1,9 +1,12 @@
-//! The time stamps and ids of reports.
+//! The format, the tool, the time stamps and the ids of reports.
 
 use std::hash::{BuildHasher, RandomState};
 
 use crate::plan::Lab;
 use crate::units::Time;
+
+pub const FORMAT: u32 = 1;
+pub const TOOL: &str = concat!("rig ", env!("CARGO_PKG_VERSION"));
 
 pub fn timestamp(unix: Time) -> String {
     const YEAR_9999: Time = Time::millis(253_370_764_800_000);

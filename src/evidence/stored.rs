@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 
 use super::RunFolder;
+use super::folder::Input;
 use super::header::{FORMAT, Header};
 use super::judging::judge_recording;
 use super::listener::Listener;
@@ -97,10 +98,10 @@ impl<'a> Stored<'a> {
         parse_json(&self.read(name)?).map_err(|flaw| flaw.of(name))
     }
 
-    /// The plan that the run was made from, out of its own copies.
-    pub fn plan(&self, header: &Header) -> Result<Plan, Unreadable> {
+    /// The inputs other than logs, under the paths by which they were read.
+    pub(super) fn copies(&self, inputs: &[Input]) -> Result<HashMap<PathBuf, Vec<u8>>, Unreadable> {
         let mut copies = HashMap::new();
-        for input in &header.inputs {
+        for input in inputs {
             if self.listing.get(&input.stored).and_then(Option::as_ref) != Some(&input.sha256) {
                 return Err(FileFlaw::NotTheInput.of(&input.stored));
             }
@@ -108,6 +109,12 @@ impl<'a> Stored<'a> {
                 copies.insert(input.path.clone(), self.read(&input.stored)?);
             }
         }
+        Ok(copies)
+    }
+
+    /// The plan that the run was made from, out of its own copies.
+    pub fn plan(&self, header: &Header) -> Result<Plan, Unreadable> {
+        let copies = self.copies(&header.inputs)?;
         let mut logs = HashMap::new();
         for log in &header.request.logs {
             if let Some(input) = header.inputs.iter().find(|input| input.is_log && input.path == log.path) {

@@ -16,15 +16,19 @@ use super::merge::{self, MergeError};
 use super::releases::altered_editions;
 use super::result::{Findings, RunResult, verdict_of};
 use super::seal::{self, SIGNATURE, SUMS};
+use super::self_test::{RecordFlaw, SelfTest};
 use super::signature::{SignatureError, Signer};
 use super::stored::{Stored, Unreadable};
+use crate::can::DbcRules;
 use crate::judge::{CaseResult, Verdict, not_run};
-use crate::plan::{CaseId, Plan};
+use crate::plan::input::Files;
+use crate::plan::{CaseId, Plan, Request, SELF_TEST_FILE};
 
 pub enum Content {
     Run(Box<RunResult>),
     Dossier(Box<Dossier>),
     Qualification,
+    SelfTest(Box<SelfTest>),
 }
 
 #[derive(Default)]
@@ -68,6 +72,8 @@ enum Breach {
     NotTheSum,
     #[error("dossier.json: {0} failed in one of its runs, and is stated otherwise")]
     HiddenFailure(String),
+    #[error("{SELF_TEST_FILE}: {0}")]
+    SelfTest(#[from] RecordFlaw),
 }
 
 fn same_cases<'a>(ids: impl Iterator<Item = &'a CaseId>, stated: &RunResult) -> Result<(), Breach> {
@@ -242,6 +248,14 @@ fn recompute(
     Ok(())
 }
 
+fn reassessed_self_test(stored: &Stored<'_>) -> Result<Box<SelfTest>, Breach> {
+    let record: Box<SelfTest> = stored.json(SELF_TEST_FILE)?;
+    let files = Files::of_a_past_run(stored.copies(&record.inputs)?, DbcRules::default());
+    let plan = Plan::load(Request { rig: record.rig.clone(), ..Request::default() }, files);
+    record.verify(&plan.map_err(Unreadable::Inputs)?)?;
+    Ok(record)
+}
+
 fn examine(stored: &Stored<'_>, listener: &mut dyn Listener, verification: &mut Verification) -> Result<(), Breach> {
     let sums = stored.read(SUMS).map_err(Breach::Unsealed)?;
     verification.differences = seal::differences(&sums, stored.listing.clone());
@@ -263,6 +277,10 @@ fn examine(stored: &Stored<'_>, listener: &mut dyn Listener, verification: &mut 
     }
     if !stored.listing.contains_key("result.json") && stored.listing.contains_key("qualification.json") {
         verification.content = Some(Content::Qualification);
+        return Ok(());
+    }
+    if !stored.listing.contains_key("result.json") && stored.listing.contains_key(SELF_TEST_FILE) {
+        verification.content = Some(Content::SelfTest(reassessed_self_test(stored)?));
         return Ok(());
     }
     let mut stated: RunResult = stored.json("result.json")?;

@@ -24,7 +24,7 @@ use serde::{Deserialize, Serialize};
 
 pub use case_id::CaseId;
 use input::{Files, Node, Problem, Problems, Source, suggest};
-pub use lab::Lab;
+pub use lab::{CitedSelfTest, Lab, SELF_TEST_FILE};
 pub use selection::{Shard, selects};
 use sequence::{Case, Expander, Sequence};
 use setup::Setup;
@@ -66,6 +66,7 @@ pub struct Plan {
     /// The ids of the cases that were not asked for.
     pub omitted: Vec<CaseId>,
     pub lab: Lab,
+    pub self_tests: Vec<CitedSelfTest>,
     /// Every file that was read.
     pub inputs: Vec<Arc<Source>>,
     pub warnings: Vec<Problem>,
@@ -131,10 +132,10 @@ impl Plan {
         let (identification, cases) = expand(&mut setup, &ecu_file, &sequences, &request);
         let (cases, omitted) = selection::select(cases, &request, &problems);
         setup.finish_restbus(&ecu_file);
-        let lab = request
+        let (lab, self_tests) = request
             .lab
             .as_ref()
-            .and_then(|path| Lab::read(&open(path, &mut files)?, &setup, &problems))
+            .and_then(|path| Lab::read(&open(path, &mut files)?, &setup, &mut files, &problems))
             .unwrap_or_default();
         let inputs = files.into_opened();
         for source in inputs.iter().filter(|source| source.has_doubtful_encoding()) {
@@ -147,6 +148,16 @@ impl Plan {
         if problems.any_error() {
             return Err(problems.sorted());
         }
-        Ok(Plan { request, setup, identification, cases, omitted, lab, inputs, warnings: problems.sorted() })
+        Ok(Plan {
+            request,
+            setup,
+            identification,
+            cases,
+            omitted,
+            lab,
+            self_tests,
+            inputs,
+            warnings: problems.sorted(),
+        })
     }
 }

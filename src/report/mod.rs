@@ -20,6 +20,7 @@ pub mod problems;
 pub mod progress;
 pub mod qualification;
 pub mod run_report;
+pub mod self_test;
 pub mod terminal;
 pub mod values;
 

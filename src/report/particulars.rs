@@ -174,7 +174,7 @@ impl Document {
         };
         let has_own_edition = runs.iter().flat_map(|run| &run.header.regulations).any(|law| law.own_edition);
         let limits = if has_own_edition { LIMITS_OF_AN_OWN_EDITION } else { LIMITS };
-        self.facts(methods.iter().map(with_its_runs).chain([
+        self.facts(methods.iter().map(with_its_runs).chain(self_tests(runs)).chain([
             (
                 "Deviations",
                 Some(if deviations.is_empty() { "None recorded.".to_owned() } else { deviations.join(" ") }),
@@ -212,6 +212,22 @@ impl Document {
     }
 }
 
+/// For each run on a real bench, and each that cites one, what its self-test shows.
+fn self_tests(runs: &[&RunResult]) -> Option<(&'static str, Option<String>)> {
+    let mut sentences = Vec::new();
+    for header in runs.iter().map(|run| &run.header) {
+        let run = if runs.len() > 1 { format!("{}: ", header.id) } else { String::new() };
+        if header.self_tests.is_empty() && header.method() == Method::HardwareInTheLoop {
+            sentences.push(format!("{run}None is cited."));
+        }
+        for cited in &header.self_tests {
+            let made = cited.made.as_ref().map(|(time, host)| format!(" It was made at {time} on the host {host}."));
+            sentences.push(format!("{run}{cited}.{} SHA-256: {}.", made.unwrap_or_default(), cited.sha256));
+        }
+    }
+    (!sentences.is_empty()).then(|| ("Self-test of the bench", Some(sentences.join(" "))))
+}
+
 /// What was assumed, retried, resumed, merged or denied, a sentence each.
 pub fn circumstances(result: &RunResult) -> Vec<String> {
     let header = &result.header;
@@ -244,6 +260,7 @@ pub fn circumstances(result: &RunResult) -> Vec<String> {
                 .map(|id| format!("Resumed from the run {id}, whose finished cases are carried over.")),
         )
         .chain(parts)
+        .chain(header.self_tests.iter().filter(|cited| !cited.covers()).map(|cited| format!("{cited}.")))
         .chain(
             (!denied.is_empty())
                 .then(|| format!("The host did not grant {}, so the timing may be less even.", denied.join(" or "))),

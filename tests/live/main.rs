@@ -10,6 +10,7 @@ mod doctor;
 mod hostile;
 mod interrupts;
 mod mock;
+mod self_test;
 mod snapshots;
 mod stalls;
 mod supplies;

@@ -13,6 +13,7 @@ mod mdf;
 mod nightly;
 mod peers;
 mod schemas;
+mod self_test;
 mod socketcan;
 mod whole_sequences;
 
@@ -77,6 +78,7 @@ fn main() {
         ("learning", learning::TESTS),
         ("peers", peers::TESTS),
         ("schemas", schemas::TESTS),
+        ("self_test", self_test::TESTS),
         ("logs", logs::TESTS),
         ("mdf", mdf::TESTS),
         ("nightly", nightly::TESTS),

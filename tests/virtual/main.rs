@@ -15,6 +15,7 @@ mod editions;
 mod evidence;
 mod foreign;
 mod grounds;
+mod input_delay;
 mod j1939_decoding;
 mod language;
 mod learning;

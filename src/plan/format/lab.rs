@@ -1,7 +1,7 @@
 //! The lab file.
 
 use super::layout::Shape::*;
-use super::layout::{FORMAT, Key, Layout, Shape, optional};
+use super::layout::{FORMAT, Key, Layout, Shape, TEXTS, optional};
 
 const LINES: Shape = List(&Scalar);
 /// At the top of the file, the reader passes over a table in place of the text.
@@ -16,6 +16,7 @@ const KEYS: &[Key] = &[
     optional("conditions", TOP_LINES, "The ambient conditions, such as temperature and humidity."),
     optional("deviations", TOP_LINES, "The deviations from the test method."),
     optional("time_base_uncertainty", TOP_LINES, "The uncertainty of the host's clock, such as \"50 ppm\"."),
+    optional("self_test", TEXTS, "The folder that `rig doctor --self-test` wrote for the bench, or a list of such."),
     optional("lab", Table(&LAB), "The test laboratory."),
     optional("customer", Table(&CUSTOMER), "Who ordered the tests."),
     optional("item", Table(&ITEM), "The item under test."),

@@ -53,7 +53,7 @@ pub use logs::{ObjectKey, Sighting};
 pub use nodes::EmulatedNode;
 pub use objects::is_formula;
 pub use restbus::{Feed, Transmission};
-pub use self_test::SelfTestWiring;
+pub use self_test::{Loop, SelfTestWiring};
 pub use signals::{Kind, Link, Role, Signal, Signals, TARGET_FIELDS, target_traits};
 pub use supply::{Supply, SupplyId};
 
