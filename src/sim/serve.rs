@@ -1,123 +1,155 @@
 //! `rig sim`: the reference bench in real time, behind the real protocols.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Write};
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::time::{Instant, SystemTime};
 
-use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, ppoll};
-use nix::sys::termios::{SetArg, cfmakeraw, tcgetattr, tcsetattr};
-use socketcan::{CanAnyFrame, CanDataFrame, CanFdSocket, EmbeddedFrame, ExtendedId, Frame as _, Socket, StandardId};
 
-use super::adapter::SlcanAdapter;
 use super::board::ModbusBoard;
-use super::files::{RIG_FILE, ecu_files};
+use super::files::ecu_files;
+use super::lineup::{FLASH_MEMORY, HEADER, Lineup, board_keys, rig_file, supply_table};
+use super::served_bus::ServedBus;
+use super::standin::{Journal, Pace, Place, Port, RelayStation, Site, SupplyStation};
 use super::{Build, Device, ReferenceEcu, firmware};
-use crate::can::{Frame, FrameKind, Id};
 use crate::units::Time;
 
-const HEADER: &str = "# Written by `rig sim`, which serves these devices while it runs.\n";
-/// The ECU takes a build from this file when its ignition goes off.
-const FLASH_MEMORY: &str = "flashed.fw";
+const JOURNAL: &str = "journal.jsonl";
 const LONGEST_SLEEP: Time = Time::millis(50);
+/// The stand-ins keep their own times exactly, and pass bytes to the host in steps of about a USB frame.
+const SHORTEST_SLEEP: Time = Time::micros(500);
 
-/// A pseudo-terminal, with a link to it in the bench's folder.
-struct Terminal {
-    master: File,
-    /// Kept open, because the master cannot be read while no one has the other end.
-    _slave: OwnedFd,
-    link: PathBuf,
-    outgoing: Vec<u8>,
+const IGNITION_RELAY: u64 = 1 << 0;
+/// Relay 9 joins the two wires of the sensor bus.
+const SHORT_RELAY: u64 = 1 << 8;
+const SENSOR_BUS: usize = 1;
+
+enum Board {
+    Ideal(Box<Port>, ModbusBoard),
+    StandIn(Box<RelayStation>),
 }
 
-impl Terminal {
-    fn open(link: PathBuf) -> io::Result<Terminal> {
-        let pair = nix::pty::openpty(None, None)?;
-        let mut settings = tcgetattr(&pair.slave)?;
-        cfmakeraw(&mut settings);
-        tcsetattr(&pair.slave, SetArg::TCSANOW, &settings)?;
-        fcntl(&pair.master, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
-        if link.is_symlink() {
-            fs::remove_file(&link)?;
-        }
-        std::os::unix::fs::symlink(nix::unistd::ttyname(&pair.slave)?, &link)?;
-        Ok(Terminal { master: pair.master.into(), _slave: pair.slave, link, outgoing: Vec::new() })
-    }
-
-    fn read(&mut self) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        // It ends in "would block", with what there was.
-        let _ = self.master.read_to_end(&mut bytes);
-        bytes
-    }
-
-    /// What nobody reads is lost, as on a real line.
-    fn flush(&mut self) {
-        if !self.outgoing.is_empty() {
-            let _ = self.master.write(&std::mem::take(&mut self.outgoing));
-        }
-    }
-}
-
-/// A stale link could come to point at somebody else's terminal.
-impl Drop for Terminal {
-    fn drop(&mut self) {
-        let _ = fs::remove_file(&self.link);
-    }
-}
-
-enum Bus {
-    Slcan(Terminal, SlcanAdapter),
-    Socket(CanFdSocket),
-}
-
-impl Bus {
-    fn descriptor(&self) -> BorrowedFd<'_> {
-        match self {
-            Bus::Slcan(terminal, _) => terminal.master.as_fd(),
-            Bus::Socket(socket) => socket.as_fd(),
-        }
-    }
-
-    fn receive(&mut self, deliver: &mut dyn FnMut(&Frame) -> bool) {
-        match self {
-            Bus::Slcan(terminal, adapter) => adapter.take(&terminal.read(), deliver, &mut terminal.outgoing),
-            Bus::Socket(socket) => {
-                while let Ok(any) = socket.read_frame() {
-                    let CanAnyFrame::Normal(frame) = any else { continue };
-                    let id = Id { number: frame.raw_id(), extended: frame.is_extended() };
-                    Frame::new(id, FrameKind::Classic, frame.data()).map(|frame| deliver(&frame));
-                }
+impl Board {
+    fn open(site: &Site, lineup: &Lineup) -> io::Result<Board> {
+        Ok(match lineup.board() {
+            Some(kind) => Board::StandIn(Box::new(RelayStation::open(site, kind, lineup.has_loops)?)),
+            None => {
+                let port = site.ideal().serial(Place::Board, "io.tty", Pace::default())?;
+                Board::Ideal(Box::new(port), ModbusBoard::default())
             }
+        })
+    }
+
+    fn port(&self) -> &Port {
+        match self {
+            Board::Ideal(port, _) => port,
+            Board::StandIn(station) => &station.port,
         }
     }
 
-    fn send(&mut self, frame: &Frame) {
+    fn energised(&self) -> u64 {
         match self {
-            Bus::Slcan(terminal, adapter) => adapter.forward(frame, &mut terminal.outgoing),
-            Bus::Socket(socket) => {
-                let id: Option<socketcan::Id> = if frame.id.extended {
-                    ExtendedId::new(frame.id.number).map(Into::into)
-                } else {
-                    StandardId::new(frame.id.number as u16).map(Into::into)
-                };
-                // An ECU whose frame does not get out carries on.
-                let _ = id.and_then(|id| CanDataFrame::new(id, frame.data())).map(|frame| socket.write_frame(&frame));
+            Board::Ideal(_, board) => board.energised,
+            Board::StandIn(station) => station.energised(),
+        }
+    }
+
+    fn deadline(&self) -> Time {
+        if let Board::StandIn(station) = self { station.deadline() } else { Time::NEVER }
+    }
+
+    /// Gives the states that the contacts have had, with their times.
+    fn work(&mut self, now: Time, pins: u64) -> io::Result<Vec<(Time, u64)>> {
+        match self {
+            Board::Ideal(port, board) => {
+                port.read(now, board.energised)?;
+                port.serve(now, |bytes, replies| board.take(bytes, pins, replies));
+                port.write(now);
+                Ok(vec![(now, board.energised)])
             }
+            Board::StandIn(station) => station.work(now, pins),
         }
     }
 }
 
-/// The built-in rig file, with real drivers in place of the simulated ones.
-fn rig_file(drivers: Vec<String>) -> String {
-    let body = RIG_FILE
-        .split_once('\n')
-        .map_or(RIG_FILE, |(_comment, body)| body)
-        .replace("Built-in bench", "Reference bench in real time");
-    let flash = format!("[flash]\ncommand = [\"cp\", \"{{firmware}}\", \"{FLASH_MEMORY}\"]\n");
-    drivers.iter().fold(format!("{HEADER}{body}\n{flash}"), |text, driver| text.replacen("driver = \"sim\"", driver, 1))
+struct Bench<'a> {
+    folder: &'a Path,
+    ecu: ReferenceEcu,
+    buses: Vec<ServedBus>,
+    board: Board,
+    contacts: u64,
+    supply: Option<SupplyStation>,
+}
+
+impl<'a> Bench<'a> {
+    /// Gives the text of its rig file too.
+    fn open(site: &Site<'a>, lineup: &Lineup, ecu: ReferenceEcu) -> io::Result<(Bench<'a>, String)> {
+        let buses = (0..ecu.buses().len()).map(|index| ServedBus::open(site, lineup, index));
+        let (buses, mut drivers): (Vec<_>, Vec<_>) = buses.collect::<io::Result<_>>()?;
+        let board = Board::open(site, lineup)?;
+        drivers.push(board_keys(&board.port().address));
+        let supply = lineup.supply.map(|kind| SupplyStation::open(site, kind)).transpose()?;
+        let tables = lineup.supply.zip(supply.as_ref()).map(|(kind, supply)| supply_table(kind, &supply.port.address));
+        let mut text = rig_file(&drivers, &tables.unwrap_or_default());
+        if lineup.board().is_some() {
+            text = text.replace("switch_time = \"10ms\"", "switch_time = \"20ms\"\ninput_delay = \"2ms\"");
+        }
+        Ok((Bench { folder: site.folder, ecu, buses, board, contacts: 0, supply }, text))
+    }
+
+    fn sleep(&self, now: Time) {
+        let supply = self.supply.iter().map(|supply| supply.deadline(now));
+        let devices = self.buses.iter().map(ServedBus::deadline).chain(supply).fold(self.board.deadline(), Time::min);
+        let sleep = (self.ecu.deadline() - now).min((devices - now).clamp(SHORTEST_SLEEP, LONGEST_SLEEP));
+        let ports = self.supply.iter().map(|supply| &supply.port).chain([self.board.port()]);
+        let descriptors = self.buses.iter().flat_map(ServedBus::descriptors).chain(ports.flat_map(Port::descriptors));
+        // A signal only ends the sleep early.
+        let _ = ppoll(
+            &mut descriptors.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect::<Vec<_>>(),
+            Some(sleep.as_duration().into()),
+            None,
+        );
+    }
+
+    fn work(&mut self, now: Time) -> io::Result<()> {
+        let changes = self.board.work(now, self.ecu.inputs(now))?;
+        for (time, contacts) in &changes {
+            self.buses[SENSOR_BUS].set_short(*time, contacts & SHORT_RELAY != 0);
+        }
+        let energised = self.board.energised();
+        for (index, bus) in self.buses.iter_mut().enumerate() {
+            bus.receive(now, energised, &mut |frame| {
+                self.ecu.receive(now, index, frame);
+                self.ecu.acknowledges(now)
+            })?;
+        }
+        for (_, contacts) in changes {
+            if std::mem::replace(&mut self.contacts, contacts) & !contacts & IGNITION_RELAY != 0 {
+                self.take_flashed_build()?;
+            }
+            self.ecu.relays(now, contacts);
+        }
+        if let Some(supply) = &mut self.supply {
+            self.ecu.supply(now, supply.work(now, energised)?);
+        }
+        let mut frames = Vec::new();
+        self.ecu.poll(now, &mut frames);
+        for (index, bus) in self.buses.iter_mut().enumerate() {
+            let own = frames.iter().filter(|(bus, _)| *bus == index).map(|(_, frame)| frame);
+            bus.send(now, self.ecu.acknowledges(now), own);
+        }
+        Ok(())
+    }
+
+    fn take_flashed_build(&mut self) -> io::Result<()> {
+        let memory = self.folder.join(FLASH_MEMORY);
+        if let Some(build) = firmware::build_in(&memory) {
+            fs::remove_file(memory)?;
+            self.ecu = firmware::ecu_of(&build).map_err(io::Error::other)?;
+        }
+        Ok(())
+    }
 }
 
 fn prepare(folder: &Path, build: &Build) -> io::Result<()> {
@@ -137,10 +169,10 @@ fn prepare(folder: &Path, build: &Build) -> io::Result<()> {
     Ok(())
 }
 
-/// Serves until `stop` says so. `interfaces` are those of the vehicle and the sensor bus; without them both are SLCAN.
+/// Serves until `stop` says so.
 pub fn serve(
     folder: &Path,
-    interfaces: &[String],
+    lineup: &Lineup,
     build: Build,
     ready: &dyn Fn(&Path),
     stop: &dyn Fn() -> bool,
@@ -149,60 +181,17 @@ pub fn serve(
     let lock = File::open(folder)?;
     lock.try_lock().map_err(|_| io::Error::new(ErrorKind::ResourceBusy, "another `rig sim` is serving it"))?;
     prepare(folder, &build)?;
-    let mut ecu = ReferenceEcu::of(build);
-    let (mut buses, mut drivers) = (Vec::new(), Vec::new());
-    for (index, name) in ecu.buses().iter().enumerate() {
-        if let Some(interface) = interfaces.get(index) {
-            let socket = CanFdSocket::open(interface)
-                .map_err(|error| io::Error::other(format!("cannot open interface {interface}: {error}")))?;
-            socket.set_nonblocking(true)?;
-            buses.push(Bus::Socket(socket));
-            drivers.push(format!("driver = \"socketcan\"\ninterface = {}", toml::Value::from(interface.as_str())));
-        } else {
-            buses.push(Bus::Slcan(Terminal::open(folder.join(format!("{name}.tty")))?, SlcanAdapter::new(index == 0)));
-            drivers.push(format!("driver = \"slcan\"\nport = \"{name}.tty\"\nbitrate = 500_000\nlatency = \"5ms\""));
-        }
-    }
-    let (mut line, mut board) = (Terminal::open(folder.join("io.tty"))?, ModbusBoard::default());
-    drivers.push("driver = \"modbus-rtu\"\nport = \"io.tty\"\nbaud = 115_200\naddress = 1".to_owned());
-    fs::write(folder.join("rig.toml.new"), rig_file(drivers))?;
+    let (started, epoch) = (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+    let journal =
+        if lineup.has_stand_ins() { Journal::create(&folder.join(JOURNAL), epoch.into())? } else { Journal::default() };
+    let site = Site { folder, misbehaviours: &lineup.misbehaviours, seed: lineup.seed, journal };
+    let (mut bench, text) = Bench::open(&site, lineup, ReferenceEcu::of(build))?;
+    fs::write(folder.join("rig.toml.new"), text)?;
     fs::rename(folder.join("rig.toml.new"), folder.join("rig.toml"))?;
     ready(&folder.join("rig.toml"));
-
-    let (started, mut frames) = (Instant::now(), Vec::new());
     while !stop() {
-        let sleep = (ecu.deadline() - started.elapsed().into()).min(LONGEST_SLEEP);
-        let descriptors = buses.iter().map(Bus::descriptor).chain([line.master.as_fd()]);
-        // A signal only ends the sleep early.
-        let _ = ppoll(
-            &mut descriptors.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect::<Vec<_>>(),
-            Some(sleep.as_duration().into()),
-            None,
-        );
-        let now = Time::from(started.elapsed());
-        for (index, bus) in buses.iter_mut().enumerate() {
-            bus.receive(&mut |frame| {
-                ecu.receive(now, index, frame);
-                ecu.acknowledges(now)
-            });
-        }
-        let before = board.energised;
-        board.take(&line.read(), ecu.inputs(now), &mut line.outgoing);
-        if before & !board.energised & 1 == 1
-            && let Some(build) = firmware::build_in(&folder.join(FLASH_MEMORY))
-        {
-            fs::remove_file(folder.join(FLASH_MEMORY))?;
-            ecu = firmware::ecu_of(&build).map_err(io::Error::other)?;
-        }
-        ecu.relays(now, board.energised);
-        line.flush();
-        ecu.poll(now, &mut frames);
-        frames.drain(..).for_each(|(bus, frame)| buses[bus].send(&frame));
-        for bus in &mut buses {
-            if let Bus::Slcan(terminal, _) = bus {
-                terminal.flush();
-            }
-        }
+        bench.work(started.elapsed().into())?;
+        bench.sleep(started.elapsed().into());
     }
     Ok(())
 }
