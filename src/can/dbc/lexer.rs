@@ -116,6 +116,28 @@ fn glued_keyword<'a>(word: &'a str, rest: &str, begins_line: bool) -> Option<&'a
     is_signal.then(|| &word[.."SG_".len()])
 }
 
+/// The number of `BO_ 256Motion` or `BO_ 256 Motion: 8Brakes`, which lack a space. Elsewhere that is one name.
+fn glued_number<'a>(word: &'a str, before: &[Token<'_>]) -> Option<&'a str> {
+    let wants_a_number = match before {
+        [.., head, _, _, colon] if head.is("BO_") && colon.is(":") => true,
+        [.., head, _, object] if object.is("SG_") => head.is("BA_"),
+        [.., head] => ["BO_", "VAL_", "SIG_VALTYPE_", "SG_MUL_VAL_"].iter().any(|keyword| head.is(keyword)),
+        [] => false,
+    };
+    let digits = &word[..word.find(|letter: char| letter.is_alphabetic() || letter == '_')?];
+    let is_hex = word.starts_with("0x") || word.starts_with("0X");
+    (wants_a_number && !is_hex && digits.parse::<u64>().is_ok()).then_some(digits)
+}
+
+/// There, even a keyword is a name.
+fn is_place_of_a_name(before: &[Token<'_>]) -> bool {
+    match before {
+        [.., head] if head.is("SG_") => true,
+        [.., head, id] => id.is_whole_number() && head.kind == Kind::Keyword,
+        _ => false,
+    }
+}
+
 /// The first quote that has no backslash before it.
 fn closing_quote(inside: &str) -> Option<usize> {
     inside.match_indices('"').map(|(place, _)| place).find(|place| !inside[..*place].ends_with('\\'))
@@ -161,6 +183,12 @@ fn first_token<'a>(rest: &'a str, before: &[Token<'_>], begins_line: bool) -> (K
     if word.is_empty() {
         let length = rest.ceil_char_boundary(1);
         return (Kind::Sign, &rest[..length], length);
+    }
+    if let Some(number) = glued_number(word, before) {
+        return (Kind::Word, number, number.len());
+    }
+    if !begins_line && is_place_of_a_name(before) {
+        return (Kind::Word, word, word.len());
     }
     match if is_keyword(word) { Some(word) } else { glued_keyword(word, rest, begins_line) } {
         Some(keyword) => (Kind::Keyword, keyword, keyword.len()),

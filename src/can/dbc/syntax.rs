@@ -70,6 +70,12 @@ fn refuse_xml(text: &str) -> Result<(), DbcError> {
     Err(if text.contains("AUTOSAR") { DbcFlaw::Arxml } else { DbcFlaw::OtherXml }.at(1))
 }
 
+/// The list of `NS_` looks like statements that have only their keyword, or a further name after it.
+fn is_only_names(statement: &Statement<'_, '_>) -> bool {
+    let has_content = statement.rest.iter().any(|token| token.kind == Kind::Sign || token.is_whole_number());
+    statement.is_over() || (statement.keyword != "BU_" && statement.next_is(Kind::Word) && !has_content)
+}
+
 fn message_id(statement: &mut Statement<'_, '_>) -> Result<u32, DbcError> {
     let id: u32 = statement.integer("a message id")?;
     Ok(if id & EXTENDED_FLAG == 0 { id } else { id & (EXTENDED_FLAG | Id::EXTENDED_MASK) })
@@ -134,9 +140,12 @@ fn names<'a>(statement: Statement<'_, 'a>) -> Vec<&'a str> {
 fn labels<'a>(mut statement: Statement<'_, 'a>) -> Result<Labels<'a>, DbcError> {
     let mut labels = Vec::new();
     while !statement.is_over() {
-        // A value of 64 bits keeps its bits.
-        let value = statement.integer::<i128>("a whole number for a label")? as i64;
-        labels.push((value, statement.text("a label in quotes")?));
+        const WANTED: &str = "the number of a label";
+        let mut as_integer = statement;
+        statement.number(WANTED)?;
+        let label = statement.text("a label in quotes")?;
+        // No raw value has a fraction. One of 64 bits keeps its bits.
+        labels.extend(as_integer.integer::<i128>(WANTED).ok().map(|value| (value as i64, label)));
         statement.skip(",");
     }
     Ok(labels)
@@ -171,11 +180,12 @@ impl<'a> Written<'a> {
             return Err(DbcFlaw::NoStatement.at(first.line));
         }
         let mut written = Written::default();
-        // The list of `NS_` looks like statements that have only their keyword.
-        let is_listed =
-            |statement: &Statement<'_, '_>| statement.is_over() && !["BO_", "SG_"].contains(&statement.keyword);
-        for statement in statement::split(&tokens).filter(|statement| !is_listed(statement)) {
-            written.take(statement)?;
+        for statement in statement::split(&tokens) {
+            let is_listed = written.messages.is_empty() && is_only_names(&statement);
+            let is_stray = statement.is_over() && !["BO_", "SG_"].contains(&statement.keyword);
+            if !is_listed && !is_stray {
+                written.take(statement)?;
+            }
         }
         Ok(written)
     }

@@ -103,6 +103,10 @@ fn any_layout_of_the_tokens_gives_the_same_database() {
 
 #[rstest]
 #[case::no_head(HEAD, "BU_: A, B\n")]
+#[case::every_keyword_listed("\tCM_\n", "\tBU_\n\tBO_\n\tSG_\n\tEV_\n\tCM_\n")]
+#[case::label_with_a_fraction("5 \"a; b\"", "0.5 \"half\", 5 \"a; b\"")]
+#[case::unknown_symbol_listed("\tCM_\n", "\tSG_MUL_VAL_\n\tBU_SG_REL_\n\tBO_TX_BU_ MINE\n")]
+#[case::no_space_after_a_number("2566844683 Cruise: 8 Vector__XXX", "2566844683Cruise: 8Vector__XXX")]
 #[case::no_receiver("\"km/h\" A,B", "\"km/h\"")]
 #[case::receivers_without_commas("\"km/h\" A,B", "\"km/h\" A B;")]
 #[case::no_sender("8 Vector__XXX", "8")]
@@ -247,4 +251,10 @@ fn an_earlier_run_keeps_the_rules_that_it_was_made_with() {
     let database = Database::parse_by(&text, DbcRules::CyclesOnly).unwrap();
     assert!(!database.j1939 && database.node_addresses.is_empty() && !database.messages[1].hints.is_event);
     assert_eq!(database.messages[1].cycle, Some(Time::millis(50)));
+}
+
+#[test]
+fn a_signal_may_have_the_name_of_a_keyword() {
+    let renamed = parse(&format!("{MESSAGES}{DETAILS}").replace("2ndAxle", "EV_"));
+    assert_eq!(all_of(&renamed), all_of(&sample()).replace("2ndAxle", "EV_"));
 }
