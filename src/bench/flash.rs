@@ -1,18 +1,13 @@
 //! Powers the ECU and runs the lab's own flashing command. The CAN adapters stay closed, so that it can use them.
 
 use std::fs::File;
-use std::io::{self, Write};
-use std::os::unix::process::CommandExt;
+use std::io::Write;
 use std::path::Path;
-use std::process::{self, ExitStatus, Stdio};
 use std::time::Duration;
-
-use nix::sys::signal::{Signal, killpg};
-use nix::sys::wait::{Id, WaitPidFlag, WaitStatus, waitid};
-use nix::unistd::Pid;
 
 use super::Clock;
 use super::failures::Failures;
+use super::program::{Program, ProgramError};
 use super::reporter::Reporter;
 use super::switched::{SafeStateError, Switched};
 use crate::engine::Command;
@@ -31,16 +26,10 @@ pub enum FlashError {
     Trouble(Trouble),
     #[error("the ECU's power was not confirmed")]
     Unpowered,
-    #[error("cannot run `{program}`: {error}")]
-    NotStarted { program: String, error: io::Error },
-    #[error("`{program}` took longer than {timeout}")]
-    TimedOut { program: String, timeout: Time },
+    #[error(transparent)]
+    Program(#[from] ProgramError),
     #[error("it was interrupted")]
     Interrupted,
-    #[error(transparent)]
-    NoStatus(io::Error),
-    #[error("`{program}` ended with {status}")]
-    Failed { program: String, status: ExitStatus },
     /// Names the relays or the output.
     #[error("NOT CONFIRMED RELEASED, check by hand: {0}")]
     NotSafeAfter(String),
@@ -82,33 +71,11 @@ fn execute(
 ) -> Result<(), FlashError> {
     let words: Vec<String> =
         settings.command.iter().map(|word| word.replace(Flash::FIRMWARE, &firmware.to_string_lossy())).collect();
-    let mut spawn = || {
+    let outputs = || {
         writeln!(log, "{words:?}")?;
-        let folder = std::path::absolute(&settings.folder)?;
-        let mut command = process::Command::new(if words[0].contains('/') {
-            folder.join(&words[0])
-        } else {
-            words[0].clone().into()
-        });
-        command.args(&words[1..]).current_dir(folder).process_group(0);
-        command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log.try_clone()?).spawn()
+        Ok((log.try_clone()?.into(), log.try_clone()?.into()))
     };
-    let mut child = spawn().map_err(|error| FlashError::NotStarted { program: words[0].clone(), error })?;
-    let (group, clock) = (Pid::from_raw(child.id() as i32), Clock::start());
-    let peek = WaitPidFlag::WEXITED | WaitPidFlag::WNOHANG | WaitPidFlag::WNOWAIT;
-    let mut watched = Ok(());
-    while watched.is_ok() && waitid(Id::Pid(group), peek) == Ok(WaitStatus::StillAlive) {
-        watched = if clock.now() > settings.timeout {
-            Err(FlashError::TimedOut { program: words[0].clone(), timeout: settings.timeout })
-        } else {
-            watch()
-        };
-    }
-    // Whatever it has started must not hold a bus, or write to its log once that is sealed.
-    let _ = killpg(group, Signal::SIGKILL);
-    let status = child.wait().map_err(FlashError::NoStatus)?;
-    watched?;
-    if status.success() { Ok(()) } else { Err(FlashError::Failed { program: words[0].clone(), status }) }
+    Program::start(&words, &settings.folder, outputs)?.finish(settings.timeout, watch)
 }
 
 /// `firmware` is an absolute path, and the caller holds the lock. The bench is safe afterwards, or the error says what is in doubt.

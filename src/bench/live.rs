@@ -14,13 +14,14 @@ use std::time::{Duration, Instant};
 use super::Interrupt;
 use super::can::{AdapterError, Port};
 use super::failures::Failures;
+use super::key::run_key_command;
 use super::lock::{Lock, LockError};
 use super::operator::ask_at_terminal;
 use super::real_time::{Mailbox, PACING_PRIORITY, hurry, keep_cores_awake};
 use super::reporter::Reporter;
 use super::switched::{SafeStateError, Switched};
 use crate::can::BusId;
-use crate::engine::{Bench, Command, Engine, Record, answer, disk_trouble};
+use crate::engine::{Bench, Command, Engine, Record, Seed, answer, disk_trouble, make_key};
 use crate::plan::sequence::{Action, Case};
 use crate::plan::setup::Setup;
 use crate::recording::{Entry, Event, Name, Outcome, Trouble, TroubleKind};
@@ -111,6 +112,7 @@ impl<'a> LiveBench<'a> {
         outbox: &Mailbox<Entry>,
         unwritten: &mut Vec<Entry>,
         prompts: Sender<usize>,
+        seeds: Sender<Seed>,
     ) {
         let (clock, mut arrived) = (self.reporter.clock, VecDeque::new());
         let mut engine = Engine::new(self.setup, case);
@@ -135,6 +137,7 @@ impl<'a> LiveBench<'a> {
                     other => self.switched.command(other),
                 }
             }
+            output.seeds.drain(..).for_each(|seed| drop(seeds.send(seed)));
             let retry = self.ports.iter_mut().map(Port::retry).min().unwrap_or(Time::NEVER);
             unwritten.append(&mut output.entries);
             outbox.offer(unwritten);
@@ -194,7 +197,16 @@ impl Bench for LiveBench<'_> {
         let origin = reporter.clock.now();
         let outbox = Mailbox::default();
         let ((prompts, asked), is_over) = (mpsc::channel(), AtomicBool::new(false));
+        let (seeds, given) = mpsc::channel();
+        let setup = self.setup;
         std::thread::scope(|scope| {
+            scope.spawn(|| {
+                for seed in given {
+                    let give_up = || is_over.load(Ordering::Relaxed);
+                    let event = make_key(run_key_command, setup, &seed, reporter.clock.now(), &give_up);
+                    event.into_iter().for_each(|event| reporter.report_now(event));
+                }
+            });
             scope.spawn(|| {
                 for step in asked {
                     let event =
@@ -206,7 +218,8 @@ impl Bench for LiveBench<'_> {
             let pacer = scope.spawn(move || {
                 hurry(PACING_PRIORITY);
                 let mut unwritten = Vec::new();
-                if catch_unwind(AssertUnwindSafe(|| self.pace(case, origin, outbox, &mut unwritten, prompts))).is_err()
+                if catch_unwind(AssertUnwindSafe(|| self.pace(case, origin, outbox, &mut unwritten, prompts, seeds)))
+                    .is_err()
                 {
                     unwritten.extend(self.recover_from_panic(origin));
                 }

@@ -126,6 +126,7 @@ impl<'a> Accepted<'a> {
             Ok(Hold::Virtual(device)) => {
                 let mut bench = VirtualBench::new(setup, device, &interrupted);
                 bench.operator = ask_at_terminal;
+                bench.key_maker = bench::run_key_command;
                 campaign.run(Ok(&mut bench), agenda, listener)
             }
         };

@@ -12,12 +12,27 @@ pub const ECU_ID: u32 = 0xFDC5;
 pub const REQUEST: u32 = 0xEA00;
 pub const ACKNOWLEDGMENT: u32 = 0xE800;
 
+pub const UDS_SESSION: u8 = 0x10;
 pub const UDS_RESET: u8 = 0x11;
 pub const UDS_CLEAR: u8 = 0x14;
 pub const UDS_READ_DTCS: u8 = 0x19;
 pub const UDS_READ_IDENTIFIER: u8 = 0x22;
+pub const UDS_SECURITY: u8 = 0x27;
+/// With the bit that asks for no answer.
+pub const TESTER_PRESENT: [u8; 2] = [0x3E, 0x80];
+pub const DEFAULT_SESSION: u8 = 1;
+
 pub const UDS_NEGATIVE: u8 = 0x7F;
+pub const UDS_BAD_LENGTH: u8 = 0x13;
+pub const UDS_BUSY: u8 = 0x21;
+pub const UDS_LOCKED: u8 = 0x33;
+pub const UDS_WRONG_KEY: u8 = 0x35;
+pub const UDS_TOO_MANY_KEYS: u8 = 0x36;
+pub const UDS_DELAY_NOT_EXPIRED: u8 = 0x37;
 pub const UDS_PENDING: u8 = 0x78;
+pub const UDS_FUNCTION_NOT_IN_SESSION: u8 = 0x7E;
+pub const UDS_SERVICE_NOT_IN_SESSION: u8 = 0x7F;
+
 /// Added to a service's number in its positive reply.
 pub const UDS_POSITIVE: u8 = 0x40;
 pub const FAILED_NOW: u8 = 0x01;
@@ -158,7 +173,9 @@ impl Request {
     pub fn may_go_unanswered(&self) -> bool {
         match self {
             Request::J1939(pgn) => matches!(*pgn, DM3 | DM11),
-            Request::Uds(bytes) => matches!(bytes[..], [0x10 | UDS_RESET | 0x28 | 0x31 | 0x3E | 0x85, 0x80..=0xFF, ..]),
+            Request::Uds(bytes) => {
+                matches!(bytes[..], [UDS_SESSION | UDS_RESET | 0x28 | 0x31 | 0x3E | 0x85, 0x80..=0xFF, ..])
+            }
         }
     }
 }

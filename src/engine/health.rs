@@ -1,7 +1,7 @@
 //! Notices when the bench does not keep up: a stalled host, a restbus that does not reach the wire.
 
 use super::Output;
-use super::tester::Unsent;
+use super::tester_link::Unsent;
 use crate::can::{BusId, Id};
 use crate::plan::setup::Setup;
 use crate::recording::{Name, Trouble, TroubleKind};

@@ -2,16 +2,19 @@
 
 mod brakes;
 mod compose;
+mod exchange;
 mod health;
 mod nodes;
 mod relays;
 mod restbus;
 mod runner;
 mod second_senders;
+mod session;
 mod stage;
 mod steps;
 mod supplies;
 mod tester;
+mod tester_link;
 #[cfg(test)]
 mod tests;
 
@@ -27,7 +30,7 @@ use health::Health;
 use relays::Relays;
 pub use relays::describe_relays;
 use restbus::Restbus;
-pub use runner::{Bench, Operator, Record, answer, disk_trouble};
+pub use runner::{Bench, KeyMaker, Operator, Record, answer, disk_trouble, make_key};
 use second_senders::{Origin, SecondSenders};
 use stage::Stage;
 use steps::Activity;
@@ -53,10 +56,14 @@ pub enum Command {
     Prompt { step: usize },
 }
 
+/// For the lab's command to make a key of. Answered by `Key`, or by a lasting trouble.
+pub struct Seed(pub Vec<u8>);
+
 /// What the runner must carry out, and what it must record.
 #[derive(Default)]
 pub struct Output {
     pub commands: Vec<Command>,
+    pub seeds: Vec<Seed>,
     pub entries: Vec<Entry>,
 }
 
@@ -109,7 +116,7 @@ impl<'a> Engine<'a> {
             supplies: Supplies::new(setup),
             health: Health::new(setup),
             second_senders: SecondSenders::new(setup),
-            tester: Tester::new(&setup.diagnostics),
+            tester: Tester::new(setup),
             demand: Demand::new(setup),
             demanded_at: None,
             memory: case.look_back(),
@@ -136,10 +143,10 @@ impl<'a> Engine<'a> {
                 self.health.heard(time);
                 self.restbus.heard(time);
                 self.restbus.nodes.handle(time, *bus, frame, &mut self.output);
-                self.tester.handle(time, *bus, frame, &mut self.output);
+                self.tester.link.handle(time, *bus, frame, &mut self.output);
             }
             Event::Frame { bus, direction: Direction::Sent, frame } => {
-                self.tester.sent(*bus, frame.id);
+                self.tester.link.sent(*bus, frame.id);
                 self.restbus.nodes.sent(*bus, frame);
                 self.health.sent(*bus, frame.id, time, &mut self.output)
             }
@@ -154,6 +161,7 @@ impl<'a> Engine<'a> {
             event => {
                 self.relays.handle(event, time);
                 self.supplies.handle(event, time);
+                self.tester.handle(event);
             }
         }
         self.output.entries.push(entry);
@@ -193,7 +201,7 @@ impl<'a> Engine<'a> {
         if matches!(self.phase, Phase::Steps) {
             self.run_steps(now);
         }
-        self.tester.poll(now, &mut self.output);
+        self.tester.poll(now, &self.observer, &mut self.output);
         self.restbus.poll(now, &mut self.stage, &self.observer, &mut self.health, &mut self.output);
         if let Phase::Ending(limit) = self.phase
             && (now >= limit
@@ -219,7 +227,7 @@ impl<'a> Engine<'a> {
             .min(self.restbus.deadline())
             .min(self.restbus.nodes.deadline())
             .min(self.relays.deadline())
-            .min(self.tester.deadline());
+            .min(self.tester.link.deadline());
         (!matches!(self.phase, Phase::Done)).then_some(soonest)
     }
 

@@ -1,5 +1,6 @@
 //! Carries out the steps of a case, one after the other.
 
+use super::tester::Purpose;
 use super::{Command, Engine};
 use crate::can::diagnostics::{Answer, Request, UDS_RESET};
 use crate::judge::Evaluator;
@@ -78,6 +79,7 @@ impl Engine<'_> {
             Action::Voltage { supply, volts, rate } => {
                 self.supplies.set(*supply, *volts, *rate, now, &mut self.output);
                 not_before = now + self.supplies.ramp_time();
+                self.tester.ecu_may_restart(not_before);
             }
             Action::Manual { timeout, .. } => {
                 self.output.commands.push(Command::Prompt { step: self.step });
@@ -137,26 +139,23 @@ impl Engine<'_> {
     }
 
     fn answer(&mut self, request: &Request, optional: bool, now: Time) -> Progress {
-        let Some(answer) = self.tester.outcome(request, self.step_began, now, &self.observer) else {
+        let Some(conclusion) = self.tester.advance(now, &self.observer, &mut self.output) else {
             return Progress::Waiting;
         };
-        if let Some(frame) = self.tester.dropped(now).filter(|_| answer == Answer::Pending) {
+        if let Some(frame) = self.tester.link.dropped(now).filter(|_| conclusion.answer == Answer::Pending) {
             self.health.request_dropped(frame, now, &mut self.output);
             self.observe();
             if self.broken {
                 return Progress::Waiting;
             }
         }
-        if matches!(request, Request::Uds(bytes) if bytes.first() == Some(&UDS_RESET)) {
+        // The step's mark must not cover what the ECU said to the requests before the last.
+        self.step_began = conclusion.since;
+        let is_reset = matches!(request, Request::Uds(bytes) if bytes.first() == Some(&UDS_RESET));
+        if is_reset && conclusion.purpose == Purpose::Step {
             self.relays.ecu_restarts(now);
         }
-        match answer {
-            Answer::Pending if !optional && !request.may_go_unanswered() => {
-                Progress::Stopped(StopReason::AnswerTimeout)
-            }
-            Answer::Negative(code) if !optional => Progress::Stopped(StopReason::RequestRefused(code)),
-            _ => Progress::Done,
-        }
+        conclusion.obstacle(request).filter(|_| !optional).map_or(Progress::Done, Progress::Stopped)
     }
 
     fn effect(&mut self, action: &Action, now: Time) -> Progress {
@@ -220,6 +219,9 @@ impl Engine<'_> {
             self.stage.record(now, &mut self.output);
             self.stage.world.vehicle.pedal = value;
         }
+        if id == SignalId::IGNITION && self.observer.latest(id, now) != Some(value) {
+            self.tester.ecu_restarts(now);
+        }
         // The restbus stops before the ECU loses its power.
         self.restbus.set(id, value, now);
         if let Link::Relay(wire) = self.setup.signals[id].link {
@@ -234,6 +236,9 @@ impl Engine<'_> {
         }
         self.relays.fault(index, present, now, &mut self.output);
         self.supplies.fault(index, present, now, &mut self.output);
+        if self.setup.faults[index].relay.is_some() || self.setup.faults[index].supply.is_some() {
+            self.tester.ecu_may_restart(now);
+        }
         let shown = self.restbus.fault(index, present, now);
         if self.setup.faults[index].relay.is_some() { now } else { shown }
     }
@@ -249,6 +254,7 @@ impl Engine<'_> {
                 self.record_setting(id, 0.0, now);
             }
         }
+        self.tester.stop(now);
         self.restbus.reset(now);
         self.relays.release_all(now, &mut self.output);
         self.supplies.all_off(now, &mut self.output);

@@ -1,129 +1,266 @@
-//! The diagnostic tester: sends requests, and keeps the ECU's long replies flowing. The observer reads the replies.
+//! The diagnostic tester: carries out a step's request, after opening the session and unlocking the ECU if it must.
 
-use super::{Command, Output};
-use crate::can::diagnostics::{Answer, REQUEST, Request};
-use crate::can::j1939::{self, Transport};
-use crate::can::{BusId, Frame, FrameKind, Id, isotp};
+use super::exchange::Exchange;
+use super::session::{Preparation, Session};
+use super::tester_link::TesterLink;
+use super::{Output, Seed};
+use crate::can::diagnostics::*;
+use crate::can::parse_hex_bytes;
 use crate::judge::Observer;
-use crate::plan::setup::Diagnostics;
+use crate::plan::setup::{Security, Setup};
+use crate::recording::{Event, StopReason, Trouble, TroubleKind};
 use crate::units::Time;
 
-const ADDRESS_CLAIM: u32 = 0xEE00;
-/// The NAME of an off-board service tool (function 129) that cannot take another address.
-const NAME: u64 = 129 << 40;
-/// However often the ECU says "pending".
-const LONGEST_REQUEST: Time = Time::millis(60_000);
+/// An ECU may drop a request that follows "tester present" sooner than this.
+const AFTER_TESTER_PRESENT: Time = Time::millis(50);
+/// The runner ends the key command at its deadline. The engine waits this much longer to hear of that.
+const RUNNER_ALLOWANCE: Time = Time::millis(2000);
 
-pub(super) struct Tester<'a> {
-    access: &'a Diagnostics,
-    transport: Transport,
-    link: Option<isotp::Link>,
-    has_claimed: bool,
-    /// When a long UDS message was last under way.
-    busy_at: Time,
-    /// The frames of the latest exchange that have not been seen on the bus, oldest first.
-    unsent: Vec<Unsent>,
+/// What a request is for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Purpose {
+    Session(u8),
+    Seed,
+    Key,
+    Step,
 }
 
+/// How a step's request has ended. Unless the purpose is `Step`, it was never sent.
 #[derive(Clone, Copy)]
-pub(super) struct Unsent {
-    pub bus: BusId,
-    pub id: Id,
+pub(super) struct Conclusion {
+    pub purpose: Purpose,
+    /// `Pending` if none came.
+    pub answer: Answer,
+    /// The replies before this time belong to other requests.
     pub since: Time,
 }
 
+enum Stage {
+    Idle,
+    /// The next request is yet to be chosen and sent.
+    Choosing,
+    Asking(Purpose, Exchange),
+    /// The lab's command is at work on this seed, since this time.
+    AwaitingKey(Vec<u8>, Time),
+    HasKey(Vec<u8>),
+    Concluded(Conclusion),
+}
+
+pub(super) struct Tester<'a> {
+    setup: &'a Setup,
+    pub link: TesterLink<'a>,
+    session: Option<Session<'a>>,
+    /// The current step's.
+    request: Option<Request>,
+    stage: Stage,
+    /// The session dates from an earlier step, so the ECU may have left it unnoticed.
+    may_have_lapsed: bool,
+    /// When the last UDS exchange ended, or "tester present" was sent.
+    spoke_at: Time,
+    quiet_until: Time,
+}
+
+impl Conclusion {
+    /// Why a case that needs the answer cannot go on.
+    pub fn obstacle(self, request: &Request) -> Option<StopReason> {
+        match (self.purpose, self.answer) {
+            (Purpose::Step, Answer::Pending) if request.may_go_unanswered() => None,
+            (_, Answer::Positive) => None,
+            (Purpose::Step, Answer::Pending) => Some(StopReason::AnswerTimeout),
+            (Purpose::Step, Answer::Negative(code)) => Some(StopReason::RequestRefused(code)),
+            (Purpose::Session(_), Answer::Pending) => Some(StopReason::SessionUnanswered),
+            (Purpose::Session(_), Answer::Negative(code)) => Some(StopReason::SessionRefused(code)),
+            (Purpose::Seed | Purpose::Key, Answer::Pending) => Some(StopReason::UnlockUnanswered),
+            (Purpose::Seed | Purpose::Key, Answer::Negative(code)) => Some(StopReason::UnlockRefused(code)),
+        }
+    }
+}
+
 impl<'a> Tester<'a> {
-    pub fn new(access: &'a Diagnostics) -> Tester<'a> {
-        let link = access.uds.map(|uds| isotp::Link::new(uds.request, uds.padding));
+    pub fn new(setup: &'a Setup) -> Tester<'a> {
         Tester {
-            access,
-            transport: Transport::new(access.j1939.map(|j1939| j1939.tester)),
-            link,
-            has_claimed: false,
-            busy_at: Time::ZERO,
-            unsent: Vec::new(),
+            setup,
+            link: TesterLink::new(&setup.diagnostics),
+            session: setup.diagnostics.uds.as_ref().map(Session::new),
+            request: None,
+            stage: Stage::Idle,
+            may_have_lapsed: false,
+            spoke_at: Time::ZERO,
+            quiet_until: Time::ZERO,
         }
     }
 
-    fn send(&mut self, bus: BusId, frames: Vec<Frame>, now: Time, output: &mut Output) {
-        self.unsent.extend(frames.iter().map(|frame| Unsent { bus, id: frame.id, since: now }));
-        output.commands.extend(frames.into_iter().map(|frame| Command::Send { bus, frame }));
+    fn security(&self) -> Option<&'a Security> {
+        self.setup.diagnostics.uds.as_ref()?.security.as_ref()
     }
 
-    pub fn sent(&mut self, bus: BusId, id: Id) {
-        if let Some(position) = self.unsent.iter().position(|unsent| (unsent.bus, unsent.id) == (bus, id)) {
-            self.unsent.remove(position);
+    /// The ignition has been switched, or the ECU has been reset.
+    pub fn ecu_restarts(&mut self, now: Time) {
+        self.link.ecu_restarts();
+        self.session.iter_mut().for_each(|session| session.restart(now));
+    }
+
+    /// A relay or a supply has changed what the ECU gets.
+    pub fn ecu_may_restart(&mut self, now: Time) {
+        self.link.ecu_restarts();
+        if let Some(session) = &mut self.session {
+            session.doubt();
+            session.restarted = Some(now);
         }
     }
 
-    /// A frame of the latest exchange that is too old to be still on its way.
-    pub fn dropped(&self, now: Time) -> Option<Unsent> {
-        self.unsent.first().copied().filter(|unsent| now - unsent.since > super::TICK)
+    /// Gives up the request that is under way, and the session.
+    pub fn stop(&mut self, now: Time) {
+        self.stage = Stage::Idle;
+        self.ecu_restarts(now);
     }
 
     pub fn ask(&mut self, request: &Request, now: Time, output: &mut Output) {
-        self.unsent.clear();
-        let mut frames = Vec::new();
-        if let (Request::J1939(pgn), Some(access)) = (request, self.access.j1939) {
-            if !std::mem::replace(&mut self.has_claimed, true) {
-                self.transport.send(now, ADDRESS_CLAIM, j1939::GLOBAL, &NAME.to_le_bytes(), &mut frames);
-            }
-            frames.extend(Frame::new(
-                j1939::id(6, REQUEST, access.ecu, access.tester),
-                FrameKind::Classic,
-                &pgn.to_le_bytes()[..3],
-            ));
-            self.send(access.bus, frames, now, output);
-        } else if let (Request::Uds(bytes), Some(access), Some(link)) = (request, self.access.uds, &mut self.link) {
-            link.send(now, bytes, &mut frames);
-            self.send(access.bus, frames, now, output);
-        }
+        self.request = Some(request.clone());
+        self.may_have_lapsed = true;
+        self.stage = Stage::Choosing;
+        self.choose(now, output);
     }
 
-    pub fn handle(&mut self, time: Time, bus: BusId, frame: &Frame, output: &mut Output) {
-        let mut frames = Vec::new();
-        if let Some(link) =
-            self.link.as_mut().filter(|_| self.access.uds.is_some_and(|uds| uds.bus == bus && uds.response == frame.id))
+    /// Takes what the lab's command has made of a seed.
+    pub fn handle(&mut self, event: &Event) {
+        if let (Event::Key { seed, key, .. }, Stage::AwaitingKey(awaited, _)) = (event, &self.stage)
+            && parse_hex_bytes(seed).as_ref() == Some(awaited)
         {
-            link.handle(time, frame.data(), &mut frames);
-        } else if self.has_claimed
-            && self.access.j1939.is_some_and(|access| access.bus == bus)
-            && j1939::is_transport(frame.id)
-        {
-            self.transport.handle(time, frame, &mut frames);
-        }
-        self.send(bus, frames, time, output);
-    }
-
-    pub fn poll(&mut self, now: Time, output: &mut Output) {
-        if let Some(access) = self.access.j1939 {
-            let mut frames = Vec::new();
-            self.transport.poll(now, &mut frames);
-            self.send(access.bus, frames, now, output);
-        }
-        if let (Some(access), Some(link)) = (self.access.uds, &mut self.link) {
-            let mut frames = Vec::new();
-            link.poll(now, &mut frames);
-            self.busy_at = if link.is_busy(now) { now } else { self.busy_at };
-            self.send(access.bus, frames, now, output);
+            self.stage = Stage::HasKey(parse_hex_bytes(key).unwrap_or_default());
         }
     }
 
-    pub fn deadline(&self) -> Time {
-        self.link.as_ref().map_or(Time::NEVER, isotp::Link::deadline).min(self.transport.deadline())
+    fn send(&mut self, purpose: Purpose, request: Request, now: Time, output: &mut Output) {
+        let is_own = purpose != Purpose::Step;
+        self.may_have_lapsed &= !is_own;
+        self.stage = Stage::Asking(purpose, Exchange::start(request, is_own, now, &mut self.link, output));
     }
 
-    /// `None` while the answer may still come; then the answer, or `Pending` if none did.
-    pub fn outcome(&self, request: &Request, asked: Time, now: Time, observer: &Observer<'_>) -> Option<Answer> {
-        let answer = observer.replies.answer(request, asked, now);
-        let limit = match (request, answer) {
-            (_, Some((answer, _))) if answer != Answer::Pending => return Some(answer),
-            (Request::J1939(_), _) => asked + self.access.j1939?.timeout,
-            (Request::Uds(_), Some((_, pending))) => {
-                (pending.time + self.access.uds?.pending_timeout).max(self.busy_at + super::TICK)
-            }
-            (Request::Uds(_), None) => asked.max(self.busy_at) + self.access.uds?.timeout,
+    fn choose(&mut self, now: Time, output: &mut Output) {
+        let Some(request) = self.request.clone() else { return };
+        let (Request::Uds(bytes), Some(session)) = (&request, &self.session) else {
+            return self.send(Purpose::Step, request, now, output);
         };
-        (now >= limit.min(asked + LONGEST_REQUEST)).then_some(Answer::Pending)
+        // An ECU that has agreed to a reset may still answer for a moment, and then forget what it has said.
+        let is_starting = session.restarted.is_some_and(|time| now < time + self.setup.declared.startup());
+        match session.next(bytes.first().copied()) {
+            _ if now < self.quiet_until => {}
+            None => self.send(Purpose::Step, request, now, output),
+            Some(_) if is_starting => {}
+            Some(Preparation::Session(number)) => {
+                self.send(Purpose::Session(number), Request::Uds(vec![UDS_SESSION, number]), now, output)
+            }
+            Some(Preparation::Unlock(level)) => {
+                self.send(Purpose::Seed, Request::Uds(vec![UDS_SECURITY, level]), now, output)
+            }
+        }
     }
+
+    /// Takes the request as far as it can go now.
+    pub fn advance(&mut self, now: Time, observer: &Observer<'_>, output: &mut Output) -> Option<Conclusion> {
+        self.stage = match std::mem::replace(&mut self.stage, Stage::Idle) {
+            Stage::Asking(purpose, mut exchange) => match exchange.poll(now, observer, &mut self.link, output) {
+                None => Stage::Asking(purpose, exchange),
+                Some((answer, _)) if purpose == Purpose::Step => self.after_step(&exchange, answer, now),
+                Some((answer, reply)) => self.after_preparation(purpose, &exchange, (answer, reply), now, output),
+            },
+            other => other,
+        };
+        match (&self.stage, self.security()) {
+            (Stage::Choosing, _) => self.choose(now, output),
+            (Stage::HasKey(key), Some(security)) if now >= self.quiet_until => {
+                let request = [&[UDS_SECURITY, security.level + 1], &key[..]].concat();
+                self.send(Purpose::Key, Request::Uds(request), now, output);
+            }
+            (Stage::AwaitingKey(_, since), Some(security)) if now >= *since + security.timeout + RUNNER_ALLOWANCE => {
+                let cause = format!("`{}` gave no key in {}", security.command[0], security.timeout);
+                self.stage = key_trouble(*since, cause, now, output);
+            }
+            (Stage::Concluded(conclusion), _) => return Some(*conclusion),
+            _ => {}
+        }
+        None
+    }
+
+    fn after_step(&mut self, exchange: &Exchange, answer: Answer, now: Time) -> Stage {
+        let concluded = Stage::Concluded(Conclusion { purpose: Purpose::Step, answer, since: exchange.asked });
+        let (Request::Uds(request), Some(session)) = (&exchange.request, &mut self.session) else { return concluded };
+        self.spoke_at = now;
+        let service = request.first().copied();
+        match answer {
+            Answer::Negative(UDS_LOCKED | UDS_FUNCTION_NOT_IN_SESSION | UDS_SERVICE_NOT_IN_SESSION)
+                if self.may_have_lapsed
+                    && session.is_managed()
+                    && !matches!(service, Some(UDS_SESSION | UDS_SECURITY)) =>
+            {
+                session.doubt();
+                self.may_have_lapsed = false;
+                return Stage::Choosing;
+            }
+            Answer::Negative(_) => {}
+            _ if service == Some(UDS_RESET) => self.ecu_restarts(now),
+            Answer::Pending if !exchange.request.may_go_unanswered() => session.doubt(),
+            _ => session.follow(request),
+        }
+        concluded
+    }
+
+    fn after_preparation(
+        &mut self,
+        purpose: Purpose,
+        exchange: &Exchange,
+        (answer, reply): (Answer, Option<&Reply>),
+        now: Time,
+        output: &mut Output,
+    ) -> Stage {
+        let (startup, security) = (self.setup.declared.startup(), self.security());
+        let Some(session) = &mut self.session else { return Stage::Idle };
+        self.spoke_at = now;
+        let was_starting = session.restarted.is_some_and(|time| exchange.began < time + startup * 2);
+        match (purpose, answer, reply) {
+            (Purpose::Session(number), Answer::Positive, _) => session.opened(number),
+            (Purpose::Seed, Answer::Positive, Some(Reply::Uds(reply))) => {
+                let seed = reply.get(2..).unwrap_or_default();
+                // A seed of zeros says that the ECU is unlocked already.
+                if seed.iter().any(|byte| *byte != 0) {
+                    output.seeds.push(Seed(seed.to_vec()));
+                    return Stage::AwaitingKey(seed.to_vec(), now);
+                }
+                session.unlocked();
+            }
+            (Purpose::Key, Answer::Positive, _) => session.unlocked(),
+            (Purpose::Key, Answer::Negative(code @ (UDS_BAD_LENGTH | UDS_WRONG_KEY | UDS_TOO_MANY_KEYS)), _) => {
+                let program = security.map_or("", |security| &security.command[0]);
+                let cause = format!("the ECU refused the key that `{program}` gave, with code 0x{code:02X}");
+                return key_trouble(exchange.began, cause, now, output);
+            }
+            // Diagnostics often start later than the ECU's other work.
+            (Purpose::Session(_) | Purpose::Seed, Answer::Pending, _) if was_starting => {}
+            _ => {
+                session.doubt();
+                return Stage::Concluded(Conclusion { purpose, answer, since: now });
+            }
+        }
+        Stage::Choosing
+    }
+
+    pub fn poll(&mut self, now: Time, observer: &Observer<'_>, output: &mut Output) {
+        self.advance(now, observer, output);
+        self.link.poll(now, output);
+        let is_asking =
+            matches!(&self.stage, Stage::Asking(_, exchange) if matches!(exchange.request, Request::Uds(_)));
+        let period = self.session.as_ref().and_then(Session::keep_alive).filter(|_| !is_asking);
+        if period.is_some_and(|period| now >= self.spoke_at + period) && self.link.tell(&TESTER_PRESENT, now, output) {
+            self.spoke_at = now;
+            // With a shorter period than the pause, no request would ever get its turn.
+            self.quiet_until = now + period.map_or(Time::ZERO, |period| period.min(AFTER_TESTER_PRESENT));
+        }
+    }
+}
+
+/// The key is the lab's work, so the ECU is not to blame.
+fn key_trouble(since: Time, cause: String, now: Time, output: &mut Output) -> Stage {
+    output.entries.push(Trouble::lasting(&Security::DEVICE.into(), TroubleKind::Device, since, cause).at(now));
+    Stage::Idle
 }

@@ -212,6 +212,7 @@ impl<'a> Observer<'a> {
             Event::Frame { .. }
             | Event::Start { .. }
             | Event::Step { .. }
+            | Event::Key { .. }
             | Event::SupplyReading { .. }
             | Event::DemandApplied { .. } => {}
         }

@@ -24,13 +24,13 @@ pub struct Replies<'a> {
 
 impl<'a> Replies<'a> {
     pub fn new(access: &'a Diagnostics) -> Replies<'a> {
-        let link = access.uds.map(|uds| isotp::Link::new(uds.request, uds.padding));
+        let link = access.uds.as_ref().map(|uds| isotp::Link::new(uds.link));
         Replies { access, transport: Transport::new(None), link, heard: Vec::new(), accepts_spare_bytes: true }
     }
 
     /// Gives the reply that a received frame completes.
     pub fn listen(&mut self, time: Time, bus: BusId, frame: &Frame) -> Option<&Reply> {
-        let (began, reply) = if self.access.uds.is_some_and(|uds| uds.bus == bus && uds.response == frame.id) {
+        let (began, reply) = if self.access.uds.as_ref().is_some_and(|uds| uds.bus == bus && uds.response == frame.id) {
             self.link
                 .as_mut()?
                 .handle(time, frame.data(), &mut Vec::new())

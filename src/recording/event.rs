@@ -100,6 +100,12 @@ pub enum Event {
         text: String,
         answer: bool,
     },
+    /// What the lab's command has made of the ECU's seed, both in hex.
+    Key {
+        since: Time,
+        seed: String,
+        key: String,
+    },
     /// Bit 0 is input 1.
     Inputs {
         board: Name,
@@ -185,6 +191,7 @@ impl Entry {
         if let Event::Mark { since, .. }
         | Event::Inputs { since, .. }
         | Event::Manual { since, .. }
+        | Event::Key { since, .. }
         | Event::World { since, .. }
         | Event::Trouble(Trouble { since, .. }) = &mut self.event
         {

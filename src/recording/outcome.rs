@@ -34,6 +34,10 @@ pub enum StopReason {
     AnswerTimeout,
     /// With the ECU's negative response code.
     RequestRefused(u8),
+    SessionUnanswered,
+    SessionRefused(u8),
+    UnlockUnanswered,
+    UnlockRefused(u8),
 }
 
 impl fmt::Display for StopReason {
@@ -46,6 +50,10 @@ impl fmt::Display for StopReason {
             StopReason::OperatorTimeout => f.write_str("the operator did not answer in time"),
             StopReason::AnswerTimeout => f.write_str("the ECU gave no whole answer in time"),
             StopReason::RequestRefused(code) => write!(f, "the ECU refused, with code 0x{code:02X}"),
+            StopReason::SessionUnanswered => f.write_str("the ECU did not answer the request for the session"),
+            StopReason::SessionRefused(code) => write!(f, "the ECU refused the session, with code 0x{code:02X}"),
+            StopReason::UnlockUnanswered => f.write_str("the ECU did not answer the request for security access"),
+            StopReason::UnlockRefused(code) => write!(f, "the ECU refused security access, with code 0x{code:02X}"),
         }
     }
 }

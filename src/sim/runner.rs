@@ -6,7 +6,7 @@ use std::error::Error;
 use super::device::Device;
 use super::layer::Layer;
 use crate::can::{BusId, Frame};
-use crate::engine::{Bench, Command, Engine, Operator, Record, answer, disk_trouble};
+use crate::engine::{Bench, Command, Engine, KeyMaker, Operator, Record, answer, disk_trouble, make_key};
 use crate::plan::sequence::Case;
 use crate::plan::setup::{BoardId, Setup};
 use crate::recording::{Direction, Entry, Event, Trouble, TroubleKind};
@@ -41,6 +41,8 @@ pub struct VirtualBench<'a, L = ()> {
     interrupted: &'a dyn Fn() -> bool,
     /// Virtual time stands still while they are asked.
     pub operator: Operator,
+    /// And while a key is made.
+    pub key_maker: KeyMaker,
     /// The device's number for each bus and each board of the setup.
     device_buses: ById<BusId, Option<usize>>,
     device_boards: ById<BoardId, Option<usize>>,
@@ -81,6 +83,7 @@ impl<'a, L: Layer> VirtualBench<'a, L> {
             layer,
             interrupted,
             operator: |_, _, _| None,
+            key_maker: |_, _, _| Err("this bench runs no commands".into()),
             energised: vec![0; board_count],
             settled: vec![Time::ZERO; board_count],
             now: Time::ZERO,
@@ -275,6 +278,10 @@ impl<L: Layer> Bench for VirtualBench<'_, L> {
             }
             let output = engine.poll(now);
             output.commands.drain(..).for_each(|command| self.give(command, case));
+            for seed in output.seeds.drain(..) {
+                let key = make_key(self.key_maker, setup, &seed, self.now, self.interrupted);
+                key.into_iter().for_each(|event| self.report_after(Time::ZERO, event));
+            }
             let written = output.entries.drain(..).try_for_each(|entry| record.append(&entry));
             if let Err(error) = written
                 && !std::mem::replace(&mut has_told_of_the_disk, true)

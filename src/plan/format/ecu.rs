@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::bus::{BUS, BYTES, OBJECT_LIST, SIGNAL, SOURCE_ADDRESSES};
+use super::bus::{BUS, OBJECT_LIST, SIGNAL, SOURCE_ADDRESSES};
 use super::fault::BUS_FAULT;
 use super::layout::Rule::*;
 use super::layout::Shape::*;
@@ -11,7 +11,7 @@ use super::layout::{
 };
 use super::node::VIN;
 use super::step::{DATA_IDENTIFIERS, STEPS};
-use crate::can::Id;
+use super::uds::{BUSY_TIMEOUT, UDS};
 use crate::can::diagnostics::{ECU_ID, SOFTWARE_ID};
 use crate::regulation::{Brakes, Category, Edition, Suspension};
 use crate::units::Dimension;
@@ -29,7 +29,6 @@ pub const SWITCHES: [(&str, bool); 2] = [("momentary", false), ("latching", true
 pub const J1939_IDENTIFICATIONS: [(&str, u32); 2] = [("software", SOFTWARE_ID), ("ecu", ECU_ID)];
 pub const LEVELS: RangeInclusive<i128> = 1..=99;
 pub const SEEDS: RangeInclusive<i128> = 0..=u64::MAX as i128;
-pub const CAN_IDS: RangeInclusive<i128> = 0..=Id::EXTENDED_MASK as i128;
 pub const REPLY_FIELDS: RangeInclusive<i128> = 1..=255;
 
 const LENGTH: Shape = Quantity(Dimension::LENGTH);
@@ -170,23 +169,9 @@ const J1939_KEYS: &[Key] = &[
     required("ecu_address", Integer(SOURCE_ADDRESSES), "The ECU's source address."),
     optional("tester_address", Integer(SOURCE_ADDRESSES), "The rig's source address. Default: 0xF9."),
     optional("timeout", TIME, "How long a whole reply may take. Default: 3 s."),
+    BUSY_TIMEOUT,
 ];
 pub const J1939: Layout = Layout::new("j1939", &[J1939_KEYS]);
-
-const UDS_KEYS: &[Key] = &[
-    required("bus", Text, "The name of the bus."),
-    required("request_id", Integer(CAN_IDS), "The CAN id of requests to the ECU."),
-    required("response_id", Integer(CAN_IDS), "The CAN id of the ECU's replies."),
-    optional("extended", Boolean, "Whether the ids have 29 bits. Default: true for an id above 0x7FF."),
-    optional("padding", Integer(BYTES), "The byte that fills the rest of a frame. Default: 0xCC."),
-    optional("timeout", TIME, "How long the ECU may take to reply (P2). Default: 1 s."),
-    optional("pending_timeout", TIME, "How long the ECU may take after \"response pending\" (P2*). Default: 5.5 s."),
-];
-const STANDARD_ID: Shape = Integer(0..=Id::STANDARD_MASK as i128);
-pub const UDS: Layout = Layout::new("uds", &[UDS_KEYS]).with_rules(&[If(
-    &Is("extended", Exactly(false)),
-    &[Fits("request_id", STANDARD_ID), Fits("response_id", STANDARD_ID)],
-)]);
 
 const IDENTIFIER_KEYS: &[Key] = &[
     optional("j1939", Choice(&J1939_IDENTIFICATIONS), "The J1939 identification message that holds the value."),

@@ -18,6 +18,7 @@ pub mod rig;
 pub mod self_test;
 pub mod sequence;
 pub mod step;
+pub mod uds;
 
 pub use layout::{Actions, Drivers, Key, Layout, Rule, Shape, names};
 

@@ -44,13 +44,14 @@ impl Setup {
         for (bus, port) in self.ports.with_ids().filter(|_| self.ports.len() == self.buses.list.len()) {
             let mut sent =
                 self.restbus.iter().filter(|sent| sent.address.bus == bus).map(|sent| self.buses.message(sent.address));
+            let uds = self.diagnostics.uds.as_ref().filter(|uds| uds.bus == bus && uds.link.kind != FrameKind::Classic);
             let fd = sent.find(|message| matches!(message.kind, FrameKind::Fd { .. }));
-            if let (CanDriver::Socketcand, Some(message)) = (&port.driver, fd) {
-                table_of(&port.device)
-                    .refuse(format!("`{}` is a CAN FD message", message.name), "socketcand has no CAN FD");
-            } else if let (CanDriver::Slcan { data_bitrate: None, .. }, Some(message)) = (&port.driver, fd) {
-                table_of(&port.device)
-                    .refuse(format!("`{}` is a CAN FD message", message.name), "set the adapter's `data_bitrate`");
+            let fd = fd.map(|message| format!("`{}` is a CAN FD message", message.name));
+            let fd = fd.or(uds.map(|_| "`[diagnostics.uds]` has `fd = true`".to_owned()));
+            if let (CanDriver::Socketcand, Some(cause)) = (&port.driver, &fd) {
+                table_of(&port.device).refuse(cause, "socketcand has no CAN FD");
+            } else if let (CanDriver::Slcan { data_bitrate: None, .. }, Some(cause)) = (&port.driver, fd) {
+                table_of(&port.device).refuse(cause, "set the adapter's `data_bitrate`");
             }
         }
     }

@@ -1,12 +1,11 @@
 //! The `[diagnostics]`, `[identification]` and `[unit.NAME]` tables of the ECU file.
 
 use super::Buses;
+use super::uds::{USUAL_BUSY_TIMEOUT, UdsAccess};
+use crate::can::BusId;
 use crate::can::diagnostics::{Request, UDS_READ_IDENTIFIER};
-use crate::can::{BusId, Id};
-use crate::plan::format::bus::{BYTES, SOURCE_ADDRESSES};
-use crate::plan::format::ecu::{
-    CAN_IDS, COMPONENT, DIAGNOSTICS, IDENTIFIER, J1939, J1939_IDENTIFICATIONS, REPLY_FIELDS, UDS,
-};
+use crate::plan::format::bus::SOURCE_ADDRESSES;
+use crate::plan::format::ecu::{COMPONENT, DIAGNOSTICS, IDENTIFIER, J1939, J1939_IDENTIFICATIONS, REPLY_FIELDS};
 use crate::plan::format::step::DATA_IDENTIFIERS;
 use crate::plan::input::{Node, Table};
 use crate::units::Time;
@@ -18,17 +17,7 @@ pub struct J1939Access {
     pub tester: u8,
     /// How long a whole reply may take.
     pub timeout: Time,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct UdsAccess {
-    pub bus: BusId,
-    pub request: Id,
-    pub response: Id,
-    pub padding: u8,
-    /// P2 and P2*.
-    pub timeout: Time,
-    pub pending_timeout: Time,
+    pub busy_timeout: Time,
 }
 
 /// One item of the identification (III 3.3.5), and how to read it.
@@ -70,25 +59,9 @@ fn j1939(node: &Node, buses: &Buses) -> Option<J1939Access> {
         return node.fail("the tester and the ECU have the same address", "");
     }
     // Long enough for a DM1 that only comes by itself, once a second, and then in several packets.
-    Some(J1939Access { bus: bus?, ecu, tester, timeout: table.time("timeout").unwrap_or(Time::millis(3000)) })
-}
-
-fn uds(node: &Node, buses: &Buses) -> Option<UdsAccess> {
-    let table = node.table(&UDS)?;
-    let [request, response] = ["request_id", "response_id"].map(|key| {
-        let node = table.need(key)?;
-        let number = node.integer(CAN_IDS)?;
-        Id::checked(number, table.flag("extended").unwrap_or(number > Id::STANDARD_MASK))
-            .or_else(|| node.fail("this id needs 29 bits", ""))
-    });
-    Some(UdsAccess {
-        bus: bus_of(&table, buses)?,
-        request: request?,
-        response: response?,
-        padding: table.integer("padding", BYTES).unwrap_or(0xCC),
-        timeout: table.time("timeout").unwrap_or(Time::millis(1000)),
-        pending_timeout: table.time("pending_timeout").unwrap_or(Time::millis(5500)),
-    })
+    let timeout = table.time("timeout").unwrap_or(Time::millis(3000));
+    let busy_timeout = table.time("busy_timeout").unwrap_or(USUAL_BUSY_TIMEOUT);
+    Some(J1939Access { bus: bus?, ecu, tester, timeout, busy_timeout })
 }
 
 pub fn read_identifier(node: &Node) -> Option<Request> {
@@ -120,7 +93,7 @@ impl Diagnostics {
         };
         Diagnostics {
             j1939: get("j1939").and_then(|node| j1939(node, buses)),
-            uds: get("uds").and_then(|node| uds(node, buses)),
+            uds: get("uds").and_then(|node| UdsAccess::read(node, buses)),
             identification: ecu.entries("identification").iter().filter_map(identifier).collect(),
         }
     }

@@ -31,6 +31,7 @@ mod self_test;
 mod senders;
 mod signals;
 mod supply;
+mod uds;
 mod wiring;
 
 use std::sync::Arc;
@@ -56,6 +57,7 @@ pub use restbus::{Feed, Transmission};
 pub use self_test::{Loop, SelfTestWiring};
 pub use signals::{Kind, Link, Role, Signal, Signals, TARGET_FIELDS, target_traits};
 pub use supply::{Supply, SupplyId};
+pub use uds::{Security, UdsAccess};
 
 use super::concept;
 use super::expr::Expr;

@@ -74,7 +74,8 @@ impl Memory<'_> {
 
 impl Service {
     pub fn new() -> Service {
-        let (transport, link) = (Transport::new(Some(ADDRESS)), isotp::Link::new(UDS_REPLIES, 0xAA));
+        let (transport, link) =
+            (Transport::new(Some(ADDRESS)), isotp::Link::new(isotp::Settings::classic(UDS_REPLIES, 0xAA)));
         Service { transport, link, announced: (Vec::new(), Time::ZERO), cleared_at: None, wants_reset: false }
     }
 
