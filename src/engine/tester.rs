@@ -253,7 +253,7 @@ impl<'a> Tester<'a> {
         let period = self.session.as_ref().and_then(Session::keep_alive).filter(|_| !is_asking);
         if period.is_some_and(|period| now >= self.spoke_at + period) && self.link.tell(&TESTER_PRESENT, now, output) {
             self.spoke_at = now;
-            // With a shorter period than the pause, no request would ever get its turn.
+            // A pause longer than the period would never end.
             self.quiet_until = now + period.map_or(Time::ZERO, |period| period.min(AFTER_TESTER_PRESENT));
         }
     }

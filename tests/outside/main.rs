@@ -12,6 +12,7 @@ mod logs;
 mod mdf;
 mod nightly;
 mod peers;
+mod production;
 mod schemas;
 mod self_test;
 mod socketcan;
@@ -84,6 +85,7 @@ fn main() {
         ("nightly", nightly::TESTS),
         ("evidence", evidence::TESTS),
         ("diagnostics", diagnostics::TESTS),
+        ("production", production::TESTS),
         ("socketcan", socketcan::TESTS),
     ];
     let trials = groups.into_iter().flat_map(|(group, tests)| tests.iter().map(move |test| (group, *test))).map(

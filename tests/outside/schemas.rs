@@ -40,7 +40,7 @@ fn they_accept_our_files() {
         |folder: PathBuf| folder.read_dir().unwrap().map(|file| file.unwrap().path()).filter(|path| path.is_file());
     let sequences = all_in(lab.path("sequences")).chain(all_in(lab.path("sequences/common")));
     let editions = all_in(crate::common::project().join("src/regulation/editions"));
-    let ecus = ["rigs/ars408", "rigs/reference", "lab", "coach", "codec", "track", "track-cases"];
+    let ecus = ["rigs/ars408", "rigs/reference", "lab", "coach", "codec", "truck", "track", "track-cases"];
     for (format, files) in [
         ("rig", paths(&[SIMULATED, EXAMPLE, "lab/rig.toml", "coach/rig.toml"])),
         ("ecu", ecus.iter().map(|folder| lab.path(folder).join("ecu.toml")).collect()),

@@ -46,6 +46,7 @@ impl NodeReader<'_> {
             let table = node.unchecked_table();
             if !self.settings(bus).database.j1939 {
                 table.forbid(&names(NODES_OF_A_BUS), "needs a J1939 bus: set `j1939 = true`");
+                self.check_unstated_fd(bus, key);
                 continue;
             }
             let mut nodes = self.of_bus(bus, key, &table);
@@ -189,6 +190,23 @@ impl NodeReader<'_> {
             let is_its_source = place.bus == bus && message.id.extended && j1939::source(message.id) == address;
             is_its_source.then(|| format!("the source of `{}`, a message that it receives", message.name))
         })
+    }
+
+    /// J1939 diagnostics suggest a J1939 bus whose DBC does not say so.
+    fn check_unstated_fd(&self, bus: BusId, key: &Node) {
+        if self.buses.from_logs || self.diagnostics.j1939.is_none_or(|access| access.bus != bus) {
+            return;
+        }
+        let sent = self.restbus.iter().filter(|sent| sent.address.bus == bus);
+        let is_fd_by_length = |message: &&Message| {
+            message.id.extended && message.kind != FrameKind::Classic && !message.hints.is_stated_fd
+        };
+        if let Some(message) = sent.map(|sent| self.buses.message(sent.address)).find(is_fd_by_length) {
+            key.warn(
+                format!("`{}` goes out as CAN FD, only because it has {} bytes", message.name, message.length),
+                "set `j1939 = true` to send it in packets, or give the message `frame = \"fd-brs\"`",
+            );
+        }
     }
 
     /// A node has one broadcast under way at a time, and J1939 sets the pace of its packets.

@@ -60,6 +60,7 @@ pub fn apply(settings: &Table<'_>, database: &mut Database, index: usize, usage:
     let (kind, data) = (settings.get("frame"), settings.get("data"));
     let length_before = message.length;
     message.kind = kind.and_then(|kind| kind.choice("kind of frame", &FRAME_KINDS)).unwrap_or(message.kind);
+    message.hints.is_stated_fd |= kind.is_some() && message.kind != FrameKind::Classic;
     if let Some(payloads) = data.and_then(|node| read_data(node, message)) {
         message.length = payloads[0].len();
         usage.payloads = payloads;
