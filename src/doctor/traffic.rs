@@ -155,12 +155,13 @@ fn differences(setup: &Setup, address: MessageAddress, heard: &Heard) -> Vec<Tra
     found
 }
 
-/// The messages that a running ECU never leaves out.
+/// The messages that a running ECU never leaves out. The id of a multi-packet message is on no frame.
 fn expected_messages(setup: &Setup) -> impl Iterator<Item = MessageAddress> {
-    setup.signals.iter().filter_map(|(_, signal)| match &signal.link {
+    let messages = setup.signals.iter().filter_map(|(_, signal)| match &signal.link {
         Link::Received(binding) if binding.silence.is_none() => Some(binding.address.message),
         _ => None,
-    })
+    });
+    messages.filter(|address| !setup.buses.message(*address).is_multi_packet())
 }
 
 /// A line of SLCAN has ten bits to a character.
