@@ -3,14 +3,14 @@
 use std::fmt;
 use std::str::FromStr;
 
+pub use super::j1939::{ACKNOWLEDGMENT, REQUEST};
+
 pub const DM1: u32 = 0xFECA;
 pub const DM2: u32 = 0xFECB;
 pub const DM3: u32 = 0xFECC;
 pub const DM11: u32 = 0xFED3;
 pub const SOFTWARE_ID: u32 = 0xFEDA;
 pub const ECU_ID: u32 = 0xFDC5;
-pub const REQUEST: u32 = 0xEA00;
-pub const ACKNOWLEDGMENT: u32 = 0xE800;
 
 pub const UDS_SESSION: u8 = 0x10;
 pub const UDS_RESET: u8 = 0x11;
@@ -166,6 +166,14 @@ impl Request {
                 _ => None,
             },
             _ => None,
+        }
+    }
+
+    /// Whether one reply could be taken for the answer to both.
+    pub fn resembles(&self, other: &Request) -> bool {
+        match (self, other) {
+            (Request::Uds(own), Request::Uds(theirs)) => own.first() == theirs.first(),
+            _ => self == other,
         }
     }
 

@@ -58,6 +58,9 @@ pub(super) struct Tester<'a> {
     /// When the last UDS exchange ended, or "tester present" was sent.
     spoke_at: Time,
     quiet_until: Time,
+    /// When the last step's request ended, and the earliest time for the current one.
+    concluded_at: Time,
+    not_before: Time,
 }
 
 impl Conclusion {
@@ -87,6 +90,8 @@ impl<'a> Tester<'a> {
             may_have_lapsed: false,
             spoke_at: Time::ZERO,
             quiet_until: Time::ZERO,
+            concluded_at: Time::ZERO,
+            not_before: Time::ZERO,
         }
     }
 
@@ -116,9 +121,11 @@ impl<'a> Tester<'a> {
     }
 
     pub fn ask(&mut self, request: &Request, now: Time, output: &mut Output) {
-        self.request = Some(request.clone());
+        // In virtual time the last step's reply can have this very time, and would count as the answer.
+        let may_be_confused = self.request.replace(request.clone()).is_some_and(|last| last.resembles(request));
         self.may_have_lapsed = true;
         self.stage = Stage::Choosing;
+        self.not_before = if may_be_confused { self.concluded_at + Time::TICK } else { now };
         self.choose(now, output);
     }
 
@@ -138,7 +145,7 @@ impl<'a> Tester<'a> {
     }
 
     fn choose(&mut self, now: Time, output: &mut Output) {
-        let Some(request) = self.request.clone() else { return };
+        let Some(request) = self.request.clone().filter(|_| now >= self.not_before) else { return };
         let (Request::Uds(bytes), Some(session)) = (&request, &self.session) else {
             return self.send(Purpose::Step, request, now, output);
         };
@@ -184,6 +191,7 @@ impl<'a> Tester<'a> {
     }
 
     fn after_step(&mut self, exchange: &Exchange, answer: Answer, now: Time) -> Stage {
+        self.concluded_at = now;
         let concluded = Stage::Concluded(Conclusion { purpose: Purpose::Step, answer, since: exchange.asked });
         let (Request::Uds(request), Some(session)) = (&exchange.request, &mut self.session) else { return concluded };
         self.spoke_at = now;

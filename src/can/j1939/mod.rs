@@ -5,7 +5,7 @@ mod reassembly;
 mod transport;
 mod trouble;
 
-pub use network::{ADDRESS_CLAIM, BUSY, NodeName, PgnRequest, VEHICLE_ID, is_protocol};
+pub use network::{ACKNOWLEDGMENT, ADDRESS_CLAIM, BUSY, NodeName, PgnRequest, REQUEST, VEHICLE_ID, is_protocol};
 pub use reassembly::{Breakage, Broken, Reassembler};
 pub use transport::{LARGEST, Parcel, Transport, broadcast_time};
 pub use trouble::{Code, Trouble};

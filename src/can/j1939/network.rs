@@ -1,9 +1,10 @@
 //! What every J1939 node says and understands: address claims, requests and acknowledgments.
 
 use super::{GLOBAL, destination, id, is_transport, pgn, source};
-use crate::can::diagnostics::{ACKNOWLEDGMENT, REQUEST};
 use crate::can::{Field, Frame, Id};
 
+pub const ACKNOWLEDGMENT: u32 = 0xE800;
+pub const REQUEST: u32 = 0xEA00;
 pub const ADDRESS_CLAIM: u32 = 0xEE00;
 pub const VEHICLE_ID: u32 = 0xFEEC;
 /// The first byte of an acknowledgment.
