@@ -62,7 +62,7 @@ enum Command {
     #[command(after_help = examples!("merge shard1 shard2 --out nightly"))]
     Merge(regression::MergeArguments),
     /// Serve the reference bench in real time, on pseudo-terminals or SocketCAN
-    #[command(after_help = examples!("sim --dir bench", "sim --dir bench --socketcan vcan0,vcan1 --defect late-lamp"))]
+    #[command(after_help = examples!("sim --dir bench", "sim --dir bench --adapter canable2 --supply e3631a --misbehave stall,on=vehicle,every=5s", "sim --dir bench --socketcan vcan0,vcan1 --defect late-lamp"))]
     Sim(sim::Arguments),
     /// Start a lab's folder. Never overwrites
     #[command(after_help = examples!("init lab", "init lab --dbc vehicle.dbc --node Adas", "init lab --dbc vehicle.dbc --node Adas --log vehicle=drive.log"))]

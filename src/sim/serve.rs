@@ -17,8 +17,10 @@ use crate::units::Time;
 
 const JOURNAL: &str = "journal.jsonl";
 const LONGEST_SLEEP: Time = Time::millis(50);
-/// The stand-ins keep their own times exactly, and pass bytes to the host in steps of about a USB frame.
-const SHORTEST_SLEEP: Time = Time::micros(500);
+/// The stand-ins keep their own times exactly, and pass bytes to the host in steps of up to one USB frame.
+const SHORTEST_SLEEP: Time = Time::millis(1);
+/// A round that ends this much too late is noted, because the delay is the host's and not a device's.
+const NOTED_LATENESS: Time = Time::millis(10);
 
 const IGNITION_RELAY: u64 = 1 << 0;
 /// Relay 9 joins the two wires of the sensor bus.
@@ -98,7 +100,8 @@ impl<'a> Bench<'a> {
         Ok((Bench { folder: site.folder, ecu, buses, board, contacts: 0, supply }, text))
     }
 
-    fn sleep(&self, now: Time) {
+    /// Gives the time up to which it meant to sleep.
+    fn sleep(&self, now: Time) -> Time {
         let supply = self.supply.iter().map(|supply| supply.deadline(now));
         let devices = self.buses.iter().map(ServedBus::deadline).chain(supply).fold(self.board.deadline(), Time::min);
         let sleep = (self.ecu.deadline() - now).min((devices - now).clamp(SHORTEST_SLEEP, LONGEST_SLEEP));
@@ -110,6 +113,7 @@ impl<'a> Bench<'a> {
             Some(sleep.as_duration().into()),
             None,
         );
+        now + sleep
     }
 
     fn work(&mut self, now: Time) -> io::Result<()> {
@@ -189,9 +193,14 @@ pub fn serve(
     fs::write(folder.join("rig.toml.new"), text)?;
     fs::rename(folder.join("rig.toml.new"), folder.join("rig.toml"))?;
     ready(&folder.join("rig.toml"));
+    let mut planned = Time::from(started.elapsed());
     while !stop() {
         bench.work(started.elapsed().into())?;
-        bench.sleep(started.elapsed().into());
+        let now = Time::from(started.elapsed());
+        if now - planned > NOTED_LATENESS {
+            site.journal.note(now, "host", "late", (now - planned).as_seconds().into());
+        }
+        planned = bench.sleep(now);
     }
     Ok(())
 }

@@ -185,7 +185,9 @@ impl Bus {
         if let Some(attempt) = self.attempt.take_if(|attempt| attempt.ends <= now) {
             self.finish(now, attempt);
         }
+        let mut is_any_waiting = false;
         for controller in &mut self.controllers {
+            is_any_waiting |= !controller.queue.is_empty();
             if controller.off_until.is_some_and(|until| until <= now) {
                 controller.recover();
                 if controller.recovery != Recovery::Automatic {
@@ -201,14 +203,17 @@ impl Bus {
                 }
             }
         }
-        if self.attempt.is_none() {
+        if self.attempt.is_none() && is_any_waiting {
             self.attempt = self.arbitrate(now);
         }
     }
 
     pub fn next_event(&self) -> Time {
-        let recoveries = self.controllers.iter().filter_map(|controller| controller.off_until);
-        recoveries.chain(self.attempt.map(|attempt| attempt.ends)).min().unwrap_or(Time::NEVER)
+        let mut next = self.attempt.as_ref().map_or(Time::NEVER, |attempt| attempt.ends);
+        for controller in &self.controllers {
+            next = next.min(controller.off_until.unwrap_or(Time::NEVER));
+        }
+        next
     }
 
     /// As `next_event`, without the endless repetitions of a frame that nobody hears.

@@ -14,6 +14,9 @@ impl Delayed {
     /// A bit that is called back before it has arrived never moves.
     pub fn drive(&mut self, now: Time, wanted: u64, rise: Time, fall: Time) {
         let changed = std::mem::replace(&mut self.wanted, wanted) ^ wanted;
+        if changed == 0 {
+            return;
+        }
         self.moving.iter_mut().for_each(|(_, mask)| *mask &= !changed);
         let starting = changed & (self.bits ^ wanted);
         self.moving.extend([(now + rise, starting & wanted), (now + fall, starting & !wanted)]);

@@ -14,6 +14,8 @@ mod schedule;
 mod segment;
 mod supply;
 mod terminal;
+#[cfg(test)]
+mod tests;
 mod waveshare;
 
 pub use adapter::AdapterKind;

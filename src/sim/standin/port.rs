@@ -210,7 +210,7 @@ impl Port {
         if self.schedule.has(Kind::HangUp) {
             self.gone.extend(self.connections.drain(..).map(|connection| connection.client));
         }
-        let stalled = |one_way| self.schedule.until(one_way).max(self.schedule.until(Kind::Stall)).unwrap_or_default();
+        let stalled = |one_way| self.schedule.until(one_way).max(self.schedule.until(Kind::Stall));
         for connection in &mut self.connections {
             connection.to_device.stall(stalled(Kind::StallToDevice));
             connection.to_host.stall(stalled(Kind::StallToHost));
@@ -241,8 +241,11 @@ impl Port {
 
     /// When `take` has something. That can be in the past.
     pub fn next_arrival(&self) -> Time {
-        let next = |one: &Connection| if one.is_announced { one.to_device.next_arrival() } else { Time::ZERO };
-        self.connections.iter().map(next).chain(self.gone.first().map(|_| Time::ZERO)).min().unwrap_or(Time::NEVER)
+        let mut next = if self.gone.is_empty() { Time::NEVER } else { Time::ZERO };
+        for connection in &self.connections {
+            next = next.min(if connection.is_announced { connection.to_device.next_arrival() } else { Time::ZERO });
+        }
+        next
     }
 
     pub fn take(&mut self, now: Time) -> Option<(Client, Arrival)> {
@@ -290,13 +293,22 @@ impl Port {
 
     /// Gives the host what has reached it.
     pub fn write(&mut self, now: Time) {
-        self.connections.iter_mut().for_each(|connection| connection.write(now));
-        self.gone.extend(self.connections.extract_if(.., |one| one.is_over()).map(|connection| connection.client));
+        let mut is_any_over = false;
+        for connection in &mut self.connections {
+            connection.write(now);
+            is_any_over |= connection.is_over();
+        }
+        if is_any_over {
+            self.gone.extend(self.connections.extract_if(.., |one| one.is_over()).map(|connection| connection.client));
+        }
     }
 
     pub fn deadline(&self) -> Time {
-        let outgoing = self.connections.iter().flat_map(|one| [one.to_host.next_arrival(), one.inbox.deadline()]);
-        outgoing.fold(self.next_arrival().min(self.schedule.deadline()), Time::min)
+        let mut next = self.next_arrival().min(self.schedule.deadline());
+        for connection in &self.connections {
+            next = next.min(connection.to_host.next_arrival()).min(connection.inbox.deadline());
+        }
+        next
     }
 
     /// For a device that answers at once, and does not care who asks.

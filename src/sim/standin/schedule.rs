@@ -12,8 +12,17 @@ struct Episode {
     dice: fastrand::Rng,
 }
 
+impl Episode {
+    fn is_present(&self, now: Time) -> bool {
+        self.has_just_begun || now < self.until
+    }
+}
+
 pub struct Schedule {
     episodes: Vec<Episode>,
+    /// One bit for each kind. They are asked for at every frame, and nearly always absent.
+    present_kinds: u64,
+    deadline: Time,
     now: Time,
     energised: u64,
     pub dice: fastrand::Rng,
@@ -30,13 +39,15 @@ impl Schedule {
             dice: dice.fork(),
         };
         let episodes = misbehaviours.into_iter().map(episode).collect();
-        Schedule { episodes, now: Time::ZERO, energised: 0, dice }
+        Schedule { episodes, present_kinds: 0, deadline: Time::ZERO, now: Time::ZERO, energised: 0, dice }
     }
 
     /// `energised` are the board's relays.
     pub fn advance(&mut self, now: Time, energised: u64) {
         let switched_on = energised & !std::mem::replace(&mut self.energised, energised);
         self.now = now;
+        self.present_kinds = 0;
+        self.deadline = Time::NEVER;
         for episode in &mut self.episodes {
             let Misbehaviour { at, lasts, every, relay, .. } = episode.misbehaviour;
             if relay.is_some_and(|relay| switched_on >> (relay - 1) & 1 == 1) {
@@ -48,12 +59,14 @@ impl Schedule {
                 let pause = every.map(|mean| Time::seconds(mean.as_seconds() * (0.5 + episode.dice.f64())));
                 episode.next_start = pause.map_or(Time::NEVER, |pause| episode.until + pause);
             }
+            self.present_kinds |= u64::from(episode.is_present(now)) << episode.misbehaviour.kind as u32;
+            let end = if now < episode.until { episode.until } else { Time::NEVER };
+            self.deadline = self.deadline.min(episode.next_start).min(end);
         }
     }
 
     pub fn deadline(&self) -> Time {
-        let changes = self.episodes.iter().flat_map(|episode| [episode.next_start, episode.until]);
-        changes.filter(|change| *change > self.now).min().unwrap_or(Time::NEVER)
+        self.deadline
     }
 
     /// Those that the last `advance` began.
@@ -62,21 +75,25 @@ impl Schedule {
     }
 
     fn present(&self, kind: Kind) -> impl Iterator<Item = &Episode> {
-        let of_the_kind = self.episodes.iter().filter(move |episode| episode.misbehaviour.kind == kind);
-        of_the_kind.filter(|episode| episode.has_just_begun || self.now < episode.until)
+        self.episodes.iter().filter(move |episode| episode.misbehaviour.kind == kind && episode.is_present(self.now))
     }
 
     pub fn has(&self, kind: Kind) -> bool {
-        self.until(kind).is_some()
+        self.present_kinds >> kind as u32 & 1 == 1
     }
 
-    pub fn until(&self, kind: Kind) -> Option<Time> {
-        self.present(kind).map(|episode| episode.until).max()
+    /// Zero while it is not present.
+    pub fn until(&self, kind: Kind) -> Time {
+        if self.has(kind) {
+            self.present(kind).map(|episode| episode.until).fold(Time::ZERO, Time::max)
+        } else {
+            Time::ZERO
+        }
     }
 
     /// Zero while it is not present.
     pub fn amount(&self, kind: Kind) -> f64 {
-        self.present(kind).map(|episode| episode.misbehaviour.amount).sum()
+        if self.has(kind) { self.present(kind).map(|episode| episode.misbehaviour.amount).sum() } else { 0.0 }
     }
 
     /// For a kind whose amount is a relay. Bit 0 is relay 1.

@@ -33,6 +33,9 @@ impl Station {
     fn disturb(&mut self, now: Time, elapsed: Time, controller: &mut Controller) {
         let schedule = &self.port.schedule;
         controller.is_plugged_in = !schedule.has(Kind::Unplugged);
+        controller.bitrate <<= u32::from(self.is_halved);
+        self.is_halved = schedule.has(Kind::WrongBitrate);
+        controller.bitrate >>= u32::from(self.is_halved);
         self.clock_base += schedule.amount(Kind::ClockDrift) * elapsed.as_seconds();
         for misbehaviour in schedule.begun() {
             match misbehaviour.kind {
@@ -65,7 +68,6 @@ impl Station {
                 }
             }
         }
-        self.is_halved = self.port.schedule.has(Kind::WrongBitrate);
         controller.bitrate >>= u32::from(self.is_halved);
         for output in outputs {
             match output {
@@ -136,25 +138,34 @@ impl Segment {
         self.stations.iter().map(|station| &station.port)
     }
 
-    /// Goes through all that happens up to `until`, each thing at its own time.
-    pub fn advance(&mut self, until: Time) {
-        loop {
-            self.bus.work(self.now);
-            for station in &mut self.stations {
-                station.work(self.now, &mut self.bus.controllers[station.controller]);
+    fn step(&mut self) {
+        self.bus.work(self.now);
+        for station in &mut self.stations {
+            let controller = &mut self.bus.controllers[station.controller];
+            if !controller.reports.is_empty() || station.port.next_arrival() <= self.now {
+                station.work(self.now, controller);
             }
-            self.heard_by_the_ecu.extend(self.bus.controllers[ECU].reports.iter().filter_map(|report| match report {
-                Report::Heard(frame) => Some(*frame),
-                _ => None,
-            }));
-            let first_adapter = self.bus.controllers.len() - self.stations.len();
-            self.bus.controllers[..first_adapter].iter_mut().for_each(|controller| controller.reports.clear());
-            self.bus.work(self.now);
-            if self.now >= until {
+        }
+        let first_adapter = self.bus.controllers.len() - self.stations.len();
+        for (index, controller) in self.bus.controllers[..first_adapter].iter_mut().enumerate() {
+            for report in controller.reports.drain(..) {
+                if let (ECU, Report::Heard(frame)) = (index, report) {
+                    self.heard_by_the_ecu.push(frame);
+                }
+            }
+        }
+        self.bus.work(self.now);
+    }
+
+    /// Goes through all that happens up to `until`, each thing at its own time.
+    fn advance(&mut self, until: Time) {
+        loop {
+            let next = self.ports().map(Port::next_arrival).fold(self.bus.next_event(), Time::min);
+            self.now = self.now.max(next.min(until));
+            if next > until {
                 return;
             }
-            let next = self.ports().map(Port::next_arrival).fold(self.bus.next_event(), Time::min);
-            self.now = next.clamp(self.now, until);
+            self.step();
         }
     }
 
@@ -192,6 +203,7 @@ impl Segment {
     }
 
     pub fn write(&mut self, now: Time) {
+        self.step();
         self.advance(now);
         self.stations.iter_mut().for_each(|station| station.port.write(now));
     }

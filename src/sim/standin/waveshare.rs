@@ -24,6 +24,12 @@ pub const LINKAGE: u16 = 1;
 const TOGGLE_ON_PULSE: u16 = 2;
 const TOGGLE_ON_EDGE: u16 = 3;
 
+struct Timer {
+    relay: usize,
+    ends: Time,
+    switches_on: bool,
+}
+
 #[derive(Default)]
 pub struct Waveshare {
     /// Bit 0 is relay 1.
@@ -33,8 +39,7 @@ pub struct Waveshare {
     pub has_fixed_timers: bool,
     pub swaps_bytes: bool,
     pub reads_only_whole: bool,
-    /// When each timer ends, and whether its relay is then on.
-    timers: [Option<(Time, bool)>; RELAYS],
+    timers: Vec<Timer>,
     inputs: u64,
     arrived: Vec<u8>,
     last_byte: Time,
@@ -51,21 +56,24 @@ fn bits_reply(bits: u64, available: usize, start: usize, count: usize) -> Result
 impl Waveshare {
     pub fn restart(&mut self) {
         self.energised = 0;
-        self.timers = Default::default();
+        self.timers.clear();
     }
 
     pub fn deadline(&self) -> Time {
-        self.timers.iter().flatten().map(|(ends, _)| *ends).min().unwrap_or(Time::NEVER)
+        self.timers.iter().map(|timer| timer.ends).min().unwrap_or(Time::NEVER)
     }
 
     /// Ends the timers that are due, and lets the inputs act on the relays whose mode says so.
     pub fn work(&mut self, now: Time, inputs: u64) {
         let edges = std::mem::replace(&mut self.inputs, inputs) ^ inputs;
+        for timer in self.timers.extract_if(.., |timer| timer.ends <= now) {
+            self.energised = self.energised & !(1 << timer.relay) | u64::from(timer.switches_on) << timer.relay;
+        }
+        if self.modes == [0; RELAYS] {
+            return;
+        }
         for relay in 0..RELAYS {
             let bit = 1 << relay;
-            if let Some((_, is_on)) = self.timers[relay].take_if(|(ends, _)| *ends <= now) {
-                self.energised = self.energised & !bit | if is_on { bit } else { 0 };
-            }
             match self.modes[relay] {
                 LINKAGE => self.energised = self.energised & !bit | inputs & bit,
                 TOGGLE_ON_PULSE => self.energised ^= edges & inputs & bit,
@@ -170,7 +178,13 @@ impl Waveshare {
             (1, 0) => {}
             (2 | 4, 1..=0x7FFF) => {
                 self.switch(mask, if page == 2 { ALL_RELAYS } else { 0 });
-                self.timers[relay].get_or_insert((now + FLASH_STEP * i64::from(value), page == 4));
+                if self.timers.iter().all(|timer| timer.relay != relay) {
+                    self.timers.push(Timer {
+                        relay,
+                        ends: now + FLASH_STEP * i64::from(value),
+                        switches_on: page == 4,
+                    });
+                }
             }
             _ => return Err(ILLEGAL_VALUE),
         }
@@ -180,7 +194,7 @@ impl Waveshare {
     fn switch(&mut self, mask: u64, bits: u64) {
         for relay in (0..RELAYS).filter(|relay| mask >> relay & 1 == 1 && self.modes[*relay] != LINKAGE) {
             self.energised = self.energised & !(1 << relay) | bits & 1 << relay;
-            self.timers[relay].take_if(|_| !self.has_fixed_timers);
+            self.timers.retain(|timer| timer.relay != relay || self.has_fixed_timers);
         }
     }
 }

@@ -3,6 +3,8 @@
 mod canable;
 mod lawicel;
 mod socketcand;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use std::io;
