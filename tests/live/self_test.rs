@@ -348,3 +348,20 @@ fn a_mistake_in_the_table_is_refused(#[case] keys: &str, #[case] message: &str) 
     let outcome = lab_with_a_bus("can.spare", "20ms", &more).make(SELF_TEST).exits(2).says(message).says("rig.toml:");
     assert!(!outcome.out.exists());
 }
+
+#[test]
+fn benches_with_different_records_merge_and_each_keeps_its_own_citation() {
+    let lab = Lab::new();
+    let shards = [1, 2].map(|number| {
+        let (board, _) = board(Vec::new());
+        bench(&lab, &format!("{}[self_test]\nloops = []", board_tables("modbus-tcp", &board, "timeout = '1s'", 2)));
+        lab.rig(&format!("{SELF_TEST} --out made{number}")).exits(3);
+        lab.write("lab.toml", format!("format = 1\nself_test = ['made{number}']"));
+        let run = lab.run(&format!("sequences/power_on.toml --case lamp_check --lab lab.toml --shard {number}/2"));
+        run.exits(0).says("does not cover this bench: it was made on `Mocks`").out.display().to_string()
+    });
+    lab.rig(&format!("merge {} --out merged", shards.join(" "))).exits(0).says("does not cover the bench of parts/2");
+    lab.rig("verify merged").exits(0);
+    lab.rig("report merged --out dossier").exits(0);
+    assert!(lab.read("dossier/report.html").contains("does not cover the bench of parts/1"));
+}
