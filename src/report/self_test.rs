@@ -72,7 +72,7 @@ fn measurements(observed: &Observed) -> Vec<Vec<String>> {
 }
 
 const CHECKS: [(&str, f32); 6] =
-    [("Device", 0.24), ("Key", 0.13), ("Rig file", 0.1), ("Needs up to", 0.13), ("Result", 0.15), ("Write", 0.25)];
+    [("Device", 0.24), ("Key", 0.12), ("Rig file", 0.1), ("Needs up to", 0.13), ("Result", 0.18), ("Write", 0.23)];
 const RESULT_COLUMN: usize = 4;
 
 fn check_row(check: &Check) -> Vec<String> {
@@ -80,7 +80,8 @@ fn check_row(check: &Check) -> Vec<String> {
         Cover::Covered => "covered",
         Cover::NotMeasured => "NOT MEASURED",
         Cover::NotShown => "NOT SHOWN",
-        Cover::TooSmall => "TOO SMALL",
+        Cover::TooSmall if check.key == Setting::Poll => "TOO SMALL",
+        Cover::TooSmall => "SUM TOO SMALL",
     };
     vec![
         check.device.clone(),

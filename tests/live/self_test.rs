@@ -331,7 +331,7 @@ fn an_adapter_that_the_ecu_has_no_bus_for_can_be_joined() {
 fn adapters_that_do_not_hear_each_other_are_an_error() {
     let lab = lab_with_a_bus("can.spare", "20ms", "[self_test]\njoined = [['vehicle', 'spare']]");
     let _adapters = adapters(&lab, [None, None]);
-    let outcome = lab.make(SELF_TEST).exits(4).says("no frame of can.vehicle reached can.spare");
+    let outcome = lab.make(SELF_TEST).exits(4).says("No frame of can.vehicle reached can.spare");
     assert_eq!(covers(&outcome), ["can.vehicle latency not_measured"]);
 }
 

@@ -2,12 +2,11 @@
 
 use crate::bench::{Interrupt, Loopback};
 use crate::evidence::self_test::{Mishap, Observed};
-use crate::recording::{Entry, Event};
+use crate::recording::{Entry, Event, Name, TroubleKind};
 use crate::units::Time;
 
 /// A signal is noticed within this time.
 const LOOK_EVERY: Time = Time::millis(10);
-const MOST_TROUBLES: usize = 10;
 
 /// What the self-test is about to do.
 pub enum Stage {
@@ -29,11 +28,12 @@ pub struct Session<'a> {
     pub log: Vec<Entry>,
     pub tell: &'a (dyn Fn(Stage) + Sync),
     interrupt: &'a Interrupt,
+    noted: Vec<(Name, TroubleKind)>,
 }
 
 impl<'a> Session<'a> {
     pub fn new(bench: Loopback<'a>, interrupt: &'a Interrupt, tell: &'a (dyn Fn(Stage) + Sync)) -> Session<'a> {
-        Session { bench, observed: Observed::default(), log: Vec::new(), tell, interrupt }
+        Session { bench, observed: Observed::default(), log: Vec::new(), tell, interrupt, noted: Vec::new() }
     }
 
     pub fn check_interrupt(&self) -> Result<(), Halt> {
@@ -68,9 +68,10 @@ impl<'a> Session<'a> {
             let (device, cause) = (trouble.device.to_string(), trouble.cause.clone());
             return Err(Halt::Mishap(Mishap::Device { device, cause }));
         }
-        let (told, text) = (&mut self.observed.troubles, format!("{}: {}", trouble.device, trouble.cause));
-        if told.len() < MOST_TROUBLES && !told.contains(&text) {
-            told.push(text);
+        let kind = (trouble.device.clone(), trouble.kind);
+        if !self.noted.contains(&kind) {
+            self.noted.push(kind);
+            self.observed.troubles.push(format!("{}: {}", trouble.device, trouble.cause));
         }
         Ok(())
     }

@@ -83,16 +83,17 @@ impl RelayLoop {
     }
 
     /// The same from the command, which is the earliest that the contact can have moved.
-    pub fn after_command(&self, on: bool) -> Option<Span> {
+    fn after_command(&self, on: bool) -> Option<Span> {
         self.span(on, |edge| edge.commanded)
     }
 
-    /// A stall blurs an edge without the relay being slow. Such an edge counts only with what it proves.
+    /// A stall blurs an edge without the relay being slow. Such an edge counts only with what it proves: that the input
+    /// was still old so long after the confirmation.
     fn span(&self, on: bool, origin: fn(&Edge) -> Time) -> Option<Span> {
         let edges = || self.edges.iter().filter(|edge| edge.on == on);
         let tolerable = median(edges().map(Edge::blur))? * 2 + Time::millis(5);
         let sharp = || edges().filter(|edge| edge.blur() <= tolerable);
-        let low = longest(edges().map(|edge| edge.last_old - origin(edge)));
+        let low = longest(edges().map(|edge| edge.last_old - edge.confirmed));
         let high = longest(sharp().map(|edge| edge.first_new - origin(edge))).max(low);
         (sharp().count() >= FEWEST).then_some(Span { low, high })
     }

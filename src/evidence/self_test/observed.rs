@@ -81,7 +81,7 @@ pub enum Mishap {
     #[error("{path}: the input did not come to rest within {waited}. It may be floating")]
     LoopRestless { path: String, waited: Time },
     #[error(
-        "no frame of {from} reached {to}. Check the wires, the terminators and the bit rates, and that neither is listen-only"
+        "No frame of {from} reached {to}. Check the wires, the terminators and the bit rates, and that neither is listen-only"
     )]
     NotHeard { from: String, to: String },
     #[error("{lost} of {sent} frames of {from} did not reach {to}")]
@@ -99,7 +99,7 @@ pub struct Observed {
     pub reading_gaps: BTreeMap<String, Vec<Time>>,
     pub paths: Vec<FramePath>,
     pub mishaps: Vec<Mishap>,
-    /// Brief troubles that the drivers reported and got over.
+    /// Brief troubles that the drivers reported and got over: of each device, the first of each kind.
     pub troubles: Vec<String>,
     pub aborted: bool,
 }
