@@ -33,3 +33,5 @@ crate::units::list_id! {
     /// A bus, by its place in the ECU file.
     BusId
 }
+mod wire_time;
+pub use wire_time::BitRates;

@@ -40,6 +40,43 @@ pub fn parse(line: &[u8]) -> Option<Frame> {
     if kind == FrameKind::Remote { Frame::new(id, kind, &[0; 64][..length]) } else { Frame::from_hex(id, kind, data) }
 }
 
+/// What a line from an adapter is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Line {
+    Frame(Frame),
+    /// It has taken a command, or put a frame into its queue.
+    Accepted,
+    /// `V1013`.
+    Version,
+    /// The answer to `F`.
+    Flags(u8),
+    BusOff,
+    /// Any other report of the controller's state or of an error on the bus.
+    State,
+    Other,
+}
+
+pub fn classify(line: &[u8]) -> Line {
+    match line {
+        _ if let Some(frame) = parse(line) => Line::Frame(frame),
+        [] | [b'z' | b'Z'] => Line::Accepted,
+        [b'V' | b'v', number @ ..] if !number.is_empty() && number[0].is_ascii_hexdigit() => Line::Version,
+        [b'F', flags @ ..] if let (2, Some(flags)) = (flags.len(), parse_hex(flags)) => Line::Flags(flags as u8),
+        [b's', b'b', ..] => Line::BusOff,
+        [b's', b'a' | b'w' | b'p', ..] | [b'e', b'0'..=b'9', b'a'..=b'z' | b'A'..=b'Z'] => Line::State,
+        _ => Line::Other,
+    }
+}
+
+/// Takes a CANable's answer to `E` off the front of a line. Nothing ends its number, and both a frame and the `version`
+/// may begin with a hex digit, so only what follows shows where it ends.
+pub fn split_error_register<'a>(line: &'a [u8], version: &[u8]) -> Option<(u32, &'a [u8])> {
+    let text = line.strip_prefix(b"CANable Error Register: ")?;
+    let is_whole = |rest: &[u8]| rest.is_empty() || rest == version || parse(rest).is_some();
+    let mut splits = (1..=8).filter_map(|digits| text.split_at_checked(digits));
+    splits.find_map(|(number, rest)| Some((parse_hex(number)?, rest)).filter(|_| is_whole(rest)))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -56,6 +93,16 @@ mod tests {
         let mut text = Vec::new();
         format(&parse(line.as_bytes()).unwrap(), &mut text);
         assert_eq!(text, format!("{written}\r").as_bytes());
+    }
+
+    #[rstest]
+    #[case("0b158aa7 canable2", 0, "b158aa7 canable2")]
+    #[case("10t1232AA55", 0x10, "t1232AA55")]
+    #[case("18B18DA00F11AA", 0x18, "B18DA00F11AA")]
+    #[case("1B", 0x1B, "")]
+    fn the_error_register_ends_where_the_next_line_begins(#[case] text: &str, #[case] bits: u32, #[case] rest: &str) {
+        let line = format!("CANable Error Register: {text}");
+        assert_eq!(split_error_register(line.as_bytes(), b"b158aa7 canable2"), Some((bits, rest.as_bytes())));
     }
 
     #[rstest]
