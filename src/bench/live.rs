@@ -12,6 +12,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
 use super::Interrupt;
+use super::backlog::Backlog;
 use super::can::{AdapterError, Port};
 use super::failures::Failures;
 use super::key::run_key_command;
@@ -95,7 +96,7 @@ impl<'a> LiveBench<'a> {
         let mut failures: Vec<DeviceError> = unconfirmed.into_iter().map(DeviceError::Switched).collect();
         let mut ports = ById::default();
         for (bus, settings) in self.setup.ports.with_ids() {
-            match Port::open(bus, settings, &self.reporter) {
+            match Port::open_for(self.setup, bus, &self.reporter) {
                 Ok(port) => ports.push(port),
                 Err(cause) => failures.push(DeviceError::Adapter { device: settings.device.clone(), cause }),
             }
@@ -116,7 +117,7 @@ impl<'a> LiveBench<'a> {
     ) {
         let (clock, mut arrived) = (self.reporter.clock, VecDeque::new());
         let mut engine = Engine::new(self.setup, case);
-        self.ports.iter().for_each(Port::repeat_failure);
+        self.ports.iter_mut().for_each(Port::begin_case);
         loop {
             self.reporter.inbox.take(&mut arrived);
             // What is older belongs to the case before.
@@ -133,6 +134,7 @@ impl<'a> LiveBench<'a> {
             for command in output.commands.drain(..) {
                 match command {
                     Command::Send { bus, frame } => self.ports[bus].send(frame),
+                    Command::Recover { bus, was_shorted } => self.ports[bus].recover(was_shorted),
                     Command::Prompt { step } => drop(prompts.send(step)),
                     other => self.switched.command(other),
                 }
@@ -226,10 +228,13 @@ impl Bench for LiveBench<'_> {
                 unwritten.into_iter().for_each(|entry| outbox.post(entry));
             });
             let (mut entries, mut flushed, mut failed, mut is_last) = (VecDeque::new(), Instant::now(), false, false);
+            let (mut arrived, mut backlog) = (VecDeque::new(), Backlog::default());
             while !is_last {
                 std::thread::sleep(WRITE_EVERY);
                 is_last = pacer.is_finished();
-                outbox.take(&mut entries);
+                outbox.take(&mut arrived);
+                backlog.add(arrived.drain(..));
+                backlog.release(if is_last { Time::NEVER } else { reporter.clock.now() - origin }, &mut entries);
                 if let Err(error) = write(record, &mut entries, &mut flushed)
                     && !std::mem::replace(&mut failed, true)
                 {

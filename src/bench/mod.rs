@@ -1,5 +1,6 @@
 //! The live runner and the drivers of real devices.
 
+mod backlog;
 mod board;
 mod can;
 mod clock;
@@ -21,7 +22,7 @@ mod survey;
 mod switched;
 
 pub use board::{BoardError, BoardProbe, read_board_replies};
-pub use can::AdapterError;
+pub use can::{AdapterError, AdapterFacts, Identity, Load};
 pub use clock::{Clock, wall_time};
 pub use failures::Failures;
 pub use flash::{FlashError, flash};

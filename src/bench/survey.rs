@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::board::{self, BoardError, BoardProbe};
-use super::can::{AdapterError, Port};
+use super::can::{AdapterError, AdapterFacts, Port};
 use super::lock::{Lock, LockError};
 use super::real_time::{PACING_PRIORITY, hurry, keep_cores_awake};
 use super::reporter::Reporter;
@@ -18,7 +18,7 @@ const ARPHRD_CAN: &str = "280";
 pub struct Survey {
     pub boards: Vec<Result<BoardProbe, BoardError>>,
     pub supplies: Vec<Result<SupplyProbe, SupplyError>>,
-    pub ports: Vec<Result<(), AdapterError>>,
+    pub ports: Vec<Result<AdapterFacts, AdapterError>>,
     /// What the buses' drivers reported.
     pub heard: Vec<Entry>,
     pub host: Host,
@@ -55,12 +55,12 @@ impl Survey {
         let boards = setup.boards.iter().map(board::probe).collect();
         let supplies = setup.supplies.iter().map(supply::probe).collect();
         let reporter = Reporter::start();
-        let ports: Vec<_> = setup.ports.with_ids().map(|(bus, port)| Port::open(bus, port, &reporter)).collect();
+        let ports: Vec<_> = setup.ports.ids().map(|bus| Port::open_for(setup, bus, &reporter)).collect();
         let awake = setup.keep_awake.then(keep_cores_awake);
         let cores_may_sleep = matches!(awake, Some(None));
         let (has_priority, (usual_lateness, worst_lateness)) =
             std::thread::spawn(move || lateness(time)).join().unwrap_or_default();
-        let ports = ports.into_iter().map(|port| port.map(drop)).collect();
+        let ports = ports.into_iter().map(|port| port.map(|port| port.facts())).collect();
         let host = Host { has_priority, cores_may_sleep, usual_lateness, worst_lateness };
         Ok(Survey { boards, supplies, ports, heard: reporter.collect().into(), host })
     }

@@ -4,7 +4,7 @@ use super::{Finding, Found, LatenessEffect, Severity};
 use crate::bench::{BoardError, BoardProbe, Host, SupplyError, SupplyProbe};
 use crate::engine::HARMLESS_DELAY;
 use crate::plan::setup::{Board, Supply};
-use crate::recording::{Entry, Event};
+use crate::recording::{Entry, Event, TroubleKind};
 use crate::units::Time;
 
 /// Beyond this a short cycle is visibly uneven.
@@ -66,7 +66,7 @@ pub fn troubles(entries: &[Entry]) -> Vec<Finding> {
         .filter_map(|entry| if let Event::Trouble(trouble) = &entry.event { Some(trouble) } else { None });
     let mut distinct = Vec::new();
     for (earlier, trouble) in troubles.enumerate() {
-        let severity = if trouble.lasting || earlier == TOLERABLE_TROUBLES {
+        let severity = if trouble.lasting || trouble.kind == TroubleKind::BusOff || earlier == TOLERABLE_TROUBLES {
             Severity::Fix
         } else if earlier < TOLERABLE_TROUBLES {
             Severity::Note

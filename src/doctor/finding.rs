@@ -1,4 +1,4 @@
-use crate::bench::{AdapterError, BoardError, SupplyError};
+use crate::bench::{AdapterError, BoardError, Load, SupplyError};
 use crate::can::Id;
 use crate::can::diagnostics::Dtc;
 use crate::judge::Timing;
@@ -47,6 +47,7 @@ pub enum Found {
     },
 
     AdapterFailed(AdapterError),
+    Adapter(Adapter),
     Traffic(Traffic),
 
     /// What a driver or the engine reported while the doctor listened.
@@ -91,6 +92,24 @@ pub enum EcuState {
     /// Names the protocol.
     NoCodesFrom(&'static str),
     NoDiagnostics,
+}
+
+/// What was found of an adapter that opened.
+#[derive(Debug, PartialEq)]
+pub enum Adapter {
+    Answers {
+        name: String,
+        bitrate: Option<u32>,
+        /// The rig file's, or more if its answers are slow.
+        latency: Time,
+    },
+    Mute,
+    /// What it said in place of its version.
+    Strange(Vec<u8>),
+    Unconfirmed,
+    SendingUntested,
+    Load(Load),
+    StaysBusOff,
 }
 
 /// What was found on a bus whose adapter opened.

@@ -1,5 +1,6 @@
 //! `rig doctor`: looks at a bench, and decides what is sound and what must be fixed.
 
+mod adapters;
 mod devices;
 mod ecu;
 mod finding;
@@ -14,7 +15,7 @@ use std::io;
 use crate::bench::{Interrupt, LockError, OpenError, Survey, attached_devices};
 use crate::plan::setup::{Setup, SignalId};
 use crate::units::Time;
-pub use finding::{EcuState, Finding, Found, LatenessEffect, Severity, Traffic, count_fixes};
+pub use finding::{Adapter, EcuState, Finding, Found, LatenessEffect, Severity, Traffic, count_fixes};
 
 /// Every frame that is heard is kept in memory.
 const LONGEST_LISTENING: Time = Time::millis(600_000);
@@ -62,7 +63,7 @@ pub fn examine(setup: &Setup, options: &Options) -> Result<Examination, DoctorEr
     let mut open_buses = Vec::new();
     for ((bus, port), opened) in setup.ports.with_ids().zip(survey.ports) {
         match opened {
-            Ok(()) => open_buses.push(bus),
+            Ok(facts) => open_buses.push((bus, facts)),
             Err(cause) => findings.push(Finding::new(Severity::Fix, &port.device, Found::AdapterFailed(cause))),
         }
     }
@@ -82,7 +83,8 @@ pub fn examine(setup: &Setup, options: &Options) -> Result<Examination, DoctorEr
         entries = trial.entries;
         is_cut_short = !trial.is_complete;
     }
-    for bus in open_buses {
+    for (bus, facts) in open_buses {
+        findings.extend(adapters::findings(setup, bus, facts, &entries, is_switched_on));
         findings.extend(traffic::findings(setup, bus, &entries, is_switched_on));
     }
     if is_cut_short {

@@ -67,6 +67,15 @@ impl<'a> Health<'a> {
         self.heard = self.heard.max(time);
     }
 
+    /// A driver cannot know what the case has done to the bus and to the ECU.
+    pub fn weigh(&self, trouble: &mut Trouble, is_bus_disturbed: bool) {
+        match trouble.kind {
+            TroubleKind::BusOff => trouble.lasting = !is_bus_disturbed,
+            TroubleKind::Stalled if !self.strict => trouble.kind = TroubleKind::HeldUp,
+            _ => {}
+        }
+    }
+
     /// Takes a driver's word that frames did not go out, and says whether that was to be expected.
     pub fn refused(&mut self, trouble: &Trouble) -> bool {
         let Some(bus) = self.setup.ports.find_id(|port| port.device == trouble.device) else { return false };

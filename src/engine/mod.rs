@@ -46,6 +46,8 @@ const PRUNE_EVERY: Time = Time::millis(1000);
 pub enum Command {
     /// Answered by a sent frame, or by an `Unsent` trouble.
     Send { bus: BusId, frame: Frame },
+    /// Bring the adapter back onto its bus, if its frames have not gone out or it may be bus-off after a short.
+    Recover { bus: BusId, was_shorted: bool },
     /// Answered by `RelayConfirmed` once it has been read back.
     Switch { board: BoardId, relay: u8, on: bool },
     /// Answered by `AllReleased` once it has been read back.
@@ -133,8 +135,11 @@ impl<'a> Engine<'a> {
     }
 
     /// Takes in what a device reported.
-    pub fn handle(&mut self, entry: Entry) {
+    pub fn handle(&mut self, mut entry: Entry) {
         let time = entry.time;
+        if let Event::Trouble(trouble) = &mut entry.event {
+            self.health.weigh(trouble, self.relays.may_disturb_a_bus(time));
+        }
         let origin = self.second_senders.handle(&entry, matches!(self.phase, Phase::Steps), &mut self.output);
         match &entry.event {
             // It does not show that the ECU is awake, and it asks nothing of the rig.
@@ -205,7 +210,10 @@ impl<'a> Engine<'a> {
         self.restbus.poll(now, &mut self.stage, &self.observer, &mut self.health, &mut self.output);
         if let Phase::Ending(limit) = self.phase
             && (now >= limit
-                || (self.relays.all_released() && self.supplies.settled().is_some() && self.controls_are_off(now)))
+                || (self.relays.all_released()
+                    && self.relays.faults_are_gone()
+                    && self.supplies.settled().is_some()
+                    && self.controls_are_off(now)))
         {
             let mut unconfirmed = self.relays.unconfirmed();
             unconfirmed.extend(self.supplies.unconfirmed().map(|device| format!("{device}: its output")));

@@ -2,7 +2,8 @@
 
 use super::restbus::Restbus;
 use super::{Command, Output};
-use crate::plan::setup::{BoardId, Link, Setup, Wire};
+use crate::can::BusId;
+use crate::plan::setup::{BoardId, Link, Setup, Transmission, Wire};
 use crate::recording::{Event, Name};
 use crate::units::Time;
 
@@ -26,6 +27,9 @@ pub(super) struct Relays<'a> {
     /// The relay faults that are present, and when the ECU last had cause to restart.
     present: Vec<usize>,
     restarted: Option<Time>,
+    /// The faults whose relays have been released, each with the time at which its contacts settle, once that is known.
+    clearing: Vec<(usize, Option<Time>)>,
+    last_cleared: Option<Time>,
 }
 
 impl<'a> Relays<'a> {
@@ -46,6 +50,8 @@ impl<'a> Relays<'a> {
             chatter: Vec::new(),
             present: Vec::new(),
             restarted: None,
+            clearing: Vec::new(),
+            last_cleared: None,
         }
     }
 
@@ -66,6 +72,7 @@ impl<'a> Relays<'a> {
         let Some(wire) = fault.relay else { return };
         self.chatter.retain(|chatter| chatter.fault != index);
         self.present.retain(|other| *other != index);
+        self.note_release(index, !present);
         if present {
             self.present.push(index);
             self.chatter.extend(fault.intermittent.map(|(on, _)| Chatter {
@@ -79,6 +86,41 @@ impl<'a> Relays<'a> {
         self.switch(wire, present, now, output);
     }
 
+    fn note_release(&mut self, fault: usize, is_released: bool) {
+        self.clearing.retain(|(other, _)| *other != fault);
+        self.clearing.extend(is_released.then_some((fault, None)));
+    }
+
+    /// The faults whose contacts have yet to settle. Until then the restbus keeps what they silence, or it would
+    /// send into a short.
+    pub fn clearing(&self) -> impl Iterator<Item = usize> {
+        self.clearing.iter().map(|(fault, _)| *fault)
+    }
+
+    pub fn faults_are_gone(&self) -> bool {
+        self.clearing.is_empty()
+    }
+
+    /// Whether a fault explains a controller that reports bus-off now.
+    pub fn may_disturb_a_bus(&self, now: Time) -> bool {
+        /// For the report's way from the adapter.
+        const REPORTING: Time = Time::millis(100);
+        !self.present.is_empty()
+            || !self.clearing.is_empty()
+            || self.last_cleared.is_some_and(|time| now < time + REPORTING)
+    }
+
+    fn finish_clearing(&mut self, now: Time, restbus: &mut Restbus<'_>, output: &mut Output) {
+        while let Some(place) = self.clearing.iter().position(|(_, settles)| settles.is_some_and(|time| time <= now)) {
+            let (fault, _) = self.clearing.remove(place);
+            for bus in self.setup.ports.ids() {
+                output.commands.push(Command::Recover { bus, was_shorted: may_have_shorted(self.setup, fault, bus) });
+            }
+            restbus.fault(fault, false, now);
+            self.last_cleared = Some(now);
+        }
+    }
+
     pub fn ecu_restarts(&mut self, now: Time) {
         self.restarted = Some(now);
     }
@@ -86,7 +128,7 @@ impl<'a> Relays<'a> {
     pub fn release_all(&mut self, now: Time, output: &mut Output) {
         self.awaited.clear();
         self.chatter.clear();
-        self.present.clear();
+        std::mem::take(&mut self.present).into_iter().for_each(|fault| self.note_release(fault, true));
         self.releasing = self.setup.boards.ids().collect();
         for (board, settings) in self.setup.boards.with_ids() {
             output.commands.push(Command::ReleaseAll { board });
@@ -99,6 +141,15 @@ impl<'a> Relays<'a> {
             return;
         };
         let Some(board) = self.setup.boards.find_id(|board| board.name == *name) else { return };
+        for (fault, settles) in &mut self.clearing {
+            let is_released = self.setup.faults[*fault].relay.is_some_and(|wire| {
+                wire.board == board
+                    && !matches!(event, Event::RelayConfirmed { relay, on, .. } if *on || *relay != wire.channel)
+            });
+            if is_released {
+                settles.get_or_insert(time + self.setup.boards[board].switch_time);
+            }
+        }
         let before = self.awaited.len() + self.releasing.len();
         match event {
             Event::RelayConfirmed { relay, on, .. } => {
@@ -119,13 +170,18 @@ impl<'a> Relays<'a> {
                 self.chatter[index] =
                     Chatter { fault, energised: !energised, next: now + if energised { off } else { on } };
                 self.command(wire, !energised, now, output);
-                restbus.fault(fault, !energised, now);
+                self.note_release(fault, energised);
+                if !energised {
+                    restbus.fault(fault, true, now);
+                }
             }
         }
+        self.finish_clearing(now, restbus, output);
     }
 
     pub fn deadline(&self) -> Time {
-        self.chatter.iter().map(|chatter| chatter.next).min().unwrap_or(Time::NEVER)
+        let settling = self.clearing.iter().filter_map(|(_, settles)| *settles);
+        self.chatter.iter().map(|chatter| chatter.next).chain(settling).min().unwrap_or(Time::NEVER)
     }
 
     /// When the contacts have settled; `None` while a command is unconfirmed.
@@ -154,6 +210,15 @@ impl<'a> Relays<'a> {
     pub fn unconfirmed(&self) -> Vec<String> {
         self.releasing.iter().map(|board| describe_relays(self.setup, *board)).collect()
     }
+}
+
+/// A short says which bus it hits by silencing all of it. One that silences nothing may hit any.
+fn may_have_shorted(setup: &Setup, fault: usize, bus: BusId) -> bool {
+    let fault = &setup.faults[fault];
+    let is_silenced = |sent: &Transmission| fault.corruptions.iter().any(|(address, _)| *address == sent.address);
+    fault.kind.is_some_and(|kind| kind.is_short())
+        && (fault.corruptions.is_empty()
+            || setup.restbus.iter().filter(|sent| sent.address.bus == bus).all(is_silenced))
 }
 
 /// A board with what hangs on its relays, for whoever must check them by hand.

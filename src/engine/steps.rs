@@ -222,6 +222,10 @@ impl Engine<'_> {
         if id == SignalId::IGNITION && self.observer.latest(id, now) != Some(value) {
             self.tester.ecu_restarts(now);
         }
+        if id == SignalId::IGNITION && value != 0.0 {
+            // An adapter may have given up on the bus while nobody was there to acknowledge.
+            self.output.commands.extend(self.setup.ports.ids().map(|bus| Command::Recover { bus, was_shorted: false }));
+        }
         // The restbus stops before the ECU loses its power.
         self.restbus.set(id, value, now);
         if let Link::Relay(wire) = self.setup.signals[id].link {
@@ -239,8 +243,12 @@ impl Engine<'_> {
         if self.setup.faults[index].relay.is_some() || self.setup.faults[index].supply.is_some() {
             self.tester.ecu_may_restart(now);
         }
-        let shown = self.restbus.fault(index, present, now);
-        if self.setup.faults[index].relay.is_some() { now } else { shown }
+        if self.setup.faults[index].relay.is_none() {
+            return self.restbus.fault(index, present, now);
+        } else if present {
+            self.restbus.fault(index, true, now);
+        }
+        now
     }
 
     pub(super) fn secure(&mut self, now: Time) {
@@ -257,6 +265,9 @@ impl Engine<'_> {
         self.tester.stop(now);
         self.restbus.reset(now);
         self.relays.release_all(now, &mut self.output);
+        for fault in self.relays.clearing() {
+            self.restbus.fault(fault, true, now);
+        }
         self.supplies.all_off(now, &mut self.output);
         self.stage.reset(now, &mut self.output);
     }

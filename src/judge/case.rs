@@ -7,7 +7,7 @@ use super::{Evaluator, Observer};
 use crate::plan::expr::Expr;
 use crate::plan::sequence::{Action, Case, Purpose, Skip};
 use crate::plan::setup::SignalId;
-use crate::recording::{Outcome, StopReason, Trouble, TroubleKind};
+use crate::recording::{Name, Outcome, StopReason, Trouble, TroubleKind};
 use crate::regulation::System;
 use crate::units::{Time, is_braking};
 
@@ -45,6 +45,10 @@ pub fn not_run(case: &Case, verdict: Verdict, reason: &str) -> CaseResult {
     }
 }
 
+fn assumed_sent(device: &Name) -> String {
+    format!("the frames sent on {device} reached the bus. They are unconfirmed, since its adapter cannot tell")
+}
+
 fn cause(trouble: &Trouble) -> String {
     format!("{}: {}", trouble.device, trouble.cause)
 }
@@ -76,7 +80,7 @@ fn held_up_the_brakes(observer: &Observer<'_>, trouble: &Trouble, until: Time) -
     const HARMLESS: Time = Time::millis(50);
     let (setup, demand) = (observer.setup, Expr::Signal(SignalId::BRAKE_DEMAND));
     let parts = setup.signals.received_parts(SignalId::BRAKE_DEMAND);
-    matches!(trouble.kind, TroubleKind::Lost | TroubleKind::Delayed)
+    matches!(trouble.kind, TroubleKind::Lost | TroubleKind::Delayed | TroubleKind::ReadLate)
         && parts.iter().any(|(_, binding)| setup.ports[binding.address.message.bus].device == trouble.device)
         && until - trouble.since > HARMLESS
         && is_braking(Evaluator::live(observer, until).trace(&demand, trouble.since, until).hull().range.high)
@@ -96,7 +100,7 @@ fn may_have_lit_a_lamp(observer: &Observer<'_>, trouble: &Trouble, until: Time) 
     };
     let mut lamps =
         System::NAMES.iter().filter_map(|(name, _)| observer.setup.signals.find(&format!("{name}_failure_lamp")));
-    trouble.kind == TroubleKind::Starved && lamps.any(came_on)
+    trouble.kind.starves_the_ecu() && lamps.any(came_on)
 }
 
 fn setback(case: &Case, evaluator: &Evaluator<'_>, checks: &[CheckResult]) -> Option<Setback> {
@@ -112,7 +116,7 @@ fn setback(case: &Case, evaluator: &Evaluator<'_>, checks: &[CheckResult]) -> Op
     let unmet = checks.iter().find(is_unmet);
     let starved = during()
         .find(|(time, trouble)| {
-            trouble.kind == TroubleKind::Starved || (has_a_target && held_up_the_brakes(observer, trouble, *time))
+            trouble.kind.starves_the_ecu() || (has_a_target && held_up_the_brakes(observer, trouble, *time))
         })
         .map(|(_, trouble)| trouble);
     // What was proven wrong under valid conditions, before the bench failed or the run was stopped, stays wrong.
@@ -244,6 +248,7 @@ pub fn judge(case: &Case, observer: &Observer<'_>) -> CaseResult {
             .filter_map(|(step, _)| Some(case.steps.get(*step)?.text.clone()))
             .collect(),
         unconfirmed: observer.unconfirmed.clone().unwrap_or_default(),
+        assumed: observer.unconfirmed_buses.iter().map(assumed_sent).collect(),
         ..not_run(case, verdict, "")
     }
 }

@@ -148,6 +148,17 @@ impl History {
         append(&mut self.pieces, from, Value::within(range));
     }
 
+    /// For a signal that the rig sets: its changes from `since` on took effect at any time up to `until`.
+    pub fn blur(&mut self, since: Time, until: Time) {
+        let first = self.pieces.partition_point(|piece| piece.start < since).max(1);
+        let Some(changed) = self.pieces.get(first).map(|piece| piece.earliest) else { return };
+        let (last, until) = (self.current(), until.max(self.pieces[self.pieces.len() - 1].start));
+        let range = self.pieces[first - 1..].iter().fold(last.range, |all, piece| all.hull(piece.value.range));
+        self.pieces.truncate(first);
+        append(&mut self.pieces, changed, Value::within(range));
+        append(&mut self.pieces, until, last);
+    }
+
     fn drop_after(&mut self, from: Time) {
         // A command that follows a confirmation within the switching time finds the contacts still moving.
         while self.pieces.len() > 1 && self.pieces[self.pieces.len() - 1].start > from {

@@ -13,7 +13,7 @@ use crate::can::{BusId, Content, Frame};
 use crate::plan::expr::MAYBE;
 use crate::plan::sequence::Case;
 use crate::plan::setup::{Kind, Link, Role, Setup, SignalId, SupplyId, Wire};
-use crate::recording::{Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind};
+use crate::recording::{Confirmation, Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind};
 use crate::units::{ById, Interval, Time};
 
 pub struct Observer<'a> {
@@ -26,6 +26,10 @@ pub struct Observer<'a> {
     pub troubles: Vec<(Time, Trouble)>,
     /// `None` until the safe state has been read back, or given up on.
     pub unconfirmed: Option<Vec<String>>,
+    /// The adapters that cannot tell whether a frame went out.
+    pub(super) unconfirmed_buses: Vec<Name>,
+    /// For each bus: the rig file's, or more where the adapter has shown that it needs it.
+    latencies: ById<BusId, Time>,
     pub last_time: Time,
     pub replies: Replies<'a>,
     /// When the ECU was switched or reset.
@@ -101,6 +105,8 @@ impl<'a> Observer<'a> {
             end: None,
             troubles: Vec::new(),
             unconfirmed: None,
+            unconfirmed_buses: Vec::new(),
+            latencies: setup.ports.iter().map(|port| port.latency).collect(),
             last_time: Time::ZERO,
             replies: Replies::new(&setup.diagnostics),
             restarts: Vec::new(),
@@ -205,6 +211,9 @@ impl<'a> Observer<'a> {
             Event::End { outcome } => self.end = Some((time, outcome.clone())),
             Event::Safe { unconfirmed } => self.unconfirmed = Some(unconfirmed.clone()),
             Event::Trouble(trouble) => self.trouble(time, trouble),
+            Event::Adapter { device, confirmation, extra_latency } => {
+                self.adapter(device, *confirmation, *extra_latency)
+            }
             Event::Start { revision: 0, .. } => {
                 self.packets = None;
                 self.replies.accepts_spare_bytes = false;
@@ -232,7 +241,7 @@ impl<'a> Observer<'a> {
     pub(super) fn frame(&mut self, time: Time, bus: BusId, direction: Direction, frame: &Frame) {
         let is_sent = direction == Direction::Sent;
         self.is_awake |= self.ignition && !is_sent;
-        let latency = self.setup.ports[bus].latency;
+        let latency = self.latencies[bus];
         let (since, until) = self.delays[bus];
         let earliest = if time <= until { since.min(time) } else { time } - latency;
         if !is_sent
@@ -248,7 +257,7 @@ impl<'a> Observer<'a> {
     }
 
     fn read_signals(&mut self, earliest: Time, time: Time, bus: BusId, is_sent: bool, frame: &impl Content) {
-        let latency = self.setup.ports[bus].latency;
+        let latency = self.latencies[bus];
         let mut conditional = Vec::new();
         for index in 0..self.watches.len() {
             let watch = &mut self.watches[index];
@@ -306,7 +315,7 @@ impl<'a> Observer<'a> {
     /// A formula cannot be read back, so the frame that shows a change is only known to come within this time.
     fn wait_for_the_bus(&self, id: SignalId) -> Time {
         let Link::InFormulas(wait) = self.setup.signals[id].link else { return Time::ZERO };
-        wait + self.setup.ports.iter().map(|port| port.latency).max().unwrap_or_default()
+        wait + self.latencies.iter().copied().max().unwrap_or_default()
     }
 
     /// `channel` is `None` for all relays of the board.
@@ -382,13 +391,37 @@ impl<'a> Observer<'a> {
     fn trouble(&mut self, time: Time, trouble: &Trouble) {
         self.troubles.push((time, trouble.clone()));
         let bus = self.setup.ports.find_id(|port| port.device == trouble.device);
-        if let (Some(bus), TroubleKind::Delayed) = (bus, trouble.kind) {
-            self.delays[bus] = (trouble.since, time);
+        let Some(bus) = bus else { return };
+        match trouble.kind {
+            TroubleKind::Delayed => {
+                self.delays[bus] = (trouble.since, time);
+                self.blind(bus, trouble.since, time, false);
+            }
+            TroubleKind::Lost | TroubleKind::Device => self.blind(bus, trouble.since, time, true),
+            TroubleKind::BusOff => self.blind(bus, trouble.since, Time::NEVER, true),
+            TroubleKind::HeldUp | TroubleKind::Stalled => self.blur_sent(bus, trouble.since, time),
+            TroubleKind::Unsent | TroubleKind::Starved | TroubleKind::Saturated | TroubleKind::ReadLate => {}
         }
-        if !trouble.kind.hinders_observing() {
-            return;
+    }
+
+    fn adapter(&mut self, device: &Name, confirmation: Confirmation, extra_latency: Time) {
+        let Some(bus) = self.setup.ports.find_id(|port| port.device == *device) else { return };
+        self.latencies[bus] = self.setup.ports[bus].latency + extra_latency.max(Time::ZERO);
+        if confirmation == Confirmation::None && self.setup.restbus.iter().any(|sent| sent.address.bus == bus) {
+            self.unconfirmed_buses.push(device.clone());
         }
-        bus.inspect(|bus| self.blind(*bus, trouble.since, time, trouble.kind != TroubleKind::Delayed));
+    }
+
+    /// What the rig sent in this span may have reached the ECU at any time in it.
+    fn blur_sent(&mut self, bus: BusId, since: Time, until: Time) {
+        let read_back =
+            self.watches.iter().filter(|watch| watch.bus == bus && watch.sent).flat_map(|watch| &watch.signals);
+        let in_formulas = self.setup.signals.iter().filter(|(_, signal)| matches!(signal.link, Link::InFormulas(_)));
+        let counts_from_the_bus =
+            |id: &SignalId| self.setup.signals[*id].role == Role::Control || *id == SignalId::VEHICLE_SPEED;
+        for id in read_back.map(|(id, _)| *id).chain(in_formulas.map(|(id, _)| id).filter(counts_from_the_bus)) {
+            self.histories[id.0].blur(since, until);
+        }
     }
 
     /// In this span the bus could not be seen. Unless frames `are_lost`, they come later.

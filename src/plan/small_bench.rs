@@ -19,6 +19,8 @@ board.io = { driver = "sim", relays = 8, switch_time = "10ms", poll = "20ms" }
 supply.battery = { driver = "sim", voltage = "24 V", max_voltage = "32 V", current_limit = "2 A" }
 wiring.ignition = { board = "io", relay = 1 }
 fault.radar_power = { unit = "radar", affects = ["aebs"], kind = "open", board = "io", relay = 2 }
+allow_shorts = true
+fault.bus_short = { unit = "bus", affects = ["aebs"], kind = "pin-to-pin", board = "io", relay = 3, silences = "vehicle" }
 "#;
 
 const ECU: &str = r#"

@@ -45,6 +45,12 @@ pub enum Event {
         #[serde(default)]
         revision: u32,
     },
+    /// What is known of a bus's adapter. Its frames may be off by `extra_latency` more than the rig file says.
+    Adapter {
+        device: Name,
+        confirmation: Confirmation,
+        extra_latency: Time,
+    },
     /// The bench is in its known state and the test's own steps begin.
     Begin,
     Step {
@@ -154,12 +160,38 @@ pub enum TroubleKind {
     Device,
     /// A value was beyond the end of a signal's range, where the vehicle's own sensor would stop too.
     Saturated,
+    /// The frames that were sent since may have reached the bus only now.
+    HeldUp,
+    /// The same, for so long that the ECU was starved.
+    Stalled,
+    /// Frames have their true time stamps, but the vehicle model and the steps got them late.
+    ReadLate,
+    /// The adapter neither sends nor receives, until a `Lost` for the whole span. The engine decides whether that
+    /// was to be expected.
+    BusOff,
+}
+
+/// What shows that a frame which is recorded as sent was on the bus.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Confirmation {
+    /// A second adapter heard it.
+    Listener,
+    /// The kernel gave it back once it had been acknowledged.
+    Echo,
+    /// The adapter tells when its queue fills up. The frames in that queue are recorded too.
+    Queue,
+    None,
 }
 
 impl TroubleKind {
     /// The others concern what the rig sends.
     pub fn hinders_observing(self) -> bool {
         !matches!(self, TroubleKind::Unsent | TroubleKind::Starved | TroubleKind::Saturated)
+    }
+
+    pub fn starves_the_ecu(self) -> bool {
+        matches!(self, TroubleKind::Starved | TroubleKind::Stalled)
     }
 }
 

@@ -6,7 +6,7 @@ mod outcome;
 mod reader;
 mod writer;
 
-pub use event::{Direction, Entry, Event, Name, Trouble, TroubleKind, WorldValues};
+pub use event::{Confirmation, Direction, Entry, Event, Name, Trouble, TroubleKind, WorldValues};
 pub use outcome::{Outcome, StopReason};
 pub use reader::replay;
 pub use writer::{Storage, Writer};

@@ -2,7 +2,7 @@
 
 use super::plain;
 use crate::can::diagnostics::Dtc;
-use crate::doctor::{EcuState, Finding, Found, LatenessEffect, Severity, Traffic, count_fixes};
+use crate::doctor::{Adapter, EcuState, Finding, Found, LatenessEffect, Severity, Traffic, count_fixes};
 use crate::plan::setup::Setup;
 use crate::units::{Time, trimmed};
 
@@ -49,6 +49,7 @@ fn describe(found: &Found) -> String {
         Found::SupplyOff { identity } => format!("{identity}; the output is off"),
         Found::SupplyOn { volts } => format!("the output is on, at {volts} V. Run `rig safe`"),
         Found::AdapterFailed(cause) => cause.to_string(),
+        Found::Adapter(adapter) => describe_adapter(adapter),
         Found::Traffic(traffic) => describe_traffic(traffic),
         Found::Trouble { cause } => cause.clone(),
         Found::NotReleased(what) => format!("not confirmed released: {what}"),
@@ -102,6 +103,34 @@ fn describe_ecu(state: &EcuState) -> String {
             format!("{protocol}: no list of trouble codes came. Check the addresses in `[diagnostics]`")
         }
         EcuState::NoDiagnostics => "its trouble codes were not read. Say how in `[diagnostics]`".to_owned(),
+    }
+}
+
+fn describe_adapter(adapter: &Adapter) -> String {
+    match adapter {
+        Adapter::Answers { name, bitrate, latency } => {
+            let rate = bitrate.map(|bitrate| format!(", at {bitrate} bit/s")).unwrap_or_default();
+            format!("{name}{rate}; intervals allow for a latency of {}", millis(*latency))
+        }
+        Adapter::Mute => "the port answers no command. Is it a CAN adapter, and is `baud` right?".to_owned(),
+        Adapter::Strange(text) => {
+            let shown = text[..text.len().min(40)].escape_ascii();
+            format!("the port says `{shown}` in place of a version. Is it a CAN adapter, and is `baud` right?")
+        }
+        Adapter::Unconfirmed => {
+            "its frames are unconfirmed: it cannot tell whether they reach the bus. A `listener` can".to_owned()
+        }
+        Adapter::SendingUntested => "nothing was sent. `--ignition` shows whether frames reach the bus".to_owned(),
+        Adapter::Load(load) => {
+            format!(
+                "the messages that the rig sends and reads take {:.0} to {:.0} % of the bus",
+                load.least * 100.0,
+                load.most * 100.0
+            )
+        }
+        Adapter::StaysBusOff => {
+            "a short can leave it bus-off until root restarts it. Set `restart-ms 20` with `ip link`".to_owned()
+        }
     }
 }
 

@@ -150,7 +150,7 @@ impl<'a, L: Layer> VirtualBench<'a, L> {
                 let supply = self.setup.supplies[supply].name.clone();
                 self.report_after(EXCHANGE * 2, Event::SupplyConfirmed { supply, volts });
             }
-            Command::Prompt { .. } => {}
+            Command::Prompt { .. } | Command::Recover { .. } => {}
         }
     }
 

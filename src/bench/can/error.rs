@@ -8,8 +8,10 @@ use crate::bench::stream::LineError;
 pub enum AdapterError {
     #[error(transparent)]
     Line(#[from] LineError),
-    #[error("the adapter is bus-off. Check the bit rate, the termination and the wiring")]
-    BusOff,
+    #[error("its listener: {0}")]
+    Listener(Box<AdapterError>),
+    #[error(transparent)]
+    Unfit(#[from] super::facts::Unfit),
     #[error("its reader has stopped")]
     ReaderStopped,
     #[error(transparent)]
@@ -30,8 +32,16 @@ pub enum SocketCanError {
     Unsupported,
     #[error("interface {interface} refused a frame. For CAN FD it must be set up with `fd on`")]
     FrameRefused { interface: String },
-    #[error("{interface} is bus-off. Check the bit rate, the termination and the wiring, then restart it")]
+    #[error(
+        "{interface} is bus-off, and the rig may not restart it. Check the bit rate, the termination and the wiring, and let it recover by itself: ip link set {interface} type can restart-ms 20"
+    )]
     BusOff { interface: String },
+    #[error(
+        "interface {interface} is set to `{mode} on`, so no frame would reach the ECU. Set `{mode} off` with `ip link`"
+    )]
+    DoesNotSend { interface: String, mode: &'static str },
+    #[error("interface {interface} runs at {found} bit/s, and the rig file says {stated}. Set it with `ip link`")]
+    OtherBitrate { interface: String, found: u32, stated: u32 },
     #[error("interface {interface}: {error}")]
     Other { interface: String, error: io::Error },
 }
@@ -52,6 +62,8 @@ pub enum SocketcandError {
 pub enum SlcanError {
     #[error("the adapter on {port} refused `{command}`. Does it support this bit rate?")]
     Refused { port: PathBuf, command: String },
+    #[error("a CANable has no 800 kbit/s: its `S7` is another rate. Use its candleLight firmware, with SocketCAN")]
+    No800Kbit,
     #[error("the port is gone ({0}). Was the adapter unplugged?")]
     Unplugged(io::Error),
     #[error("the port is gone (hung up). Was the adapter unplugged?")]
@@ -61,12 +73,18 @@ pub enum SlcanError {
 }
 
 /// Why an adapter takes no frame at present.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Copy, Debug, thiserror::Error)]
 pub enum Congestion {
     #[error(
         "nobody acknowledges frames. Is the ECU powered, and are the bit rate and termination right? A fault that cuts the bus needs `silences`"
     )]
     Unacknowledged,
+    #[error("the adapter is bus-off. Check the bit rate, the termination and the wiring")]
+    BusOff,
+    #[error("the listener does not hear the frames. Check the cables, the bit rate and the termination")]
+    Unheard,
+    #[error("the adapter did not say that it took a frame. Check the cable and `baud`")]
+    Unanswered,
     #[error("the host or the bus is too slow for the restbus")]
     SlowHostOrBus,
     #[error("the serial link is too slow for the bus load: raise `baud`, or emulate fewer nodes")]

@@ -1,26 +1,33 @@
-//! CAN adapters, one driver to a file, behind what the pacing thread needs of them.
+//! CAN adapters, one driver to a folder, behind what the pacing thread needs of them.
 
 mod error;
+mod facts;
+mod link;
+mod round_trips;
 mod slcan;
 mod socketcan;
 mod socketcand;
+mod witness;
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 
 use super::real_time::{PACING_PRIORITY, hurry};
 use super::reporter::Reporter;
 use super::stream::LineError;
-use crate::can::{BusId, Frame};
-use crate::plan::setup::{CanDriver, CanPort, Connection};
-use crate::recording::{Direction, Event, Name, Trouble, TroubleKind};
+use crate::can::{BitRates, BusId, Frame};
+use crate::engine::HARMLESS_DELAY;
+use crate::plan::setup::{CanDriver, CanPort, Connection, Setup};
+use crate::recording::{Confirmation, Event};
 use crate::units::Time;
 pub use error::AdapterError;
 use error::Congestion;
+pub use facts::{AdapterFacts, Identity, Load};
+use link::{Link, Role, Witness, lock};
 
-/// A frame that has waited longer for the adapter is stale, and is dropped.
+/// A frame is stale, and is dropped, if the adapter has taken nothing for this long. A long list may take longer.
 const LONGEST_WAIT: Time = Time::millis(20);
 const RETRY_EVERY: Time = Time::micros(500);
 /// How long a reader may sleep before it looks at the clock and at whether it should stop.
@@ -36,6 +43,9 @@ enum Refusal {
 /// The sending half of a driver. Never blocks. It, or its reader, reports each frame that went out.
 trait Transmit: Send {
     fn transmit(&mut self, frame: &Frame) -> Result<(), Refusal>;
+
+    /// Brings the controller back onto the bus. Unless it `has_failed`, that is only feared.
+    fn recover(&mut self, has_failed: bool) -> Result<(), AdapterError>;
 }
 
 /// The reading half of a driver. Waits for `READ_TIMEOUT` at most; an error is final.
@@ -43,66 +53,67 @@ trait Receive: Send {
     fn receive(&mut self) -> Result<(), AdapterError>;
 }
 
-type Halves = (Box<dyn Transmit>, Box<dyn Receive>);
-
-/// What both halves report through.
-#[derive(Clone)]
-struct Link {
-    bus: BusId,
-    device: Name,
-    reporter: Reporter,
-    failure: Arc<OnceLock<AdapterError>>,
-}
-
-impl Link {
-    fn now(&self) -> Time {
-        self.reporter.clock.now()
-    }
-
-    fn frame(&self, direction: Direction, frame: Frame, time: Time) {
-        self.reporter.report(Event::Frame { bus: self.bus, direction, frame }.at(time));
-    }
-
-    fn trouble(&self, kind: TroubleKind, since: Time, cause: impl Into<String>) {
-        self.reporter.report_now(Trouble::brief(&self.device, kind, since, cause));
-    }
-
-    /// The first failure is the cause of all that follow.
-    fn fail(&self, since: Time, cause: AdapterError) {
-        let cause = self.failure.get_or_init(|| cause).to_string();
-        self.reporter.report_now(Trouble::lasting(&self.device, TroubleKind::Lost, since, cause));
-    }
-
-    /// For a driver whose time stamps are the host's: frames read now may have waited since `last_look`.
-    fn note_delay(&self, last_look: Time, now: Time) {
-        const USUAL: Time = Time::millis(15);
-        if now - last_look > USUAL {
-            let cause = format!("the host read the adapter {} late", now - last_look);
-            self.reporter.report(Trouble::brief(&self.device, TroubleKind::Delayed, last_look, cause).at(now));
-        }
-    }
+struct Opened {
+    transmitter: Box<dyn Transmit>,
+    receiver: Box<dyn Receive>,
+    facts: AdapterFacts,
 }
 
 pub struct Port {
     link: Link,
+    facts: AdapterFacts,
+    /// As the rig file states it.
+    latency: Time,
     transmitter: Box<dyn Transmit>,
     waiting: VecDeque<(Time, Frame)>,
+    last_taken: Time,
     stop: Arc<AtomicBool>,
     reader: Option<JoinHandle<()>>,
+    listener: Option<Box<Port>>,
 }
 
 impl Port {
     pub fn open(bus: BusId, settings: &CanPort, reporter: &Reporter) -> Result<Port, AdapterError> {
-        let link = Link { bus, device: settings.device.clone(), reporter: reporter.clone(), failure: Arc::default() };
+        let link_of = |settings: &CanPort, role| Link {
+            bus,
+            device: settings.device.clone(),
+            reporter: reporter.clone(),
+            role,
+            state: Arc::default(),
+        };
+        let link = link_of(settings, Role::Alone);
+        let Some(listening) = &settings.listener else { return Port::open_one(settings, link) };
+        let witness = Arc::new(Witness { unheard: Mutex::default(), link: link.clone() });
+        let mut port = Port::open_one(settings, Link { role: Role::Witnessed(witness.clone()), ..link })?;
+        let listener = Port::open_one(listening, link_of(listening, Role::Listener(witness.clone())))
+            .map_err(|cause| AdapterError::Listener(Box::new(cause)))?;
+        // A frame that is heard within the listener's own latency counts as on time, so that widens the intervals too.
+        port.facts.latency = port.facts.latency.max(listener.facts.latency);
+        port.facts.confirmation = Confirmation::Listener;
+        lock(&witness.unheard).tolerated = port.facts.latency;
+        port.listener = Some(Box::new(listener));
+        Ok(port)
+    }
+
+    /// Also checks that the bus's messages can go through it.
+    pub fn open_for(setup: &Setup, bus: BusId, reporter: &Reporter) -> Result<Port, AdapterError> {
+        let port = Port::open(bus, &setup.ports[bus], reporter)?;
+        port.facts.check(setup, bus)?;
+        Ok(port)
+    }
+
+    fn open_one(settings: &CanPort, link: Link) -> Result<Port, AdapterError> {
         let opened = match (&settings.driver, &settings.connection) {
-            (CanDriver::SocketCan, Connection::Interface(name)) => socketcan::open(name, &link),
-            (CanDriver::Socketcand, Connection::Remote { host, interface }) => socketcand::open(host, interface, &link),
+            (CanDriver::SocketCan, Connection::Interface(name)) => socketcan::open(name, settings, &link),
+            (CanDriver::Socketcand, Connection::Remote { host, interface }) => {
+                socketcand::open(host, interface, settings, &link)
+            }
             (CanDriver::Slcan { bitrate, data_bitrate }, Connection::Serial(line)) => {
-                slcan::open(line, *bitrate, *data_bitrate, &link)
+                slcan::open(line, BitRates { nominal: *bitrate, data: *data_bitrate }, settings.latency, &link)
             }
             _ => Err(LineError::Virtual.into()),
         };
-        let (transmitter, mut receiver) = opened?;
+        let Opened { transmitter, mut receiver, facts } = opened?;
         let stop = Arc::new(AtomicBool::new(false));
         let (stopped, readers_link) = (stop.clone(), link.clone());
         let reader = std::thread::spawn(move || {
@@ -112,15 +123,40 @@ impl Port {
                 if let Err(cause) = receiver.receive() {
                     return readers_link.fail(since, cause);
                 }
+                readers_link.give_up(since);
             }
         });
-        Ok(Port { link, transmitter, waiting: VecDeque::new(), stop, reader: Some(reader) })
+        let (latency, waiting, reader) = (settings.latency, VecDeque::new(), Some(reader));
+        Ok(Port { link, facts, latency, transmitter, waiting, last_taken: Time::ZERO, stop, reader, listener: None })
     }
 
-    /// A case that begins on a dead adapter must learn of it.
-    pub fn repeat_failure(&self) {
-        if self.link.failure.get().is_some() || self.reader.as_ref().is_some_and(JoinHandle::is_finished) {
-            self.link.fail(self.link.now(), AdapterError::ReaderStopped);
+    pub fn facts(&self) -> AdapterFacts {
+        let is_blind = self.listener.is_none() && self.link.state.has_gone_blind.load(Ordering::Relaxed);
+        let confirmation = if is_blind { Confirmation::None } else { self.facts.confirmation };
+        AdapterFacts { confirmation, ..self.facts.clone() }
+    }
+
+    /// Tells a case that begins what it must know of the adapter, and whether that is dead.
+    pub fn begin_case(&mut self) {
+        let AdapterFacts { confirmation, latency, .. } = self.facts();
+        let (device, extra_latency) = (self.link.device.clone(), latency - self.latency);
+        self.link.reporter.report_now(Event::Adapter { device, confirmation, extra_latency });
+        for port in std::iter::once(&*self).chain(self.listener.as_deref()) {
+            if port.link.state.failure.get().is_some() || port.reader.as_ref().is_some_and(JoinHandle::is_finished) {
+                port.link.fail(port.link.now(), AdapterError::ReaderStopped);
+            }
+        }
+        self.recover(false);
+    }
+
+    /// Restarts a controller whose frames have not gone out, or whose bus `was_shorted`.
+    pub fn recover(&mut self, was_shorted: bool) {
+        let has_failed = self.link.take_doubt();
+        if (has_failed || was_shorted)
+            && self.link.state.failure.get().is_none()
+            && let Err(cause) = self.transmitter.recover(has_failed)
+        {
+            self.link.fail(self.link.now(), cause);
         }
     }
 
@@ -129,15 +165,29 @@ impl Port {
         self.retry();
     }
 
+    fn hand_over(&mut self, frame: &Frame) -> Result<(), Refusal> {
+        if self.link.is_bus_off() {
+            return Err(Refusal::Busy(Congestion::BusOff));
+        }
+        let Role::Witnessed(witness) = &self.link.role else { return self.transmitter.transmit(frame) };
+        // The listener may hear it before the write returns.
+        let mut unheard = lock(&witness.unheard);
+        let written = self.link.now();
+        self.transmitter.transmit(frame).map(|()| unheard.add(*frame, written))
+    }
+
     /// Hands over what is waiting, and says when to try again.
     pub fn retry(&mut self) -> Time {
-        while let Some((since, frame)) = self.waiting.front().filter(|_| self.link.failure.get().is_none()) {
+        while let Some((since, frame)) =
+            self.waiting.front().copied().filter(|_| self.link.state.failure.get().is_none())
+        {
             let now = self.link.now();
-            match self.transmitter.transmit(frame) {
-                Ok(()) => {}
-                Err(Refusal::Busy(_)) if now - *since < LONGEST_WAIT => return now + RETRY_EVERY,
-                Err(Refusal::Busy(cause)) => self.link.trouble(TroubleKind::Unsent, *since, cause.to_string()),
-                Err(Refusal::Broken(cause)) => self.link.fail(*since, cause),
+            let may_wait = now - since.max(self.last_taken) < LONGEST_WAIT && now - since < HARMLESS_DELAY;
+            match self.hand_over(&frame) {
+                Ok(()) => self.last_taken = now,
+                Err(Refusal::Busy(_)) if may_wait => return now + RETRY_EVERY,
+                Err(Refusal::Busy(cause)) => self.link.unsent(since, cause),
+                Err(Refusal::Broken(cause)) => self.link.fail(since, cause),
             }
             self.waiting.pop_front();
         }
@@ -155,9 +205,9 @@ impl Drop for Port {
     }
 }
 
-/// Waits until there is something to read, or `READ_TIMEOUT` has passed.
-fn wait_readable(source: &impl std::os::fd::AsFd) {
+/// Waits until there is something to read, or the time has passed.
+fn wait_readable(source: &impl std::os::fd::AsFd, time: Time) {
     use nix::poll::{PollFd, PollFlags, poll};
     // Whatever went wrong shows in the read that follows.
-    let _ = poll(&mut [PollFd::new(source.as_fd(), PollFlags::POLLIN)], (READ_TIMEOUT.as_micros() / 1000) as u16);
+    let _ = poll(&mut [PollFd::new(source.as_fd(), PollFlags::POLLIN)], (time.as_micros() / 1000) as u16);
 }

@@ -1,5 +1,6 @@
 //! Drives the engine by hand. The devices do nothing but confirm, and only while a test lets them.
 
+mod bus_faults;
 mod pacing;
 mod safe_state;
 mod steps;
@@ -120,7 +121,11 @@ impl<'a> Harness<'a> {
     /// The commands to the board and the supply, from this time on.
     fn switched_since(&self, since: Time) -> Vec<Command> {
         let recent = self.commands.iter().filter(|(time, _)| *time >= since).map(|(_, command)| *command);
-        recent.filter(|command| !matches!(command, Command::Send { .. } | Command::Prompt { .. })).collect()
+        recent
+            .filter(|command| {
+                !matches!(command, Command::Send { .. } | Command::Recover { .. } | Command::Prompt { .. })
+            })
+            .collect()
     }
 
     fn unconfirmed(&self) -> &[String] {

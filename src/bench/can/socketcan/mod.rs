@@ -3,21 +3,26 @@
 //! A frame counts as sent when the kernel echoes it. While echoes are overdue nothing more is queued, because
 //! whatever is queued while the ECU is off would reach it later in one stale burst.
 
+mod interface;
+
 use std::io;
 use std::os::fd::{AsFd, AsRawFd};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicI64, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
 
 use nix::errno::Errno;
 use nix::sys::socket::{setsockopt, sockopt};
 use socketcan::{CanFdSocket, Socket, SocketOptions};
 
 use super::error::{AdapterError, Congestion, SocketCanError};
-use super::{Halves, Link, Receive, Refusal, Transmit, wait_readable};
+use super::link::{Link, Role};
+use super::{Opened, READ_TIMEOUT, Receive, Refusal, Transmit, wait_readable};
 use crate::bench::wall_time;
 use crate::can::{Frame, FrameKind, Id};
-use crate::recording::{Direction, Trouble, TroubleKind};
+use crate::plan::setup::CanPort;
+use crate::recording::{Confirmation, TroubleKind};
 use crate::units::Time;
+use interface::Settings;
 
 /// At most this many frames wait in the kernel, and none is added while the bus takes none.
 const MOST_IN_FLIGHT: u64 = 4;
@@ -27,8 +32,15 @@ const ECHO_LOST_AFTER: Time = Time::millis(2000);
 const RECEIVE_BUFFER: usize = 8 << 20;
 
 const ERROR_CONTROLLER: u32 = 0x004;
-const ERROR_BUS_OFF: u32 = 0x040;
+const ERROR_NO_ACKNOWLEDGEMENT: u32 = 0x020;
 const RECEIVE_OVERFLOW: u8 = 0x01;
+const TRANSMIT_PASSIVE: u8 = 0x20;
+/// The controller is back below error-passive: at the warning level, or active.
+const TRANSMIT_BETTER: u8 = 0x08 | 0x40;
+/// A controller repeats an unacknowledged frame without a pause, so its reports stop only when the frame is out.
+const UNACKNOWLEDGED_FOR: Time = Time::millis(20);
+/// How long an interface may take to come back from bus-off.
+const RESTART_TIME: Time = Time::millis(1500);
 
 fn explain(name: &str, error: io::Error) -> AdapterError {
     let interface = name.to_owned();
@@ -129,26 +141,34 @@ fn configure(name: &str) -> io::Result<CanFdSocket> {
     socket.as_raw_socket().take_error()?.map_or(Ok(socket), Err)
 }
 
-pub(super) fn open(name: &str, link: &Link) -> Result<Halves, AdapterError> {
+pub(super) fn open(name: &str, port: &CanPort, link: &Link) -> Result<Opened, AdapterError> {
     let socket = Arc::new(configure(name).map_err(|error| explain(name, error))?);
+    let facts = Settings::read(name).facts(name, port, !matches!(link.role, Role::Listener(_)))?;
+    interface::restart(name)?;
     let (name, echoes) = (name.to_owned(), Arc::<Echoes>::default());
-    let flight = Flight { written: 0, echoed: 0, progress: Time::ZERO };
-    let writer =
-        Writer { name: name.clone(), socket: socket.clone(), link: link.clone(), echoes: echoes.clone(), flight };
-    Ok((
-        Box::new(writer),
-        Box::new(Reader {
-            name,
-            socket,
-            link: link.clone(),
-            echoes,
-            dropped: 0,
-            latest: link.now(),
-            looked: link.now(),
-            epoch: wall_time() - link.now(),
-            stepped: false,
-        }),
-    ))
+    let writer = Writer {
+        name: name.clone(),
+        socket: socket.clone(),
+        link: link.clone(),
+        echoes: echoes.clone(),
+        flight: Flight::default(),
+    };
+    let reader = Reader {
+        name,
+        socket,
+        link: link.clone(),
+        echoes,
+        trusts_echo: facts.confirmation == Confirmation::Echo,
+        is_passive: false,
+        unacknowledged_at: None,
+        restarted_at: None,
+        dropped: 0,
+        latest: link.now(),
+        looked: link.now(),
+        epoch: wall_time() - link.now(),
+        stepped: false,
+    };
+    Ok(Opened { transmitter: Box::new(writer), receiver: Box::new(reader), facts })
 }
 
 /// What the reader tells the writer.
@@ -157,9 +177,13 @@ struct Echoes {
     count: AtomicU64,
     /// When the socket was last found empty, in microseconds.
     read_until: AtomicI64,
+    are_lost: AtomicBool,
+    /// The other way round: asking the kernel may block, which the writer must not.
+    is_restart_wanted: AtomicBool,
 }
 
 /// Counts the frames that the kernel has taken and not yet put on the bus.
+#[derive(Default)]
 struct Flight {
     written: u64,
     echoed: u64,
@@ -196,6 +220,10 @@ impl Transmit for Writer {
     fn transmit(&mut self, frame: &Frame) -> Result<(), Refusal> {
         const UNACKNOWLEDGED: Refusal = Refusal::Busy(Congestion::Unacknowledged);
         const TOO_SLOW: Refusal = Refusal::Busy(Congestion::SlowHostOrBus);
+        // A restart throws away the frames in flight, and their echoes with them.
+        if self.echoes.are_lost.swap(false, Ordering::Relaxed) {
+            self.flight = Flight::default();
+        }
         // In this order, so that every echo up to that time has been counted.
         let read_until = Time::micros(self.echoes.read_until.load(Ordering::Acquire));
         if !self.flight.has_room(self.echoes.count.load(Ordering::Relaxed), self.link.now()) {
@@ -213,6 +241,13 @@ impl Transmit for Writer {
             Err(error) => Err(Refusal::Broken(explain(&self.name, error))),
         }
     }
+
+    fn recover(&mut self, _: bool) -> Result<(), AdapterError> {
+        if self.link.is_bus_off() {
+            self.echoes.is_restart_wanted.store(true, Ordering::Relaxed);
+        }
+        Ok(())
+    }
 }
 
 struct Reader {
@@ -220,6 +255,10 @@ struct Reader {
     socket: Arc<CanFdSocket>,
     link: Link,
     echoes: Arc<Echoes>,
+    trusts_echo: bool,
+    is_passive: bool,
+    unacknowledged_at: Option<Time>,
+    restarted_at: Option<Time>,
     dropped: u32,
     /// The time of the latest frame, and when the socket was last found empty.
     latest: Time,
@@ -245,29 +284,58 @@ impl Reader {
         match stamp.filter(|_| !self.stepped) {
             Some(stamp) => (stamp - self.epoch).min(now),
             None => {
-                let delayed =
-                    Trouble::brief(&self.link.device, TroubleKind::Delayed, self.looked, "the wall clock stepped");
-                self.link.reporter.report(delayed.at(now));
+                self.link.trouble_at(now, TroubleKind::Delayed, self.looked, "the wall clock stepped");
                 now
             }
         }
     }
 
-    fn error_frame(&self, frame: &Frame) {
-        if frame.id.number & ERROR_BUS_OFF != 0 {
-            let cause = SocketCanError::BusOff { interface: self.name.clone() }.to_string();
-            self.link.reporter.report_now(Trouble::lasting(&self.link.device, TroubleKind::Lost, self.latest, cause));
-        } else if frame.id.number & ERROR_CONTROLLER != 0
-            && frame.data().get(1).is_some_and(|state| state & RECEIVE_OVERFLOW != 0)
-        {
+    fn error_frame(&mut self, frame: &Frame, time: Time) {
+        let class = frame.id.number;
+        let state = frame.data().get(1).copied().filter(|_| class & ERROR_CONTROLLER != 0).unwrap_or(0);
+        self.link.error_class(class, self.latest.max(self.looked - READ_TIMEOUT).min(time));
+        if self.link.is_bus_off() {
+            self.echoes.are_lost.store(true, Ordering::Relaxed);
+        }
+        if state & RECEIVE_OVERFLOW != 0 {
             self.link.trouble(TroubleKind::Lost, self.latest, "the controller's receive buffer overflowed");
         }
+        if self.trusts_echo {
+            return;
+        }
+        // Where the echo comes early, only these reports show that frames stay in the adapter.
+        self.is_passive = state & TRANSMIT_PASSIVE != 0 || (self.is_passive && state & TRANSMIT_BETTER == 0);
+        if state & TRANSMIT_PASSIVE != 0 || class & ERROR_NO_ACKNOWLEDGEMENT != 0 {
+            self.unacknowledged_at = Some(time);
+            self.link.unacknowledged();
+        }
+    }
+
+    fn follow_controller(&mut self) -> Result<(), AdapterError> {
+        if !self.is_passive && self.unacknowledged_at.take_if(|time| self.looked - *time > UNACKNOWLEDGED_FOR).is_some()
+        {
+            self.link.acknowledged();
+        }
+        if self.echoes.is_restart_wanted.swap(false, Ordering::Relaxed) {
+            interface::restart(&self.name)?;
+            self.restarted_at = Some(self.link.now());
+        }
+        let Some(restarted) = self.restarted_at else { return Ok(()) };
+        if !Settings::read(&self.name).is_bus_off {
+            self.restarted_at = None;
+            self.link.forget_withheld();
+            self.link.back_on_the_bus();
+        } else if self.looked - restarted > RESTART_TIME {
+            return Err(SocketCanError::BusOff { interface: self.name.clone() }.into());
+        }
+        Ok(())
     }
 }
 
 impl Receive for Reader {
     fn receive(&mut self) -> Result<(), AdapterError> {
-        wait_readable(&self.socket.as_fd());
+        wait_readable(&self.socket.as_fd(), READ_TIMEOUT);
+        self.follow_controller()?;
         for _ in 0..1000 {
             let asked = self.link.now();
             let Datagram { frame, is_echo, stamp, dropped } = match Datagram::receive(&self.socket) {
@@ -284,17 +352,19 @@ impl Receive for Reader {
             let lost = dropped.map_or(0, |total| total.wrapping_sub(std::mem::replace(&mut self.dropped, total)));
             if lost > 0 {
                 let cause = format!("the kernel dropped {lost} frames: the host is too slow for the bus load");
-                self.link
-                    .reporter
-                    .report(Trouble::brief(&self.link.device, TroubleKind::Lost, self.latest, cause).at(time));
+                self.link.trouble_at(time, TroubleKind::Lost, self.latest, cause);
             }
             // Echoes may be among the lost frames.
             self.echoes.count.fetch_add(u64::from(is_echo) + u64::from(lost), Ordering::Relaxed);
             let Some(frame) = frame else { continue };
             if frame.kind == FrameKind::Error {
-                self.error_frame(&frame);
+                self.error_frame(&frame, time);
             }
-            self.link.frame(if is_echo { Direction::Sent } else { Direction::Received }, frame, time);
+            if is_echo {
+                self.link.sent(frame, time)
+            } else {
+                self.link.received(frame, time)
+            }
             self.latest = time;
         }
         Ok(())
@@ -316,7 +386,7 @@ mod tests {
 
     #[test]
     fn a_bus_that_takes_nothing_is_given_one_frame_and_resumes_on_its_echo() {
-        let mut flight = Flight { written: 0, echoed: 0, progress: Time::ZERO };
+        let mut flight = Flight::default();
         for millis in (0..1500).step_by(10) {
             flight.written += u64::from(flight.has_room(0, Time::millis(millis)));
         }
