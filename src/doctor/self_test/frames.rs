@@ -4,7 +4,7 @@ use super::session::{Halt, Session, Stage, uneven};
 use crate::can::{BusId, Frame, Id, j1939};
 use crate::evidence::self_test::{FramePath, Mishap, Passage};
 use crate::plan::setup::{CanDriver, CanPort, SLCAN_BITRATES, Setup};
-use crate::recording::{Direction, Entry, Event, TroubleKind};
+use crate::recording::{Direction, Entry, Event};
 use crate::units::Time;
 
 const SINGLE_FRAMES: usize = 50;
@@ -158,9 +158,7 @@ impl Route<'_> {
         let patience = PATIENCE + from.settings.latency + to.settings.latency;
         session.wait_for(patience, |log| handed.iter().all(|own| has_arrived(log, &own.frame)).then_some(()))?;
 
-        let was_read_late = session.log.iter().any(
-            |entry| matches!(&entry.event, Event::Trouble(trouble) if trouble.kind == TroubleKind::Delayed && trouble.device == to.settings.device),
-        );
+        let was_troubled = session.log.iter().any(|entry| matches!(entry.event, Event::Trouble(_)));
         let in_burst = length > 1;
         for Handed { frame, at, was_slow } in handed {
             match stamps(&session.log, &frame) {
@@ -169,7 +167,7 @@ impl Route<'_> {
                     sent: sent.unwrap_or(at),
                     received,
                     in_burst,
-                    disturbed: was_slow || was_read_late,
+                    disturbed: was_slow || was_troubled,
                 }),
                 // The driver held it back and said so, as it would in a run.
                 (None, None) if in_burst => {}

@@ -110,8 +110,10 @@ impl RelayLoop {
 }
 
 impl FramePath {
+    /// Disturbed frames are left out only while they are the exception. A driver reports a path that is always slow, too.
     fn good(&self, in_burst: bool) -> impl Iterator<Item = &Passage> {
-        self.frames.iter().filter(move |frame| !frame.disturbed && frame.in_burst == in_burst)
+        let are_rare = self.frames.iter().filter(|frame| frame.disturbed).count() * 3 <= self.frames.len();
+        self.frames.iter().filter(move |frame| !(frame.disturbed && are_rare) && frame.in_burst == in_burst)
     }
 
     /// From the sender's time stamp to the receiver's.

@@ -55,7 +55,7 @@ pub struct Passage {
     pub received: Time,
     /// It may have waited behind others in the sender, which says nothing of the receiver.
     pub in_burst: bool,
-    /// The host stalled in a way that a run would also notice and allow for.
+    /// The host stalled or a driver reported trouble, which a run would also notice and allow for.
     pub disturbed: bool,
 }
 

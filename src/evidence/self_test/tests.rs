@@ -140,6 +140,14 @@ fn waiting_in_a_burst_counts_only_against_the_sender_and_a_noticed_stall_against
 }
 
 #[test]
+fn a_delay_that_the_driver_reports_all_the_time_is_the_latency() {
+    let mut observed = joined(3, 3);
+    let slow = Passage { received: Time::millis(50), disturbed: true, ..observed.paths[0].frames[0] };
+    observed.paths[0].frames.extend([slow; 10]);
+    assert_eq!(covers(&adapters(20, 20), &observed), [Cover::TooSmall; 2]);
+}
+
+#[test]
 fn a_poll_is_too_small_if_the_board_cannot_be_read_so_often() {
     let reading_gaps = BTreeMap::from([(BOARD.to_owned(), vec![Time::millis(24); 20])]);
     let observed = Observed { reading_gaps, ..Observed::default() };
