@@ -42,7 +42,9 @@ fn read(path: &Path) -> Result<Vec<Traffic>, Stop> {
         true => Some(format!("is long; only its first {MOST_FRAMES} frames are used")),
         false => log.is_cut().then(|| format!("is truncated at {}", log.position())),
     };
-    log.warnings().into_iter().chain(rest).for_each(|text| warning(format!("{} {text}", path.display())));
+    let tick = channels.iter().find_map(|traffic| traffic.coarse_tick);
+    let coarse = tick.map(|tick| format!("has time stamps in steps of {tick}, so its cycles are only estimates"));
+    log.warnings().into_iter().chain(rest).chain(coarse).for_each(|text| warning(format!("{} {text}", path.display())));
     Ok(channels)
 }
 

@@ -7,6 +7,7 @@ use super::findings::{LearnedBus, LearnedMessage};
 use super::motion::Speed;
 use super::senders::{self, Ecu, Identity, Role};
 use super::statistics::most_common;
+use super::timing::Timing;
 use super::{Confidence, Stream, Traffic, counter, idle, standard, timing};
 use crate::can::{Database, Field, Frame};
 use crate::units::Time;
@@ -18,11 +19,19 @@ const FEWEST_MOVING_FRAMES: usize = 3;
 
 fn learn_message<'a>(stream: &'a Stream, identity: Identity, duration: Time) -> LearnedMessage<'a> {
     let Identity { message, origin, role } = identity;
-    let timing = timing::learn(stream, message.cycle, duration);
+    let may_be_pages = message.signals.is_empty() || message.signals.iter().any(|signal| signal.multiplexing.is_some());
+    let timing = match timing::learn(stream, message.cycle, duration) {
+        Timing::Bursts { mean_gap: Some(cycle) } if may_be_pages => Timing::Evened { cycle },
+        other => other,
+    };
     let (mut counters, mut checksum) = (Vec::new(), None);
     if role != Role::Conversation {
         let search = Search::new(stream, &message);
-        counters = counter::learn(stream, &message, timing.cycle().is_some());
+        counters = counter::learn(
+            stream,
+            &message,
+            matches!(timing, Timing::Cyclic { .. } | Timing::CyclicAndOnChange { .. }),
+        );
         let attempts = counters.iter().take(MOST_COUNTERS).map(|found| Some(&found.counter)).chain([None]);
         let found = attempts
             .take(counters.len().max(1))

@@ -20,7 +20,7 @@ pub use confidence::Confidence;
 pub use counter::FoundCounter;
 pub use findings::{LearnedBus, LearnedMessage};
 pub use idle::Turns;
-pub use motion::{Law, Relation, speed_unit};
+pub use motion::{Law, Relation, speed_unit, spelt_out_unit};
 pub use reference::{Choice, Reference, SignalPlace, choose as choose_speed};
 pub use senders::{Ecu, Origin, Role};
 pub use timing::Timing;

@@ -39,7 +39,19 @@ pub enum Relation {
 }
 
 pub fn speed_unit(signal: &Signal) -> Option<Unit> {
-    Unit::named(signal.unit.trim_matches(['[', ']'])).filter(|unit| unit.dimension == Dimension::SPEED)
+    let unit = Unit::named(signal.unit.trim_matches(['[', ']'])).or_else(|| spelt_out_unit(signal));
+    unit.filter(|unit| unit.dimension == Dimension::SPEED)
+}
+
+/// A unit of speed in words, such as `Unit_KiloMeterPerHour`, which a binding must be told.
+pub fn spelt_out_unit(signal: &Signal) -> Option<Unit> {
+    let letters = signal.unit.to_lowercase().replace(|c: char| !c.is_ascii_alphabetic(), "").replace("metre", "meter");
+    match letters.trim_start_matches("unit").replace("sper", "per").as_str() {
+        "kilometerperhour" | "kmperhour" => Unit::named("km/h"),
+        "meterpersecond" | "meterpersecon" => Unit::named("m/s"),
+        "mileperhour" => Unit::named("mph"),
+        _ => None,
+    }
 }
 
 /// A signal's physical values, without those that mean "no value".

@@ -24,8 +24,14 @@ pub enum Timing {
     AtTimes {
         cycle: Time,
     },
-    /// Several frames at once, as in an object list.
-    Bursts,
+    /// Several frames at once, as in an object list. If the bursts are steady, with the mean gap between frames.
+    Bursts {
+        mean_gap: Option<Time>,
+    },
+    /// Steady bursts whose frames are sent evenly instead.
+    Evened {
+        cycle: Time,
+    },
     Event,
     /// Too few frames to tell.
     Rare,
@@ -36,6 +42,7 @@ impl Timing {
     pub fn cycle(self) -> Option<Time> {
         match self {
             Timing::Cyclic { cycle, .. } | Timing::CyclicAndOnChange { cycle, .. } => Some(cycle),
+            Timing::Evened { cycle } => Some(cycle),
             _ => None,
         }
     }
@@ -96,7 +103,10 @@ pub fn learn(stream: &Stream, stated: Option<Time>, duration: Time) -> Timing {
     }
     let Some(seconds) = steady_cycle(&gaps).filter(|cycle| *cycle >= SHORTEST_CYCLE) else {
         if share(gaps.iter().map(|gap| *gap < SHORTEST_CYCLE)) >= 0.3 {
-            return Timing::Bursts;
+            let pauses: Vec<f64> = gaps.iter().copied().filter(|gap| *gap >= SHORTEST_CYCLE).collect();
+            let gap = mean(gaps.iter().copied());
+            let is_steady = steady_cycle(&pauses).is_some() && gap >= SHORTEST_CYCLE && coverage(gap) >= 0.5;
+            return Timing::Bursts { mean_gap: is_steady.then(|| rounded(gap, None)) };
         }
         return match longest_cycle(&gaps).filter(|(cycle, _)| coverage(*cycle) >= 1.0) {
             Some((cycle, confidence)) => Timing::CyclicAndOnChange { cycle: rounded(cycle, stated), confidence },

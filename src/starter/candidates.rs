@@ -3,6 +3,7 @@
 use super::text::quoted;
 use crate::can::signal_names::guard;
 use crate::can::{Message, Signal};
+use crate::learning::spelt_out_unit;
 use crate::units::{Dimension, Unit};
 
 const MOST_CANDIDATES: usize = 6;
@@ -24,7 +25,12 @@ const OUTPUTS: [(&str, &str); 5] = [
 ];
 const OTHERS: [Wanted; 9] = [
     ("aebs_brake_demand", true, None, &["decel|accel|brak", "demand|req|cmd|command"]),
-    ("vehicle_speed", false, Some(Dimension::SPEED), &["speed|spd|veh_v", "veh|wheel|whl|speed speed"]),
+    (
+        "vehicle_speed",
+        false,
+        Some(Dimension::SPEED),
+        &["speed|spd|veh_v|geschw|v_signal", "veh|wheel|whl|speed speed|rad|v_signal", "!rq|req|_set|limit"],
+    ),
     ("vehicle_yaw_rate", false, Some(Dimension::TURN_RATE), &["yaw"]),
     ("driver_kickdown", false, None, &["kick"]),
     ("lane_left", false, Some(Dimension::LENGTH), &["lane|line", "left"]),
@@ -49,7 +55,10 @@ fn rank(signal: &Signal, dimension: Option<Dimension>) -> Option<u8> {
     let Some(dimension) = dimension else { return Some(0) };
     let name = signal.name.to_lowercase();
     let counts = ["count", "cnt", "puls", "tick"].iter().any(|word| name.contains(word));
-    match Unit::named(signal.unit.trim_matches(['[', ']'])).filter(|unit| *unit != Unit::NONE) {
+    match Unit::named(signal.unit.trim_matches(['[', ']']))
+        .filter(|unit| *unit != Unit::NONE)
+        .or(spelt_out_unit(signal))
+    {
         _ if counts || signal.field.length < SHORTEST_QUANTITY => None,
         Some(unit) => (unit.dimension == dimension).then_some(0),
         None => Some(if signal.factor == 1.0 { 2 } else { 1 }),
@@ -69,6 +78,8 @@ fn find(sources: &[Source<'_>], from_ecu: bool, dimension: Option<Dimension>, gr
                 groups.iter().all(|group| has_one(&name, group.trim_start_matches('!')) != group.starts_with('!'));
             if has_the_words && guard(signal).is_none() && !source.guards.contains(&index) {
                 let address = quoted(&format!("{}.{}.{}", source.bus, source.message.name, signal.name));
+                let unit = spelt_out_unit(signal).map(|unit| unit.name());
+                let address = unit.map_or(address.clone(), |unit| format!("{{ can = {address}, unit = \"{unit}\" }}"));
                 found.extend(rank(signal, dimension).map(|rank| (rank, address)));
             }
         }

@@ -22,7 +22,9 @@ def is_sealed(number, data):
 def cycle(timed):
     """Fast messages are stamped in batches, and slow ones also come on events."""
     gaps = sorted(b[0] - a[0] for a, b in zip(timed, timed[1:], strict=False))
-    return sum(gaps) / len(gaps) if len(gaps) > 300 else gaps[len(gaps) * 9 // 10]
+    if len(gaps) < 300:
+        gaps = [gap for gap in gaps if gap > 0.9 * gaps[len(gaps) * 9 // 10]]
+    return sum(gaps) / len(gaps)
 
 
 recorded, sent = frames(sys.argv[1], sys.argv[2]), frames(sys.argv[3])

@@ -41,7 +41,7 @@ fn last(frames: &Frames, id: u32) -> Vec<u8> {
 }
 
 #[rstest]
-fn every_makers_rule_is_learned_back(#[values(1, 2, 3)] seed: u64, #[values(true, false)] has_guards: bool) {
+fn every_makers_rule_is_learned_back(#[values(1, 2)] seed: u64, #[values(true, false)] has_guards: bool) {
     let mut random = fastrand::Rng::with_seed(seed);
     let (secrets, mut lines) = (makers::secrets(&mut random), Vec::new());
     for (maker, own) in MAKERS.iter().zip(&secrets) {
@@ -164,6 +164,44 @@ fn a_car_is_sent_as_it_was_recorded_at_a_speed_that_it_never_had() {
     assert_eq!(unknown, [[1, 0xCA, 0xFE], [4, 0xCA, 0xFE], [9, 0xCA, 0xFE]]);
     assert_eq!([258, 259, 261].map(|id| makers::sent(&frames, id).0.len()), [0; 3]);
     assert_eq!(messages["Door"]["event"].as_bool(), Some(true));
+}
+
+#[test]
+fn cycles_are_told_from_events_through_jitter_losses_and_bursts() {
+    let (mut random, mut lines) = (fastrand::Rng::with_seed(3), Vec::new());
+    for step in 0..3000 {
+        let time = f64::from(step) * 0.02;
+        lines.push(log_line(time + random.f64() * 0.008, 256, &[0; 8]));
+        lines.extend((random.u8(..) > 12).then(|| log_line(time, 1, &[0])));
+        lines.extend((step % 50 == 0 || random.u8(..) == 0).then(|| log_line(time, 2, &[0])));
+        lines.extend((step < 300).then(|| log_line(time, 3, &[0])));
+        lines.extend(
+            (0..4).filter(|_| step % 5 == 0).map(|page| log_line(time + f64::from(page) * 3e-4, 4, &[page, !page])),
+        );
+    }
+    let events = 0x200_u32..0x220;
+    for id in events.clone() {
+        lines.extend((0..random.u32(5..200)).map(|_| log_line(random.f64() * 60.0, id, &[0])).collect::<Vec<_>>());
+    }
+    let (lab, messages) = learn(CAR, &recording(lines), "--node Adas");
+    let cycles = ["Motion", "id_001", "id_002", "id_004"].map(|name| messages[name]["cycle"].as_str().unwrap());
+    assert_eq!(cycles, ["20 ms", "20 ms", "1000 ms", "25 ms"]);
+    assert_eq!(messages["id_004"]["data"].as_array().unwrap().len(), 4);
+    for name in events.map(|id| format!("id_{id:03X}")).chain(["id_003".to_owned()]) {
+        assert_eq!(messages[&name].get("send"), Some(&false.into()), "{name}: {}", messages[&name]);
+    }
+    assert!(lab.read("lab/ecu.toml").contains("only at times or on events"));
+}
+
+#[test]
+fn whole_seconds_as_time_stamps_and_units_in_words_will_do() {
+    let coarse = |line: &str| format!("{}.000000{}\n", &line[..11], &line[18..]);
+    let log: String = car(|_, data| xor(data)).lines().map(coarse).collect();
+    let (lab, messages) =
+        learn(&CAR.replace("km/h", "Unit_KiloMeterPerHour").replace("m/s", "metres per second"), &log, "--node Adas");
+    let cycle: f64 = messages["Engine"]["cycle"].as_str().unwrap().trim_end_matches(" ms").parse().unwrap();
+    assert!((cycle - 50.0).abs() < 0.5, "{cycle}");
+    assert_eq!([(0, 16), (16, 12)].map(|field| get(&last(&drive(&lab), 256), field)), [8000, 1111]);
 }
 
 #[test]

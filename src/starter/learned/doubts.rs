@@ -127,7 +127,7 @@ pub fn of(table: &MessageTable<'_>, knows_the_ecus_address: bool) -> Vec<(Doubt,
     let of_the_message = [
         (Doubt::Slot, learned.is_slot),
         (Doubt::HeldObject, learned.is_sent() && !learned.is_slot && learned.idle.varies && carries_an_object(message)),
-        (Doubt::Burst, learned.timing == Timing::Bursts),
+        (Doubt::Burst, matches!(learned.timing, Timing::Bursts { .. })),
         (Doubt::MayBeTheEcus, learned.is_sent() && is_anonymous),
         (Doubt::UnknownAndChanging, is_unknown && learned.idle.varies && learned.idle.turns.is_none()),
         (Doubt::Unusable, matches!(learned.origin, Origin::Unusable(_))),

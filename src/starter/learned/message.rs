@@ -2,7 +2,9 @@
 
 use super::protection::{checksum_keys, counter_keys, name_of};
 use crate::can::{Checksum, FrameKind, Message, Protection, Signal, j1939};
-use crate::learning::{Confidence, Law, LearnedMessage, Origin, Relation, Role, Timing, Turns, standard};
+use crate::learning::{
+    Confidence, Law, LearnedMessage, Origin, Relation, Role, Timing, Turns, spelt_out_unit, standard,
+};
 use crate::starter::text::{comment, counted, key, list, quoted};
 use crate::units::{Time, trimmed};
 
@@ -41,7 +43,8 @@ fn formula(law: Law, signal: &Signal) -> String {
         _ => format!(" + {value}"),
     };
     match law {
-        Law::Same => "vehicle_speed".to_owned(),
+        Law::Same => spelt_out_unit(signal)
+            .map_or("vehicle_speed".to_owned(), |unit| format!("vehicle_speed / 1 {}", unit.name())),
         Law::Linear { line, floor } => {
             let linear = format!("vehicle_speed / 1 km/h * {}{}", line.slope, plus(line.offset));
             floor.map_or(linear.clone(), |floor| format!("max({linear}, {})", physical(signal, signal.bits(floor))))
@@ -163,7 +166,13 @@ impl MessageTable<'_> {
                 format!("Cyclic, but only for a part of the recording: {frames}."),
                 format!("cycle = {}\n", milliseconds(cycle)),
             ),
-            Timing::Bursts => (format!("Several frames at once, as in an object list: {frames}."), String::new()),
+            Timing::Evened { cycle } => (
+                format!("Cyclic bursts, likely: {frames}. They are sent evenly, at the same rate."),
+                format!("cycle = {}\n", milliseconds(cycle)),
+            ),
+            Timing::Bursts { .. } => {
+                (format!("Several frames at once, as in an object list: {frames}."), String::new())
+            }
             Timing::Event => {
                 (format!("An event message, likely: {frames} with no steady gap."), "event = true\n".to_owned())
             }

@@ -8,7 +8,9 @@ mod protection;
 use super::bindings::SpeedBinding;
 use super::bus::BusDraft;
 use super::text::{comment, counted, quoted, wrapped};
-use crate::learning::{self, Choice, Ecu, LearnedBus, Reference, SignalPlace, Traffic, speed_unit, standard};
+use crate::learning::{
+    self, Choice, Ecu, LearnedBus, Reference, SignalPlace, Traffic, speed_unit, spelt_out_unit, standard,
+};
 use lesson::Lesson;
 
 /// A whole standard's database has hundreds of messages that one vehicle lacks.
@@ -108,6 +110,8 @@ impl<'a> Lessons<'a> {
         let (mut why, address) = (self.about_the_speed(), quoted(&self.name_of(place)));
         let end = if standard::of_signal(message, place.signal).is_some() {
             None
+        } else if let Some(unit) = spelt_out_unit(&message.signals[place.signal]) {
+            Some(format!("{{ can = {address}, unit = \"{}\" }}", unit.name()))
         } else if speed_unit(&message.signals[place.signal]).is_some() {
             Some(address)
         } else {
