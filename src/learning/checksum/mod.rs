@@ -159,7 +159,12 @@ impl<'a> Search<'a> {
                 fit.varying.len() >= 2 || is_named(place) || matches!(fit.rule.operation, Operation::Crc(_));
             fit.evidence >= FOR_A_RARE_RULE && fit.held_out >= FEWEST_HELD_OUT && is_no_copy
         };
-        let fit = rules::rare(&place.field, self.length, |rule| trial.fit(rule).filter(is_enough))?;
+        // The search is long, so it is thorough only where checksums usually are.
+        let is_likely = is_named(place) || self.is_at_an_end(place);
+        if !is_likely && !place.is_signal && self.length > 8 {
+            return None;
+        }
+        let fit = rules::rare(&place.field, self.length, is_likely, |rule| trial.fit(rule).filter(is_enough))?;
         Some(found(place, trial, fit))
     }
 
@@ -204,6 +209,11 @@ impl<'a> Search<'a> {
         })
     }
 
+    fn is_at_an_end(&self, place: &Candidate) -> bool {
+        let span = place.field.0[0].bytes().0;
+        *span.start() == 0 || span.end() + 1 == self.length
+    }
+
     fn looks_random(&self, place: &Candidate) -> bool {
         let values: HashSet<_> = self.frames.iter().map(|frame| place.field.read(frame.data())).collect();
         let uses_every_bit = values.iter().flatten().fold(0, |all, value| all | value) == place.field.all_ones();
@@ -215,9 +225,8 @@ impl<'a> Search<'a> {
     /// What is named as a checksum and changes, or lies where checksums do and behaves like one.
     pub fn suspect(&self, counter: Option<&Counter>) -> Option<SplitField> {
         let is_suspect = |(place, rate): &&(Candidate, f64)| {
-            let span = place.field.0[0].bytes().0;
-            let is_at_an_end = *span.start() == 0 || span.end() + 1 == self.length;
-            let behaves = *rate >= 0.9 && is_at_an_end && self.looks_random(place) && self.follows_the_rest(place);
+            let behaves =
+                *rate >= 0.9 && self.is_at_an_end(place) && self.looks_random(place) && self.follows_the_rest(place);
             if is_named(place) { *rate > 0.0 } else { behaves && (place.is_signal || place.field.length() == 8) }
         };
         self.beside(counter).find(is_suspect).map(|(place, _)| place.field.clone())

@@ -62,14 +62,20 @@ fn coverages(own: &SplitField, length: usize) -> (Vec<Vec<usize>>, Vec<Vec<usize
 }
 
 /// Offers rules until one is taken. They are many, so they need much evidence.
-pub fn rare<T>(own: &SplitField, length: usize, take: impl Fn(&Described) -> Option<T>) -> Option<T> {
+pub fn rare<T>(
+    own: &SplitField,
+    length: usize,
+    with_every_polynomial: bool,
+    take: impl Fn(&Described) -> Option<T>,
+) -> Option<T> {
     let width = own.length();
     let both_ways = |polynomial: u32| crcs(polynomial, false).chain(crcs(polynomial, true));
     let catalogue =
         OTHER_POLYNOMIALS.iter().filter(|(own, _)| *own == width).flat_map(|(_, list)| list.iter().copied());
     let usual = USUAL_POLYNOMIALS.iter().filter(|(own, _)| *own == width).map(|(_, polynomial)| *polynomial);
     let known: Vec<Described> = sums(width).into_iter().chain(usual.chain(catalogue).flat_map(both_ways)).collect();
-    let every_polynomial = (1..if (4..=8).contains(&width) { 1 << width } else { 0 }).step_by(2);
+    let every_polynomial =
+        (1..if with_every_polynomial && (4..=8).contains(&width) { 1 << width } else { 0 }).step_by(2);
     let any: Vec<Described> = every_polynomial.flat_map(both_ways).filter(|rule| rule.suffix.len() < 2).collect();
     let (likeliest, further) = coverages(own, length);
     let listed = |coverages: Vec<Vec<usize>>| coverages.into_iter().filter(|bytes| !bytes.is_empty()).map(Some);
