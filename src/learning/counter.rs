@@ -83,7 +83,10 @@ fn judge(candidate: &Candidate, pairs: &[Pair<'_>]) -> Option<FoundCounter> {
         counter.lowest <= 1 && uses_top_bit && counter.step == 1
     };
     let bits = steps.len() as f64 * in_turn * (counter.size() as f64).log2();
-    let is_evident = in_turn >= ENOUGH_IN_TURN && steps.len() >= 5 && bits >= if is_named { 8.0 } else { ENOUGH_BITS };
+    let nearly_in_turn = share(steps.iter().map(|(before, now)| counter.reaches(*before, *now, 3)));
+    let is_lossy = in_turn >= 0.75 && nearly_in_turn >= 0.95 && counter.size() >= 8 && counter.step == 1;
+    let needed_bits = if is_named { 8.0 } else { ENOUGH_BITS };
+    let is_evident = (in_turn >= ENOUGH_IN_TURN || is_lossy) && steps.len() >= 5 && bits >= needed_bits;
     let is_sure = has_wrapped && in_turn >= 0.98 && bits >= 2.0 * ENOUGH_BITS;
     let confidence = if is_sure { Confidence::Sure } else { Confidence::Likely };
     (is_plausible && is_evident).then_some(FoundCounter {

@@ -69,12 +69,10 @@ fn steady_cycle(gaps: &[f64]) -> Option<f64> {
     // The mean of all is the most exact, unless lost frames or events have moved it.
     let by_windows = by_windows.map(|cycle| if is_near(overall, cycle, 0.01) { overall } else { cycle });
     // A logger's coarse clock gives two lengths of gap, of which neither is the cycle.
-    let has_no_loss_or_event = share(gaps.iter().map(|gap| (0.5..1.75).contains(&(gap / usual)))) >= 0.995;
-    let exact = by_windows.filter(|_| has_no_loss_or_event).map(|_| overall);
-    exact
-        .or_else(|| steady(gaps, 0.02))
-        .or(by_windows)
-        .or_else(|| steady(gaps, 0.12).filter(|_| is_jitter && gaps.len() >= 8))
+    let ordinary = || gaps.iter().copied().filter(|gap| (0.5..1.75).contains(&(gap / usual)));
+    let exact = by_windows.filter(|_| ordinary().count() * 200 >= gaps.len() * 199).map(|_| mean(ordinary()));
+    let loosely = || steady(gaps, 0.12).filter(|_| is_jitter && gaps.len() >= 8);
+    exact.or_else(|| steady(gaps, 0.02)).or(by_windows).or_else(loosely)
 }
 
 /// Where events restart the cycle's timer, the cycle is the longest gap.

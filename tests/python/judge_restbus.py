@@ -3,11 +3,14 @@
 import gzip
 import sys
 from collections import defaultdict
+from itertools import pairwise
 
 
 def frames(path, channel=None):
     by_id = defaultdict(list)
-    for line in gzip.open(path, "rt"):
+    with gzip.open(path, "rt") as log:
+        lines = log.readlines()
+    for line in lines:
         time, interface, frame, *direction = line.split()
         if channel in (None, interface) and direction != ["R"]:
             number, data = frame.split("#")
@@ -21,7 +24,9 @@ def is_sealed(number, data):
 
 def cycle(timed):
     """Fast messages are stamped in batches, and slow ones also come on events."""
-    gaps = sorted(b[0] - a[0] for a, b in zip(timed, timed[1:], strict=False))
+    gaps = sorted(b[0] - a[0] for a, b in pairwise(timed))
+    if len(gaps) < 10:
+        return gaps[-1]
     if len(gaps) < 300:
         gaps = [gap for gap in gaps if gap > 0.9 * gaps[len(gaps) * 9 // 10]]
     return sum(gaps) / len(gaps)

@@ -37,12 +37,18 @@ fn each_maker_accepts_what_is_sent_by_its_description() {
     }
 }
 
-/// Sends each maker's message every 20 ms. From 3 s on, the frames of one have a flaw.
+#[derive(Clone, Copy, PartialEq)]
+enum Flaw {
+    Checksum,
+    Counter,
+}
+
+/// Sends each maker's message every 20 ms. From 3 s on, each frame has the flaw.
 struct Sender {
     secrets: Vec<Secrets>,
     counts: Vec<u8>,
     due: Time,
-    flawed: Option<(usize, bool)>,
+    flaw: Option<Flaw>,
 }
 
 impl Device for Sender {
@@ -72,13 +78,13 @@ impl Device for Sender {
         }
         self.due = now + Time::millis(20);
         for (index, (maker, own)) in MAKERS.iter().zip(&self.secrets).enumerate() {
-            let flaw = self.flawed.filter(|(flawed, _)| *flawed == index && now > Time::millis(3000));
+            let flaw = self.flaw.filter(|_| now > Time::millis(3000));
             let mut data = vec![0x11; maker.length];
-            if flaw != Some((index, false)) {
+            if flaw != Some(Flaw::Counter) {
                 self.counts[index] = maker.next(self.counts[index]);
             }
             maker.seal(own, &mut data, self.counts[index]);
-            data[4] ^= u8::from(flaw == Some((index, true)));
+            data[4] ^= u8::from(flaw == Some(Flaw::Checksum));
             let kind = if maker.length > 8 { FrameKind::Fd { rate_switch: true } } else { FrameKind::Classic };
             frames.push((0, Frame::new(Id { number: own.id, extended: maker.is_j1939() }, kind, &data).unwrap()));
         }
@@ -90,16 +96,21 @@ fn a_received_signal_is_unknown_once_its_checksum_is_wrong_or_its_counter_stands
     let secrets = || makers::secrets(&mut fastrand::Rng::with_seed(2));
     let signals: String = MAKERS.iter().map(|maker| format!("v{0} = 'vehicle.{0}.V'\n", maker.name)).collect();
     let lab = lab(&secrets(), "Adas", &signals);
-    let all = MAKERS.map(|maker| format!("v{} > 40 km/h", maker.name)).join(" and ");
-    lab.write("own.toml", own_sequence("{ wait = '3s' }", &format!("after = 'ready'\nexpect = '{all}'")));
-    let run = |flawed| {
-        let sender = Sender { secrets: secrets(), counts: vec![0; MAKERS.len()], due: Time::ZERO, flawed };
-        lab.run_on("own.toml --rig rig.toml", sender)
-    };
-    run(None).exits(0);
-    for index in 0..MAKERS.len() {
-        run(Some((index, true))).exits(3).says("checksum");
-        run(Some((index, false))).exits(3).says("counter");
+    let checks = MAKERS.map(|maker| format!("after = 'ready'\nexpect = 'v{} > 40 km/h'", maker.name));
+    let further: String =
+        (1..).zip(&checks[1..]).map(|(n, check)| format!("\n[[test.check]]\ntitle = 'own {n}'\n{check}")).collect();
+    lab.write("own.toml", own_sequence("{ wait = '3s' }", &format!("{}{further}", checks[0])));
+    for (flaw, verdict, cause) in [
+        (None, "pass", ""),
+        (Some(Flaw::Checksum), "inconclusive", "checksum"),
+        (Some(Flaw::Counter), "inconclusive", "counter"),
+    ] {
+        let sender = Sender { secrets: secrets(), counts: vec![0; MAKERS.len()], due: Time::ZERO, flaw };
+        let checks = lab.run_on("own.toml --rig rig.toml", sender).checks();
+        assert_eq!(checks.len(), MAKERS.len());
+        for check in checks {
+            assert!(check["verdict"] == verdict && check.to_string().contains(cause), "{check}");
+        }
     }
 }
 

@@ -232,14 +232,15 @@ impl<'a> Search<'a> {
         self.beside(counter).find(is_suspect).map(|(place, _)| place.field.clone())
     }
 
-    /// Whether no two payloads differ in this place alone.
+    /// Whether hardly any two payloads differ in this place alone. A few may be corrupt.
     fn follows_the_rest(&self, place: &Candidate) -> bool {
         let mut rests = HashSet::new();
-        self.frames.iter().all(|frame| {
+        let is_new = |frame: &&Frame| {
             let mut rest = frame.data().to_vec();
             place.field.write(&mut rest, 0);
             rests.insert(rest)
-        })
+        };
+        share(self.frames.iter().map(is_new)) >= 0.9
     }
 }
 
