@@ -79,10 +79,11 @@ fn share_rules(messages: &mut [LearnedMessage<'_>]) {
 
 /// The messages that have the same name but for its digits, and the same signals.
 fn families(messages: &[LearnedMessage<'_>]) -> Vec<Vec<usize>> {
-    let mut by_shape: HashMap<(String, usize, Vec<(usize, usize)>), Vec<usize>> = HashMap::new();
+    let mut by_shape: HashMap<_, Vec<usize>> = HashMap::new();
     for (index, one) in messages.iter().enumerate().filter(|(_, one)| one.origin == senders::Origin::Database) {
         let stem = one.message.name.replace(|letter: char| letter.is_ascii_digit(), "");
-        let fields = one.message.signals.iter().map(|signal| (signal.field.start, signal.field.length)).collect();
+        let fields: Vec<_> =
+            one.message.signals.iter().map(|signal| (signal.field.start, signal.field.length)).collect();
         by_shape.entry((stem, one.message.length, fields)).or_default().push(index);
     }
     let is_an_object = |index: usize| {

@@ -76,7 +76,7 @@ fn judge(candidate: &Candidate, pairs: &[Pair<'_>]) -> Option<FoundCounter> {
     let is_plausible = if is_named {
         true
     } else if !has_wrapped {
-        counter.step == 1 && in_turn >= 0.99 && field.length() % 8 == 0
+        counter.step == 1 && in_turn >= 0.99 && field.length().is_multiple_of(8)
     } else if candidate.is_signal {
         counter.lowest <= 1 && (uses_top_bit || field.0.len() == 1) && (counter.step.abs() == 1 || in_turn >= 0.99)
     } else {

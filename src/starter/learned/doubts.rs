@@ -92,13 +92,13 @@ pub fn of(table: &MessageTable<'_>, knows_the_ecus_address: bool) -> Vec<(Doubt,
     let named = message.signals.iter().find(|signal| guard(signal) == Some(Guard::Checksum)).map(|signal| signal.field);
     let unexplained = learned.unexplained_checksum.as_ref().map(|field| field.0[0]);
     let found = learned.checksum.as_ref().map(|found| found.field.0[0]);
+    let is_unverified = !table.has_checksum() && learned.origin == Origin::Database;
     match (learned.role, unexplained, found.or(named)) {
         (Role::Conversation, ..) => return vec![(Doubt::Conversation, format!("0x{}", message.id))],
-        (Role::Ecu, Some(field), _) | (Role::Ecu, _, Some(field)) => {
-            if !table.has_checksum() && learned.origin == Origin::Database {
-                about_field(Doubt::UnverifiedChecksum, field);
-            }
+        (Role::Ecu, Some(field), _) | (Role::Ecu, _, Some(field)) if is_unverified => {
+            about_field(Doubt::UnverifiedChecksum, field);
         }
+        (Role::Ecu, ..) => {}
         (_, Some(field), _) if table.is_written_into() => about_field(Doubt::WrongChecksum, field),
         (_, Some(field), _) => about_field(Doubt::ReplayedChecksum, field),
         (_, None, Some(field)) if table.is_written_into() && (is_unsure || found.is_none()) => {
