@@ -134,7 +134,7 @@ impl<'a> LiveBench<'a> {
             for command in output.commands.drain(..) {
                 match command {
                     Command::Send { bus, frame } => self.ports[bus].send(frame),
-                    Command::Recover { bus, was_shorted } => self.ports[bus].recover(was_shorted),
+                    Command::Recover { bus, after } => self.ports[bus].recover(after),
                     Command::Prompt { step } => drop(prompts.send(step)),
                     other => self.switched.command(other),
                 }

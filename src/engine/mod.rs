@@ -47,7 +47,7 @@ pub enum Command {
     /// Answered by a sent frame, or by an `Unsent` trouble.
     Send { bus: BusId, frame: Frame },
     /// Bring the adapter back onto its bus, if its frames have not gone out or it may be bus-off after a short.
-    Recover { bus: BusId, was_shorted: bool },
+    Recover { bus: BusId, after: Disturbance },
     /// Answered by `RelayConfirmed` once it has been read back.
     Switch { board: BoardId, relay: u8, on: bool },
     /// Answered by `AllReleased` once it has been read back.
@@ -60,6 +60,14 @@ pub enum Command {
 
 /// For the lab's command to make a key of. Answered by `Key`, or by a lasting trouble.
 pub struct Seed(pub Vec<u8>);
+
+/// What may have thrown an adapter off its bus.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Disturbance {
+    EcuOff,
+    Fault,
+    Short,
+}
 
 /// What the runner must carry out, and what it must record.
 #[derive(Default)]

@@ -1,7 +1,7 @@
 //! Keeps track of what the relays have been told, and of what has been confirmed.
 
 use super::restbus::Restbus;
-use super::{Command, Output};
+use super::{Command, Disturbance, Output};
 use crate::can::BusId;
 use crate::plan::setup::{BoardId, Link, Setup, Transmission, Wire};
 use crate::recording::{Event, Name};
@@ -114,7 +114,9 @@ impl<'a> Relays<'a> {
         while let Some(place) = self.clearing.iter().position(|(_, settles)| settles.is_some_and(|time| time <= now)) {
             let (fault, _) = self.clearing.remove(place);
             for bus in self.setup.ports.ids() {
-                output.commands.push(Command::Recover { bus, was_shorted: may_have_shorted(self.setup, fault, bus) });
+                let after =
+                    if may_have_shorted(self.setup, fault, bus) { Disturbance::Short } else { Disturbance::Fault };
+                output.commands.push(Command::Recover { bus, after });
             }
             restbus.fault(fault, false, now);
             self.last_cleared = Some(now);

@@ -1,7 +1,7 @@
 //! Carries out the steps of a case, one after the other.
 
 use super::tester::Purpose;
-use super::{Command, Engine};
+use super::{Command, Disturbance, Engine};
 use crate::can::diagnostics::{Answer, Request, UDS_RESET};
 use crate::judge::Evaluator;
 use crate::plan::sequence::{Action, usual_rate};
@@ -224,7 +224,9 @@ impl Engine<'_> {
         }
         if id == SignalId::IGNITION && value != 0.0 {
             // An adapter may have given up on the bus while nobody was there to acknowledge.
-            self.output.commands.extend(self.setup.ports.ids().map(|bus| Command::Recover { bus, was_shorted: false }));
+            self.output
+                .commands
+                .extend(self.setup.ports.ids().map(|bus| Command::Recover { bus, after: Disturbance::EcuOff }));
         }
         // The restbus stops before the ECU loses its power.
         self.restbus.set(id, value, now);

@@ -6,6 +6,7 @@ mod common;
 mod adapters;
 mod boards;
 mod by_hand;
+mod confirmation;
 mod doctor;
 mod hostile;
 mod interrupts;

@@ -11,6 +11,8 @@ use crate::common::{Guard, Lab, eventually, own_sequence};
 pub const TESTS: &[Test] = &[
     ("power_on_passes", &[Can], power_on_passes),
     ("candump_sees_what_we_record", &[Can], candump_sees_what_we_record),
+    ("bus_off_under_a_short_is_recovered_from", &[Can], bus_off_under_a_short_is_recovered_from),
+    ("an_early_echo_leaves_frames_unconfirmed", &[Can], an_early_echo_leaves_frames_unconfirmed),
     ("error_frames_are_recorded_and_bus_off_is_an_error", &[Can], error_frames_are_recorded_and_bus_off_is_an_error),
     ("frames_that_the_kernel_dropped_are_reported", &[Can], frames_that_the_kernel_dropped_are_reported),
     ("a_missing_interface_is_named", &[Can], a_missing_interface_is_named),
@@ -101,6 +103,27 @@ fn candump_sees_what_we_record() {
 
 fn send(interface: &str, frame: &str) {
     assert!(Command::new("cansend").args([interface, frame]).status().unwrap().success());
+}
+
+fn bus_off_under_a_short_is_recovered_from() {
+    let Bench { lab, interface, .. } = &patient_bench();
+    let steps = "{ inject = 'sensor_bus_short' }, { wait = '4s', mark = 'shorted' }, { clear = 'sensor_bus_short' }, { wait = '2s' }";
+    lab.write("own.toml", own_sequence(steps, "after = 'ready'\nexpect = 'ignition'"));
+    let running = lab.start("own.toml --rig sim/rig.toml");
+    running.wait_for("own/aebs", "wait 4s");
+    send(interface, "20000040#0000000000000000");
+    let outcome = running.finish().exits(0);
+    let troubles = outcome.cases()[0]["troubles"].clone();
+    let bus_off = outcome.events("own/aebs").into_iter().find(|event| event["kind"] == "bus_off").expect("bus-off");
+    let is_sent_later = |frame: &(f64, String, String, bool)| frame.3 && frame.0 > bus_off["t"].as_f64().unwrap() + 1.0;
+    assert!(outcome.frames("own/aebs", "vehicle").iter().any(is_sent_later), "{troubles}");
+}
+
+fn an_early_echo_leaves_frames_unconfirmed() {
+    let Bench { lab, .. } = &patient_bench();
+    lab.edit("sim/rig.toml", "[can.vehicle]", "[can.vehicle]\ntrust_echo = false");
+    lab.write("own.toml", own_sequence("", "after = 'ready'\nexpect = 'ignition'"));
+    lab.run("own.toml --rig sim/rig.toml").exits(0).says("sent on can.vehicle reached the bus. They are unconfirmed");
 }
 
 fn error_frames_are_recorded_and_bus_off_is_an_error() {

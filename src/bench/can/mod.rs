@@ -18,7 +18,7 @@ use super::real_time::{PACING_PRIORITY, hurry};
 use super::reporter::Reporter;
 use super::stream::LineError;
 use crate::can::{BitRates, BusId, Frame};
-use crate::engine::HARMLESS_DELAY;
+use crate::engine::{Disturbance, HARMLESS_DELAY};
 use crate::plan::setup::{CanDriver, CanPort, Connection, Setup};
 use crate::recording::{Confirmation, Event};
 use crate::units::Time;
@@ -146,13 +146,17 @@ impl Port {
                 port.link.fail(port.link.now(), AdapterError::ReaderStopped);
             }
         }
-        self.recover(false);
+        self.recover(Disturbance::EcuOff);
     }
 
-    /// Restarts a controller whose frames have not gone out, or whose bus `was_shorted`.
-    pub fn recover(&mut self, was_shorted: bool) {
+    /// Restarts a controller whose frames have not gone out, or whose bus was shorted.
+    pub fn recover(&mut self, after: Disturbance) {
+        // An adapter that tells of a jam only once would hide a cable that is still unplugged.
+        if after == Disturbance::EcuOff && self.link.state.has_gone_blind.load(Ordering::Relaxed) {
+            return;
+        }
         let has_failed = self.link.take_doubt();
-        if (has_failed || was_shorted)
+        if (has_failed || after == Disturbance::Short)
             && self.link.state.failure.get().is_none()
             && let Err(cause) = self.transmitter.recover(has_failed)
         {

@@ -4,7 +4,7 @@ use rstest::rstest;
 
 use super::Harness;
 use crate::can::BusId;
-use crate::engine::Command;
+use crate::engine::{Command, Disturbance};
 use crate::plan::small_bench::plan;
 use crate::recording::{Event, Trouble, TroubleKind};
 use crate::units::Time;
@@ -27,7 +27,10 @@ fn the_bus_stays_silent_until_the_contacts_have_settled_and_is_then_recovered() 
     let on_the_bus =
         |(time, command): &&(Time, Command)| *time >= shorted && !matches!(command, Command::Switch { .. });
     let commands: Vec<_> = harness.commands.iter().filter(on_the_bus).collect();
-    assert_eq!(*commands[0], (confirmed + Time::millis(10), Command::Recover { bus: BusId(0), was_shorted: true }));
+    assert_eq!(
+        *commands[0],
+        (confirmed + Time::millis(10), Command::Recover { bus: BusId(0), after: Disturbance::Short })
+    );
     assert!(matches!(commands[1].1, Command::Send { .. }));
 }
 

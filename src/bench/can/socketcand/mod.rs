@@ -248,8 +248,7 @@ impl Reader {
         // A daemon that did not answer at the start is asked only when it falls silent.
         let is_due = match self.round_trips.floor {
             // More questions would only add to the load of a daemon that is behind.
-            Some(_) if self.asked.len() > 1 => now - self.last_asked >= ASK_EVERY * 4,
-            Some(_) => now - self.last_asked >= ASK_EVERY,
+            Some(_) => now - self.last_asked >= ASK_EVERY * (1 + self.asked.len().pow(2) as i64),
             None => self.asked.is_empty() && now - self.heard > LONG_STALL,
         };
         if is_due && write_whole(&self.shared, ECHO) {

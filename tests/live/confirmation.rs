@@ -1,0 +1,53 @@
+//! What shows that a frame reached the bus, and when. The adapters are the stand-ins of `rig sim`.
+
+use rstest::rstest;
+
+use crate::common::{Guard, Lab, own_sequence};
+
+const RUN: &str = "own.toml --rig sim/rig.toml";
+
+fn bench(flags: &str) -> (Lab, Guard) {
+    let lab = Lab::new();
+    let sim = lab.serve("sim", flags);
+    lab.write("sim/rig.toml", lab.read("sim/rig.toml").replacen("format = 1", "format = 1\nmax_stall = '1s'", 1));
+    lab.cut("sim/ecu.toml", "[identification]").edit("sim/ecu.toml", "safety_concept", "#");
+    lab.write("own.toml", own_sequence("{ wait = '500ms' }", "after = 'ready'\nexpect = 'ignition'"));
+    (lab, sim)
+}
+
+#[rstest]
+#[case::refusals("--adapter usbtin", "nobody acknowledges")]
+#[case::error_register("--adapter canable2", "nobody acknowledges")]
+#[case::listener("--adapter canable1 --listener usbtin", "the listener does not hear")]
+fn an_unplugged_bus_is_a_bench_error(#[case] flags: &str, #[case] cause: &str) {
+    let (lab, _sim) = bench(&format!("{flags} --misbehave unplugged,on=sensor"));
+    let run = lab.run(RUN).exits(4).says("can.sensor").says(cause);
+    let most_in_the_adapter = if flags.contains("canable2") { 120 } else { 3 };
+    assert!(run.frames("own/aebs", "sensor").len() <= most_in_the_adapter);
+}
+
+#[rstest]
+#[case("--adapter canable1", true)]
+#[case("--adapter canable1 --listener canable2", false)]
+fn frames_that_nothing_confirms_are_called_that(#[case] flags: &str, #[case] is_said: bool) {
+    let (lab, _sim) = bench(flags);
+    let run = lab.run(&format!("{RUN} --retries 2")).exits(0);
+    assert_eq!(run.stdout.contains("unconfirmed"), is_said, "{}", run.stdout);
+    assert!(run.frames("own/aebs", "sensor").len() > 100);
+    lab.rig(&format!("verify {}", run.out.display())).exits(0);
+}
+
+#[test]
+fn the_doctor_finds_a_port_that_is_no_adapter() {
+    let (lab, _sim) = bench("--adapter usbtin --misbehave no-device,on=sensor");
+    lab.rig("doctor --rig sim/rig.toml --listen 100ms").exits(4).says("FIX   can.sensor: the port answers no command");
+}
+
+#[rstest]
+#[case::not_the_rate_it_is_called("800_000", "a CANable has no 800 kbit/s")]
+#[case::too_slow_for_the_restbus("10_000", "of 10000 bit/s")]
+fn a_bit_rate_that_cannot_work_is_refused(#[case] bitrate: &str, #[case] cause: &str) {
+    let (lab, _sim) = bench("--adapter canable2");
+    lab.write("sim/rig.toml", lab.read("sim/rig.toml").replace("500_000", bitrate).replace("500000", bitrate));
+    lab.run(RUN).exits(4).says(cause);
+}
