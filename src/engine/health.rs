@@ -1,5 +1,7 @@
 //! Notices when the bench does not keep up: a stalled host, a restbus that does not reach the wire.
 
+use std::collections::VecDeque;
+
 use super::Output;
 use super::tester_link::Unsent;
 use crate::can::{BusId, Id};
@@ -34,7 +36,8 @@ pub(super) struct Health<'a> {
     setup: &'a Setup,
     host: Name,
     owed: Vec<Owed>,
-    heard: Time,
+    /// When the ECU has lately spoken. A driver tells of a refusal some time after it.
+    heard: VecDeque<Time>,
     /// For each bus.
     refusals: ById<BusId, Option<Refusals>>,
     last_sent: ById<BusId, Time>,
@@ -49,7 +52,7 @@ impl<'a> Health<'a> {
             setup,
             host: "host".into(),
             owed: Vec::new(),
-            heard: Time::ZERO,
+            heard: VecDeque::new(),
             refusals: setup.ports.with_each(None),
             last_sent: setup.ports.with_each(Time::ZERO),
             strict: false,
@@ -64,7 +67,10 @@ impl<'a> Health<'a> {
     }
 
     pub fn heard(&mut self, time: Time) {
-        self.heard = self.heard.max(time);
+        if self.heard.back().is_none_or(|last| time - *last >= super::TICK) {
+            self.heard.push_back(time);
+            self.heard.pop_front_if(|first| time - *first > BETWEEN_SPELLS * 2);
+        }
     }
 
     /// A driver cannot know what the case has done to the bus and to the ECU.
@@ -80,12 +86,13 @@ impl<'a> Health<'a> {
     pub fn refused(&mut self, trouble: &Trouble) -> bool {
         let Some(bus) = self.setup.ports.find_id(|port| port.device == trouble.device) else { return false };
         let (time, spell) = (trouble.since, self.refusals[bus].take());
+        let latest = spell.as_ref().map_or(time, |spell| spell.latest.max(time));
         let (first, ecu_spoke) = spell
             .filter(|spell| time - spell.latest < BETWEEN_SPELLS)
             .map_or((time, false), |spell| (spell.first, spell.ecu_spoke));
         let latency = self.setup.ports.iter().map(|port| port.latency).max().unwrap_or_default();
-        let ecu_spoke = ecu_spoke || (self.heard > first + latency && self.heard < time);
-        self.refusals[bus] = Some(Refusals { first, latest: time, cause: trouble.cause.clone(), ecu_spoke });
+        let ecu_spoke = ecu_spoke || self.heard.iter().any(|heard| *heard > first + latency && *heard < time);
+        self.refusals[bus] = Some(Refusals { first, latest, cause: trouble.cause.clone(), ecu_spoke });
         !self.strict || self.is_excused(bus, time)
     }
 

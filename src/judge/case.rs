@@ -7,7 +7,7 @@ use super::{Evaluator, Observer};
 use crate::plan::expr::Expr;
 use crate::plan::sequence::{Action, Case, Purpose, Skip};
 use crate::plan::setup::SignalId;
-use crate::recording::{Name, Outcome, StopReason, Trouble, TroubleKind};
+use crate::recording::{Confirmation, Name, Outcome, StopReason, Trouble, TroubleKind};
 use crate::regulation::System;
 use crate::units::{Time, is_braking};
 
@@ -45,8 +45,13 @@ pub fn not_run(case: &Case, verdict: Verdict, reason: &str) -> CaseResult {
     }
 }
 
-fn assumed_sent(device: &Name) -> String {
-    format!("the frames sent on {device} reached the bus. They are unconfirmed, since its adapter cannot tell")
+fn assumed_sent((device, confirmation): &(Name, Confirmation)) -> Option<String> {
+    let why = match confirmation {
+        Confirmation::None => "They are unconfirmed, since its adapter cannot tell",
+        Confirmation::Overflow => "Its adapter tells only when its queue overflows",
+        Confirmation::Listener | Confirmation::Echo | Confirmation::Queue => return None,
+    };
+    Some(format!("the frames sent on {device} reached the bus. {why}"))
 }
 
 fn cause(trouble: &Trouble) -> String {
@@ -248,7 +253,7 @@ pub fn judge(case: &Case, observer: &Observer<'_>) -> CaseResult {
             .filter_map(|(step, _)| Some(case.steps.get(*step)?.text.clone()))
             .collect(),
         unconfirmed: observer.unconfirmed.clone().unwrap_or_default(),
-        assumed: observer.unconfirmed_buses.iter().map(assumed_sent).collect(),
+        assumed: observer.confirmations.iter().filter_map(assumed_sent).collect(),
         ..not_run(case, verdict, "")
     }
 }

@@ -26,8 +26,8 @@ pub struct Observer<'a> {
     pub troubles: Vec<(Time, Trouble)>,
     /// `None` until the safe state has been read back, or given up on.
     pub unconfirmed: Option<Vec<String>>,
-    /// The adapters that cannot tell whether a frame went out.
-    pub(super) unconfirmed_buses: Vec<Name>,
+    /// Of the adapters through which the rig sends.
+    pub(super) confirmations: Vec<(Name, Confirmation)>,
     /// For each bus: the rig file's, or more where the adapter has shown that it needs it.
     latencies: ById<BusId, Time>,
     pub last_time: Time,
@@ -105,7 +105,7 @@ impl<'a> Observer<'a> {
             end: None,
             troubles: Vec::new(),
             unconfirmed: None,
-            unconfirmed_buses: Vec::new(),
+            confirmations: Vec::new(),
             latencies: setup.ports.iter().map(|port| port.latency).collect(),
             last_time: Time::ZERO,
             replies: Replies::new(&setup.diagnostics),
@@ -407,8 +407,8 @@ impl<'a> Observer<'a> {
     fn adapter(&mut self, device: &Name, confirmation: Confirmation, extra_latency: Time) {
         let Some(bus) = self.setup.ports.find_id(|port| port.device == *device) else { return };
         self.latencies[bus] = self.setup.ports[bus].latency + extra_latency.max(Time::ZERO);
-        if confirmation == Confirmation::None && self.setup.restbus.iter().any(|sent| sent.address.bus == bus) {
-            self.unconfirmed_buses.push(device.clone());
+        if self.setup.restbus.iter().any(|sent| sent.address.bus == bus) {
+            self.confirmations.push((device.clone(), confirmation));
         }
     }
 

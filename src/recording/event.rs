@@ -179,8 +179,10 @@ pub enum Confirmation {
     Listener,
     /// The kernel gave it back once it had been acknowledged.
     Echo,
-    /// The adapter tells when its queue fills up. The frames in that queue are recorded too.
+    /// The adapter took it into a queue of a few frames, and tells when those do not go out.
     Queue,
+    /// The adapter tells only when a long queue overflows.
+    Overflow,
     None,
 }
 

@@ -10,7 +10,7 @@ fn bench(flags: &str) -> (Lab, Guard) {
     let lab = Lab::new();
     let sim = lab.serve("sim", flags);
     lab.write("sim/rig.toml", lab.read("sim/rig.toml").replacen("format = 1", "format = 1\nmax_stall = '1s'", 1));
-    lab.cut("sim/ecu.toml", "[identification]").edit("sim/ecu.toml", "safety_concept", "#");
+    lab.cut("sim/reference/ecu.toml", "[identification]").edit("sim/reference/ecu.toml", "safety_concept", "#");
     lab.write("own.toml", own_sequence("{ wait = '500ms' }", "after = 'ready'\nexpect = 'ignition'"));
     (lab, sim)
 }

@@ -85,6 +85,8 @@ pub enum Congestion {
     Unheard,
     #[error("the adapter did not say that it took a frame. Check the cable and `baud`")]
     Unanswered,
+    #[error("the adapter answers late. Is the host overloaded, or the serial link too slow for the bus load?")]
+    LateAnswers,
     #[error("the host or the bus is too slow for the restbus")]
     SlowHostOrBus,
     #[error("the serial link is too slow for the bus load: raise `baud`, or emulate fewer nodes")]

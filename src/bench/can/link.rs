@@ -1,7 +1,7 @@
 //! What both halves of a driver report through, and what they know of the bus.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::error::{AdapterError, Congestion};
@@ -12,6 +12,8 @@ use crate::engine::HARMLESS_DELAY;
 use crate::recording::{Direction, Event, Name, Trouble, TroubleKind};
 use crate::units::Time;
 
+/// An adapter takes this many frames for an ECU that is off, before it says that nobody acknowledges.
+const MOST_IN_A_SMALL_QUEUE: u64 = 8;
 const ERROR_BUS_OFF: u32 = 0x040;
 const ERROR_RESTARTED: u32 = 0x100;
 
@@ -59,6 +61,10 @@ pub(super) struct State {
     /// `Some` while the adapter says that nobody acknowledges: the frames that it has taken since. Sending goes on,
     /// because only frames that succeed bring its error counter down.
     withheld: Mutex<Option<VecDeque<(Time, Frame)>>>,
+    /// How many frames have been recorded as sent since the last disturbance.
+    flowed: AtomicU64,
+    /// When the present jam was last reported, in microseconds.
+    told_jam: AtomicI64,
     /// Frames have not gone out, and a restart of the controller may help.
     is_doubtful: AtomicBool,
     /// The adapter could tell of unsent frames once, and no longer can.
@@ -93,7 +99,10 @@ impl Link {
         }
         match &mut *lock(&self.state.withheld) {
             Some(withheld) => withheld.push_back((time, frame)),
-            None => self.report_frame(Direction::Sent, frame, time),
+            None => {
+                self.state.flowed.fetch_add(1, Ordering::Relaxed);
+                self.report_frame(Direction::Sent, frame, time);
+            }
         }
     }
 
@@ -175,6 +184,13 @@ impl Link {
             witness.give_up(looked);
         }
         let mut withheld = lock(&self.state.withheld);
+        // The last frames that were recorded are among those that wait, even if no further one is due.
+        let was_flowing = self.state.flowed.load(Ordering::Relaxed) > MOST_IN_A_SMALL_QUEUE;
+        let told = Time::micros(self.state.told_jam.load(Ordering::Relaxed));
+        if withheld.is_some() && was_flowing && looked != Time::NEVER && looked - told >= HARMLESS_DELAY {
+            self.state.told_jam.store(looked.as_micros(), Ordering::Relaxed);
+            self.trouble(TroubleKind::Starved, looked, Congestion::Unacknowledged.to_string());
+        }
         while let Some((time, _)) =
             withheld.as_mut().and_then(|list| list.pop_front_if(|(time, _)| looked - *time > HARMLESS_DELAY))
         {
@@ -208,7 +224,7 @@ impl Link {
     }
 
     pub fn unsent(&self, since: Time, cause: Congestion) {
-        if !matches!(cause, Congestion::SlowHostOrBus | Congestion::SlowSerialLink) {
+        if !matches!(cause, Congestion::SlowHostOrBus | Congestion::SlowSerialLink | Congestion::LateAnswers) {
             self.state.is_doubtful.store(true, Ordering::Relaxed);
         }
         self.reporter.report_now(Trouble::brief(&self.device, TroubleKind::Unsent, since, cause.to_string()));
@@ -216,6 +232,7 @@ impl Link {
 
     /// Whether frames have failed to go out since this was last asked.
     pub fn take_doubt(&self) -> bool {
+        self.state.flowed.store(0, Ordering::Relaxed);
         self.state.is_doubtful.swap(false, Ordering::Relaxed)
             || self.is_bus_off()
             || lock(&self.state.withheld).is_some()

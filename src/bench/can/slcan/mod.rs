@@ -48,11 +48,14 @@ pub(super) fn open(line: &SerialLine, rates: BitRates, latency: Time, link: &Lin
     // Each answer can cost the first CANable a received frame.
     let period = if firmware.is_first_canable() { SELDOM } else { ASK_EVERY };
     let round_trips = RoundTrips::new(latency, firmware.question.map(|(_, usual)| usual), period, link.now());
-    let tells_of_its_queue =
-        firmware.answers_commands || firmware.error_register.is_some_and(|bits| bits & REGISTER_QUEUE_FULL == 0);
+    let confirmation = match firmware.error_register {
+        _ if firmware.answers_commands => Confirmation::Queue,
+        Some(bits) if bits & REGISTER_QUEUE_FULL == 0 => Confirmation::Overflow,
+        _ => Confirmation::None,
+    };
     let facts = AdapterFacts {
         identity: firmware.identity.clone(),
-        confirmation: if tells_of_its_queue { Confirmation::Queue } else { Confirmation::None },
+        confirmation,
         // Its questions are too far apart to put their gap into every interval.
         latency: if firmware.is_first_canable() { latency } else { round_trips.tolerated },
         rates: Some(rates),

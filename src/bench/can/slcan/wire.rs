@@ -103,7 +103,7 @@ impl Wire {
     fn is_backed_up(&mut self) -> bool {
         let reported = self.port.bytes_to_write().unwrap_or(0) as usize;
         self.undrained = queued_bytes(reported, self.undrained);
-        self.undrained > MOST_QUEUED || self.awaited.front().is_some_and(|(written, _)| *written < self.overdue_before)
+        self.undrained > MOST_QUEUED
     }
 
     fn wire_time(&self, frame: &Frame) -> f64 {
@@ -126,7 +126,9 @@ impl Wire {
             && self.awaited.iter().any(|(_, other)| matches!(other, Awaited::Frame(other, _) if other.id == frame.id));
         if self.last_refusal.is_some_and(|refusal| now - refusal < PAUSE) {
             return Err(Refusal::Busy(Congestion::Unacknowledged));
-        } else if self.is_backed_up() || has_a_twin {
+        } else if has_a_twin || self.awaited.front().is_some_and(|(written, _)| *written < self.overdue_before) {
+            return Err(Refusal::Busy(Congestion::LateAnswers));
+        } else if self.is_backed_up() {
             return Err(Refusal::Busy(Congestion::SlowSerialLink));
         } else if (self.bus_is_free - now).as_seconds() > ahead * wire_time {
             return Err(Refusal::Busy(Congestion::SlowHostOrBus));

@@ -89,7 +89,7 @@ pub(super) fn open(host: &str, interface: &str, settings: &CanPort, link: &Link)
     let facts = AdapterFacts {
         identity: Identity::Named("socketcand".to_owned()),
         // It hangs up when its interface's queue is full.
-        confirmation: Confirmation::Queue,
+        confirmation: Confirmation::Overflow,
         latency: round_trips.tolerated,
         rates: settings.bitrate.map(|nominal| BitRates { nominal, data: None }),
         carries_fd: None,
