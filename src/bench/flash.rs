@@ -7,6 +7,8 @@ use std::time::Duration;
 
 use super::Clock;
 use super::failures::Failures;
+use super::guardian::Guardian;
+use super::lock::Lock;
 use super::program::{Program, ProgramError};
 use super::reporter::Reporter;
 use super::switched::{SafeStateError, Switched};
@@ -67,6 +69,7 @@ fn execute(
     settings: &Flash,
     firmware: &Path,
     mut log: File,
+    guardian: Option<&Guardian>,
     watch: &dyn Fn() -> Result<(), FlashError>,
 ) -> Result<(), FlashError> {
     let words: Vec<String> =
@@ -75,12 +78,17 @@ fn execute(
         writeln!(log, "{words:?}")?;
         Ok((log.try_clone()?.into(), log.try_clone()?.into()))
     };
-    Program::start(&words, &settings.folder, outputs)?.finish(settings.timeout, watch)
+    let program = Program::start(&words, &settings.folder, outputs)?;
+    guardian.inspect(|guardian| guardian.end_with_rig(Some(program.child.id() as i32)));
+    let result = program.finish(settings.timeout, watch);
+    guardian.inspect(|guardian| guardian.end_with_rig(None));
+    result
 }
 
-/// `firmware` is an absolute path, and the caller holds the lock. The bench is safe afterwards, or the error says what is in doubt.
+/// `firmware` is an absolute path, and a live bench has a `lock`. The bench is safe afterwards, or the error says what is in doubt.
 pub fn flash(
     setup: &Setup,
+    lock: Option<&Lock>,
     settings: &Flash,
     firmware: &Path,
     log: File,
@@ -88,15 +96,17 @@ pub fn flash(
 ) -> Result<(), Failures<FlashError>> {
     let reporter = Reporter::start();
     let check = || if interrupted() { Err(FlashError::Interrupted) } else { look(&reporter).map(drop) };
-    if setup.is_virtual() {
-        return execute(settings, firmware, log, &check).map_err(|error| Failures(vec![error]));
-    }
-    let (switched, unconfirmed) = Switched::open(&setup.boards, &setup.supplies, &reporter);
+    let Some(lock) = lock else {
+        return execute(settings, firmware, log, None, &check).map_err(|error| Failures(vec![error]));
+    };
+    let guardian = Guardian::start(lock, &setup.boards, &setup.supplies)
+        .map_err(|error| Failures(vec![FlashError::NotSafeBefore(error.into())]))?;
+    let (switched, unconfirmed) = Switched::open(&guardian, &reporter);
     let mut failures: Vec<FlashError> = unconfirmed.into_iter().map(FlashError::NotSafeBefore).collect();
     if failures.is_empty() {
         failures.extend(
             power_up(setup, settings, &switched, &reporter)
-                .and_then(|()| execute(settings, firmware, log, &check))
+                .and_then(|()| execute(settings, firmware, log, Some(&guardian), &check))
                 .err(),
         );
         failures.extend(switched.secure(setup).into_iter().map(FlashError::NotSafeAfter));

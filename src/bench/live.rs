@@ -15,6 +15,7 @@ use super::Interrupt;
 use super::backlog::Backlog;
 use super::can::{AdapterError, Port};
 use super::failures::Failures;
+use super::guardian::{Guardian, GuardianError};
 use super::key::run_key_command;
 use super::lock::{Lock, LockError};
 use super::operator::ask_at_terminal;
@@ -39,6 +40,8 @@ pub enum OpenError {
     #[error(transparent)]
     Lock(#[from] LockError),
     #[error(transparent)]
+    Guardian(#[from] GuardianError),
+    #[error(transparent)]
     Devices(#[from] Failures<DeviceError>),
 }
 
@@ -62,7 +65,8 @@ pub struct LiveBench<'a> {
     pub by_hand: Option<Receiver<Action>>,
     switched: Switched,
     _awake: Option<File>,
-    _lock: Lock,
+    guardian: Guardian,
+    lock: Lock,
 }
 
 impl<'a> LiveBench<'a> {
@@ -72,6 +76,7 @@ impl<'a> LiveBench<'a> {
     }
 
     pub fn open_locked(setup: &'a Setup, interrupt: Interrupt, lock: Lock) -> Result<LiveBench<'a>, OpenError> {
+        let guardian = Guardian::start(&lock, &setup.boards, &setup.supplies)?;
         let reporter = Reporter::start();
         let switched = Switched::none(&reporter);
         let _awake = setup.keep_awake.then(keep_cores_awake).flatten();
@@ -83,7 +88,8 @@ impl<'a> LiveBench<'a> {
             by_hand: None,
             switched,
             _awake,
-            _lock: lock,
+            guardian,
+            lock,
         };
         bench.open_devices()?;
         Ok(bench)
@@ -91,7 +97,7 @@ impl<'a> LiveBench<'a> {
 
     /// The boards come first, so that they are released even if a bus cannot open.
     fn open_devices(&mut self) -> Result<(), Failures<DeviceError>> {
-        let (switched, unconfirmed) = Switched::open(&self.setup.boards, &self.setup.supplies, &self.reporter);
+        let (switched, unconfirmed) = Switched::open(&self.guardian, &self.reporter);
         self.switched = switched;
         let mut failures: Vec<DeviceError> = unconfirmed.into_iter().map(DeviceError::Switched).collect();
         let mut ports = ById::default();
@@ -196,7 +202,11 @@ impl Bench for LiveBench<'_> {
 
     fn run(&mut self, case: &Case, record: &mut dyn Record) {
         let reporter = self.reporter.clone();
+        let guarded = self.guardian.revive(&self.lock);
         let origin = reporter.clock.now();
+        if let Err(cause) = guarded {
+            reporter.report_now(Trouble::lasting(&"host".into(), TroubleKind::Device, origin, cause.to_string()));
+        }
         let outbox = Mailbox::default();
         let ((prompts, asked), is_over) = (mpsc::channel(), AtomicBool::new(false));
         let (seeds, given) = mpsc::channel();

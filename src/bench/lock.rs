@@ -1,13 +1,15 @@
 //! One process at a time may use a device.
 //!
 //! A lock is a name in the kernel's abstract socket namespace: it needs no file and no permission, and dies with
-//! the process however that ends.
+//! the process however that ends. Each device has two names. The guardian shares one of them, so a device whose other
+//! name is free will be free in a moment, and is worth waiting for.
 
 use std::io;
 use std::net::ToSocketAddrs;
+use std::os::fd::{AsRawFd, RawFd};
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use sha2::{Digest, Sha256};
 
@@ -16,8 +18,12 @@ use crate::can::hex;
 use crate::plan::setup::{Connection, Setup};
 use crate::units::Time;
 
+/// The longest time for which a guardian works, and so keeps the lock, after its rig has died.
+pub const LONGEST_GUARD: Duration = Duration::from_secs(20);
+
 pub struct Lock {
-    _names: Vec<UnixDatagram>,
+    shared_with_guardian: Vec<UnixDatagram>,
+    _own: Vec<UnixDatagram>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -65,8 +71,8 @@ impl Lock {
             connections.map(|(device, connection)| (identity(connection), device, connection)).collect();
         devices.sort_by(|a, b| a.0.cmp(&b.0));
         devices.dedup_by(|a, b| a.0 == b.0);
-        let bind = |(identity, device, connection): &(String, &str, &Connection)| {
-            let name = format!("hil-rig/{}", hex(&Sha256::digest(identity)));
+        let bind = |prefix: &str, (identity, device, connection): &(String, &str, &Connection)| {
+            let name = format!("{prefix}/{}", hex(&Sha256::digest(identity)));
             SocketAddr::from_abstract_name(name).and_then(|name| UnixDatagram::bind_addr(&name)).map_err(|error| {
                 let (device, connection) = (device.to_string(), Connection::clone(connection));
                 match error.kind() {
@@ -75,6 +81,20 @@ impl Lock {
                 }
             })
         };
-        Ok(Lock { _names: devices.iter().map(bind).collect::<Result<_, _>>()? })
+        let bind_all = |prefix| devices.iter().map(|device| bind(prefix, device)).collect::<Result<Vec<_>, _>>();
+        let own = bind_all("hil-rig-user")?;
+        let began = Instant::now();
+        loop {
+            match bind_all("hil-rig") {
+                Err(LockError::Busy { .. }) if began.elapsed() < LONGEST_GUARD + Duration::from_secs(1) => {
+                    std::thread::sleep(Duration::from_millis(10));
+                }
+                shared => return Ok(Lock { shared_with_guardian: shared?, _own: own }),
+            }
+        }
+    }
+
+    pub(super) fn for_guardian(&self) -> Vec<RawFd> {
+        self.shared_with_guardian.iter().map(AsRawFd::as_raw_fd).collect()
     }
 }

@@ -6,6 +6,7 @@ use std::fs::File;
 use super::board::{self, BoardError};
 use super::can::{AdapterError, Port};
 use super::failures::Failures;
+use super::guardian::Guardian;
 use super::live::DeviceError;
 use super::lock::{Lock, LockError};
 use super::real_time::{PACING_PRIORITY, hurry, keep_cores_awake};
@@ -23,17 +24,26 @@ pub struct Loopback<'a> {
     reporter: Reporter,
     ports: ById<BusId, Port>,
     switched: Switched,
+    guardian: Option<Guardian>,
     _awake: Option<File>,
-    _lock: Lock,
+    lock: Lock,
 }
 
 impl<'a> Loopback<'a> {
     /// Locks every device, and opens none.
     pub fn lock(setup: &'a Setup) -> Result<Loopback<'a>, LockError> {
         let spares = setup.self_test.joined.iter().flatten().map(|port| (&*port.device, &port.connection));
-        let _lock = Lock::take(setup.connections().chain(spares))?;
+        let lock = Lock::take(setup.connections().chain(spares))?;
         let (reporter, _awake) = (Reporter::start(), setup.keep_awake.then(keep_cores_awake).flatten());
-        Ok(Loopback { setup, switched: Switched::none(&reporter), reporter, ports: ById::default(), _awake, _lock })
+        Ok(Loopback {
+            setup,
+            switched: Switched::none(&reporter),
+            reporter,
+            ports: ById::default(),
+            guardian: None,
+            _awake,
+            lock,
+        })
     }
 
     /// Gives the calling thread the priority with which a run sends its frames.
@@ -48,7 +58,9 @@ impl<'a> Loopback<'a> {
 
     /// Applies the safe state. `boards` are the setup's, perhaps with more channels and another `poll`.
     pub fn open_boards(&mut self, boards: &ById<BoardId, Board>) -> Result<(), Failures<DeviceError>> {
-        let (switched, unconfirmed) = Switched::open(boards, &self.setup.supplies, &self.reporter);
+        let guardian = Guardian::start(&self.lock, boards, &self.setup.supplies)
+            .map_err(|error| Failures(vec![DeviceError::Switched(error.into())]))?;
+        let (switched, unconfirmed) = Switched::open(self.guardian.insert(guardian), &self.reporter);
         self.switched = switched;
         Failures::check(unconfirmed.into_iter().map(DeviceError::Switched).collect())
     }

@@ -12,7 +12,12 @@ pub fn settings(line: &SerialLine) -> SerialPortBuilder {
         Parity::Odd => serialport::Parity::Odd,
     };
     let stop_bits = if line.stop_bits == 2 { StopBits::Two } else { StopBits::One };
-    serialport::new(line.port.to_string_lossy(), line.baud).parity(parity).stop_bits(stop_bits)
+    // A pseudo-terminal stays exclusive after its user is killed, which would shut the guardian out.
+    let is_pseudo_terminal = line.port.canonicalize().is_ok_and(|path| path.starts_with("/dev/pts"));
+    serialport::new(line.port.to_string_lossy(), line.baud)
+        .parity(parity)
+        .stop_bits(stop_bits)
+        .exclusive(!is_pseudo_terminal)
 }
 
 /// Why a port did not open.

@@ -4,6 +4,7 @@ use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
 use super::board::{Boards, NotReleased};
+use super::guardian::{Guardian, GuardianError};
 use super::lock::{Lock, LockError};
 use super::reporter::Reporter;
 use super::supply::{NotOff, Supplies};
@@ -23,6 +24,8 @@ pub enum SafeStateError {
     Supply(#[from] NotOff),
     #[error("{0}. Stop it with Ctrl-C or `kill`, and it leaves the bench safe itself")]
     Locked(LockError),
+    #[error(transparent)]
+    Unguarded(#[from] GuardianError),
 }
 
 pub struct Switched {
@@ -38,11 +41,24 @@ fn missing<I: PartialEq>(all: impl Iterator<Item = I>, confirmations: &Receiver<
 
 impl Switched {
     pub fn none(reporter: &Reporter) -> Switched {
-        Switched::open(&ById::default(), &ById::default(), reporter).0
+        Switched::open_unguarded(&ById::default(), &ById::default(), reporter).0
     }
 
-    /// Puts them all into the safe state at once, and also gives those that did not confirm it.
-    pub fn open(
+    /// Puts the guardian's devices into the safe state at once, and also gives those that did not confirm it.
+    pub fn open(guardian: &Guardian, reporter: &Reporter) -> (Switched, Vec<SafeStateError>) {
+        Switched::open_unguarded(&guardian.boards, &guardian.supplies, reporter)
+    }
+
+    /// Needs no guardian, because it switches nothing on. Gives the devices that did not confirm.
+    pub fn apply_safe_state(
+        boards: &ById<BoardId, Board>,
+        supplies: &ById<SupplyId, Supply>,
+        reporter: &Reporter,
+    ) -> Vec<SafeStateError> {
+        Switched::open_unguarded(boards, supplies, reporter).1
+    }
+
+    fn open_unguarded(
         boards: &ById<BoardId, Board>,
         supplies: &ById<SupplyId, Supply>,
         reporter: &Reporter,
@@ -77,7 +93,11 @@ impl Switched {
 pub fn force_safe_state(boards: &ById<BoardId, Board>, supplies: &ById<SupplyId, Supply>) -> Vec<SafeStateError> {
     let connections = boards.iter().map(|board| (&*board.device, &board.connection));
     match Lock::take(connections.chain(supplies.iter().map(|supply| (&*supply.device, &supply.connection)))) {
-        Ok(_lock) => Switched::open(boards, supplies, &Reporter::start()).1,
+        Ok(lock) => {
+            // If no guardian can be started, the safe state is needed all the same.
+            let _guardian = Guardian::start(&lock, boards, supplies);
+            Switched::apply_safe_state(boards, supplies, &Reporter::start())
+        }
         Err(error) => vec![SafeStateError::Locked(error)],
     }
 }

@@ -36,13 +36,15 @@ pub struct Accepted<'a> {
 
 fn flash(
     setup: &Setup,
+    hold: &Hold,
     settings: &Flash,
     (path, firmware): (&Path, &mut Firmware),
     folder: &RunFolder,
     interrupted: &dyn Fn() -> bool,
 ) -> Result<(), FlashFailure> {
     let file = std::path::absolute(path)?;
-    bench::flash(setup, settings, &file, folder.create("flash.log", Ok)?, interrupted)?;
+    let lock = if let Hold::Live(lock) = hold { Some(lock) } else { None };
+    bench::flash(setup, lock, settings, &file, folder.create("flash.log", Ok)?, interrupted)?;
     firmware.flashed = seal::hash_file(path).is_ok_and(|hash| hash == firmware.sha256);
     if firmware.flashed { Ok(()) } else { Err(FlashFailure::FileChanged(path.to_owned())) }
 }
@@ -85,7 +87,7 @@ impl<'a> Accepted<'a> {
             (&setup.flash, self.order.firmware, &mut self.header.firmware)
         {
             tell(Notice::Flashing(firmware));
-            flash(setup, settings, (path, firmware), folder, interrupted).map_err(Halt::NotFlashed)?;
+            flash(setup, &hold, settings, (path, firmware), folder, interrupted).map_err(Halt::NotFlashed)?;
         }
         Ok(hold)
     }

@@ -135,6 +135,9 @@ fn carry_out(command: Command) -> Result<Exit, Stop> {
 }
 
 pub fn main() -> ExitCode {
+    if crate::bench::is_guardian() {
+        return crate::bench::stand_guard(crate::report::plain);
+    }
     let command = Arguments::parse().command;
     // By the time that a panic gets here, unwinding has released the relays.
     let outcome = std::panic::catch_unwind(|| carry_out(command));

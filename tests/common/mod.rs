@@ -156,6 +156,17 @@ impl Guard {
         line.trim().to_owned()
     }
 
+    /// The guardian process that this `rig` has started.
+    pub fn guardian(&self) -> nix::unistd::Pid {
+        let is_ours = |stat: &String| {
+            let fields: Vec<&str> = stat.split(' ').collect();
+            fields[1] == "(bench-guardian)" && fields[2] != "Z" && fields[3] == self.0.id().to_string()
+        };
+        let processes = fs::read_dir("/proc").unwrap().flatten();
+        let mut stats = processes.filter_map(|process| fs::read_to_string(process.path().join("stat")).ok());
+        nix::unistd::Pid::from_raw(stats.find(is_ours).unwrap().split(' ').next().unwrap().parse().unwrap())
+    }
+
     pub fn signal(&self, signal: nix::sys::signal::Signal) {
         nix::sys::signal::kill(nix::unistd::Pid::from_raw(self.0.id() as i32), signal).unwrap();
     }

@@ -96,6 +96,8 @@ fn after_a_crash_the_doctor_tells_and_rig_safe_releases() {
     let running = lab.start("own.toml --rig sim/rig.toml");
     running.wait_for(CASE, CONFIRMED);
     lab.rig("safe --rig sim/rig.toml").exits(4).says("the bench is in use");
+    // A power cut takes the guardian too.
+    nix::sys::signal::kill(running.child.guardian(), Signal::SIGKILL).unwrap();
     running.child.signal(Signal::SIGKILL);
     running.finish();
     lab.edit("sim/reference/vehicle.dbc", "Hmi: 8", "Hmi: 7");

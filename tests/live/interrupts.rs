@@ -70,9 +70,10 @@ fn the_bench_is_locked_while_in_use_and_the_lock_dies_with_the_process() {
     let first = lab.start("own.toml --rig sim/rig.toml");
     first.wait_for(CASE, CONFIRMED);
     lab.run("own.toml --rig sim/rig.toml").exits(4).says("the bench is in use");
+    assert!(!lab.read(&format!("out0/cases/{CASE}/events.jsonl")).contains(r#""lasting":true"#), "it touched nothing");
     first.child.signal(Signal::SIGKILL);
-    first.finish();
-    assert_eq!(relays(&lab), 0b1001, "the second run touched nothing");
+    first.finish().says("Its guardian has made the bench safe");
+    assert_eq!(relays(&lab), 0);
     lab.run("sequences/power_on.toml --case aebs/lamp_check/failure_lamp --rig sim/rig.toml").exits(0);
     assert_eq!(relays(&lab), 0);
 }

@@ -2,12 +2,14 @@
 
 use std::ops::RangeInclusive;
 
+use serde::{Deserialize, Serialize};
+
 use super::layout::Rule::*;
 use super::layout::Shape::*;
 use super::layout::{Drivers, Key, Layout, NAME, PERIOD, Shape, TIME, optional, required};
 use crate::units::Dimension;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Parity {
     None,
     Even,
@@ -15,7 +17,7 @@ pub enum Parity {
 }
 
 /// How an LCUS board tells the state of its relays.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum LcusStatus {
     None,
     Text,

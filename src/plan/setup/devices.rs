@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use serde::{Deserialize, Serialize};
+
 use crate::plan::Name;
 use crate::plan::format::device::{
     ADAPTER, BAUD_RATES, BITRATES, BOARD, CHANNEL_COUNTS, LCUS_STATUSES, LISTENER, LcusStatus, MODBUS_ADDRESSES,
@@ -11,8 +13,9 @@ use crate::plan::format::{Drivers, Key};
 use crate::plan::input::{Node, Table};
 use crate::units::{Time, list_id};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SerialLine {
+    #[serde(with = "any_path")]
     pub port: PathBuf,
     pub baud: u32,
     pub parity: Parity,
@@ -21,7 +24,23 @@ pub struct SerialLine {
     pub settle: Time,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// Serde's own form of a path fails unless the path is UTF-8.
+mod any_path {
+    use std::ffi::OsString;
+    use std::path::{Path, PathBuf};
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+        path.as_os_str().serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<PathBuf, D::Error> {
+        OsString::deserialize(deserializer).map(PathBuf::from)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Connection {
     /// Part of the reference bench, in virtual time.
     Virtual,
@@ -59,7 +78,7 @@ pub struct CanPort {
     pub listener: Option<Box<CanPort>>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum BoardDriver {
     Virtual,
     ModbusRtu,
@@ -74,7 +93,7 @@ list_id! {
     BoardId
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Board {
     pub name: Name,
     /// Such as `board.io`.

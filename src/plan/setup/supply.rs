@@ -1,5 +1,7 @@
 //! The `[supply.NAME]` tables of the rig file.
 
+use serde::{Deserialize, Serialize};
+
 use super::Connection;
 use super::devices::{driver_table, serial, tcp};
 use crate::plan::Name;
@@ -18,7 +20,7 @@ impl SupplyId {
     pub const FIRST: SupplyId = SupplyId(0);
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Supply {
     pub name: Name,
     /// Such as `supply.battery`.
