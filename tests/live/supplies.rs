@@ -8,11 +8,12 @@ use crate::mock::{Answer, Mock, RUN, Shared, bench, board_tables, by_line, modbu
 
 #[derive(Default)]
 pub struct Output {
-    is_on: bool,
+    pub is_on: bool,
     volts: f64,
     limit: f64,
     /// What the ECU would draw.
     load: f64,
+    has_refused: bool,
     /// Each voltage that it gave.
     given: Vec<f64>,
 }
@@ -32,8 +33,12 @@ pub fn instrument(is_rigol: bool, state: Shared<Output>) -> impl Answer {
             ("OUTP?", _) => {
                 return [["0\n", "1\n"], ["OFF\n", "ON\n"]][is_rigol as usize][output.is_on as usize].to_owned();
             }
-            ("SYST:ERR?", _) => return "-222,\"Data out of range\"\n".to_owned(),
-            ("VOLT", volts) => output.volts = volts.parse().ok().filter(|volts| *volts <= 32.0).unwrap_or(output.volts),
+            ("SYST:ERR?", _) if std::mem::take(&mut output.has_refused) => {
+                return "-222,\"Data out of range\"\n".to_owned();
+            }
+            ("SYST:ERR?", _) => return "0,\"No error\"\n".to_owned(),
+            ("VOLT", volts) if volts.parse::<f64>().unwrap() > 32.0 => output.has_refused = true,
+            ("VOLT", volts) => output.volts = volts.parse().unwrap(),
             ("CURR", amps) => output.limit = amps.parse().unwrap(),
             ("OUTP", state) => output.is_on = state == "ON",
             _ => {}
@@ -75,9 +80,10 @@ fn sequences_set_ramp_and_fault_the_voltage(#[values(true, false)] is_serial: bo
     assert!(ramp.len() >= 3 && ramp[0] == 24.0 && ramp.is_sorted(), "{given:?}");
     let text = supply.text().replace("\r\n", "\n");
     assert!(
-        text.contains("CURR 2.000\nCURR?\nINST:NSEL 2\nVOLT 24.000\nVOLT?\nINST:NSEL 2\nOUTP ON\nOUTP?\n"),
+        text.contains("CURR 2.000\nCURR?\nINST:NSEL 2\nVOLT 24.000\nVOLT?\nSYST:ERR?\nINST:NSEL 2\nOUTP ON\nOUTP?\n"),
         "{text}"
     );
+    assert!(text.starts_with("SYST:REM\n") && state.lock().unwrap().volts == 0.0, "{text}");
     assert!(outcome.events(CASE).iter().any(|event| event["amps"] == 0.35));
     lab.rig("verify out0").exits(0);
     lab.rig("doctor --rig rig.toml --listen 100ms").says("DP832");

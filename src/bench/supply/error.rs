@@ -10,6 +10,13 @@ pub enum SupplyError {
     AboveLimit(f64),
     #[error("it has no output {0}. Check `channel`")]
     NoSuchOutput(u8),
+    #[error("it has several outputs, and output {selected} is selected. Say with `channel` which one feeds the ECU")]
+    ChannelNeeded { selected: u8 },
+    #[error("output {channel} follows this one, and is set to {found} V. Switch the instrument's tracking off")]
+    Tracking { channel: u8, found: f64 },
+    /// The entries of its error queue.
+    #[error("it reports the error {0}")]
+    Reported(String),
     /// `reported` is the instrument's own error message.
     #[error("after `{command}` the setting is {found} ({reported}). Is that beyond this output's range?")]
     NotAdjusted { command: String, found: f64, reported: String },

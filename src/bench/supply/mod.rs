@@ -1,5 +1,6 @@
 //! Programmable supplies. Each instrument has a thread, which sets its outputs and watches them.
 
+mod control;
 mod error;
 mod scpi;
 
@@ -15,9 +16,9 @@ use super::stream::block_on;
 use crate::plan::setup::{Supply, SupplyId};
 use crate::recording::{Event, Trouble, TroubleKind};
 use crate::units::{ById, Time};
+use control::{Control, Sibling};
 use error::Deviation;
 pub use error::{NotOff, SupplyError};
-use scpi::Scpi;
 
 const WATCH_EVERY: Duration = Duration::from_millis(200);
 const ATTEMPTS: usize = 2;
@@ -54,17 +55,24 @@ struct Output {
 }
 
 struct Instrument {
-    scpi: Scpi,
+    control: Control,
     outputs: Vec<Output>,
     reporter: Reporter,
 }
 
-/// What is wrong with an output that should give `wanted`, and has had time to if it `has_settled`.
-fn deviation(supply: &Supply, wanted: f64, has_settled: bool, reading: Option<Reading>) -> Option<Deviation> {
+/// What is wrong with an output that should give `wanted`, and has had time to if it `has_settled`. An output at 0 V
+/// `stays_on` while another one needs their common switch.
+fn deviation(
+    supply: &Supply,
+    wanted: f64,
+    has_settled: bool,
+    stays_on: bool,
+    reading: Option<Reading>,
+) -> Option<Deviation> {
     let Some(Reading { volts, amps }) = reading else {
         return (wanted > 0.0).then_some(Deviation::WentOff);
     };
-    if wanted == 0.0 {
+    if wanted == 0.0 && !stays_on {
         Some(Deviation::WentOn)
     } else if amps >= supply.current_limit * 0.98 {
         Some(Deviation::CurrentLimit { volts, amps })
@@ -76,11 +84,23 @@ fn deviation(supply: &Supply, wanted: f64, has_settled: bool, reading: Option<Re
 }
 
 impl Instrument {
+    fn siblings(&self, at: usize) -> Vec<Sibling> {
+        let others = self.outputs.iter().filter(|other| other.id != self.outputs[at].id);
+        let sibling = |other: &Output| Sibling {
+            channel: other.settings.channel,
+            current_limit: other.settings.current_limit,
+            is_live: other.confirmed.is_some_and(|(volts, _)| volts > 0.0),
+        };
+        others.map(sibling).collect()
+    }
+
     async fn set(&mut self, at: usize, volts: f64) -> Result<(), SupplyError> {
+        let siblings = self.siblings(at);
         let (output, since) = (&mut self.outputs[at], self.reporter.clock.now());
+        // A second attempt must not switch on again what its protection has switched off.
+        let is_live = output.confirmed.take().is_some_and(|(volts, _)| volts > 0.0);
         for attempt in 1.. {
-            let is_on = output.confirmed.take().is_some_and(|(volts, _)| volts > 0.0);
-            match self.scpi.set(&output.settings, volts, is_on).await {
+            match self.control.set(&output.settings, volts, is_live, &siblings).await {
                 Ok(()) => break,
                 Err(cause) if attempt == ATTEMPTS => return Err(cause),
                 Err(cause) => self.reporter.report_now(Trouble::brief(
@@ -97,9 +117,10 @@ impl Instrument {
     }
 
     async fn watch(&mut self, at: usize) {
+        let stays_on = self.control.stays_on(&self.siblings(at));
         let output = &mut self.outputs[at];
         let Some((wanted, set_at)) = output.confirmed else { return };
-        let reading = self.scpi.measure(&output.settings).await;
+        let reading = self.control.measure(&output.settings).await;
         let now = self.reporter.clock.now();
         if let Ok(Some(Reading { volts, amps })) = reading {
             self.reporter.report_now(Event::SupplyReading { supply: output.settings.name.clone(), volts, amps });
@@ -108,11 +129,12 @@ impl Instrument {
         let is_first_silence = !std::mem::replace(&mut output.is_silent, reading.is_err()) && reading.is_err();
         let has_settled = now - set_at > output.settings.switch_time + LASTING;
         // An ECU with the wrong voltage may react to it, as it may to a starved restbus.
-        let (kind, cause) = match reading.map(|reading| deviation(&output.settings, wanted, has_settled, reading)) {
-            Ok(None) => return output.last_sound = now,
-            Ok(Some(cause)) => (TroubleKind::Starved, cause.to_string()),
-            Err(cause) => (TroubleKind::Device, cause.to_string()),
-        };
+        let (kind, cause) =
+            match reading.map(|reading| deviation(&output.settings, wanted, has_settled, stays_on, reading)) {
+                Ok(None) => return output.last_sound = now,
+                Ok(Some(cause)) => (TroubleKind::Starved, cause.to_string()),
+                Err(cause) => (TroubleKind::Device, cause.to_string()),
+            };
         let trouble =
             if now - output.last_sound > LASTING && !is_first_silence { Trouble::lasting } else { Trouble::brief };
         self.reporter.report_now(trouble(&output.settings.device, kind, output.last_sound, cause));
@@ -185,17 +207,24 @@ impl Supplies {
                 opened.queues.push(opened.queues[first].clone());
                 continue;
             }
-            let own =
-                supplies.ids().zip(supplies.iter().cloned()).filter(|(_, other)| other.connection == supply.connection);
-            let outputs = own.map(|(id, settings)| Output {
+            let own: Vec<_> = supplies
+                .ids()
+                .zip(supplies.iter().cloned())
+                .filter(|(_, other)| other.connection == supply.connection)
+                .collect();
+            let timeout = own.iter().map(|(_, other)| other.timeout).fold(supply.timeout, Time::max);
+            let outputs = own.into_iter().map(|(id, settings)| Output {
                 id,
                 settings,
                 confirmed: None,
                 last_sound: Time::ZERO,
                 is_silent: false,
             });
-            let instrument =
-                Instrument { scpi: Scpi::default(), outputs: outputs.collect(), reporter: reporter.clone() };
+            let instrument = Instrument {
+                control: Control::new(&supply.connection, timeout),
+                outputs: outputs.collect(),
+                reporter: reporter.clone(),
+            };
             let ((queue, requests), failures) = (unbounded_channel(), failures.clone());
             opened.queues.push(queue);
             // Without a runtime, the missing confirmation of the first command says so.
@@ -228,8 +257,10 @@ impl Drop for Supplies {
 
 /// Switches nothing.
 pub fn probe(supply: &Supply) -> Result<SupplyProbe, SupplyError> {
-    let mut scpi = Scpi::default();
+    let mut control = Control::new(&supply.connection, supply.timeout);
     block_on(async {
-        Ok(SupplyProbe { identity: scpi.identity(supply).await?, reading: scpi.measure(supply).await? })
+        let identity = control.begin().await?;
+        control.check_channel(supply).await?;
+        Ok(SupplyProbe { identity, reading: control.measure(supply).await? })
     })?
 }
