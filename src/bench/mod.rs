@@ -22,8 +22,9 @@ mod stream;
 mod supply;
 mod survey;
 mod switched;
+mod timer_trial;
 
-pub use board::{BoardError, BoardProbe, read_board_replies};
+pub use board::{BoardError, BoardProbe, TimerTrial, read_board_replies};
 pub use can::{AdapterError, AdapterFacts, Identity, Load};
 pub use clock::{Clock, wall_time};
 pub use failures::Failures;
@@ -39,3 +40,4 @@ pub use real_time::{hurry, keep_cores_awake, lock_memory, may_hurry};
 pub use supply::{SupplyError, SupplyProbe};
 pub use survey::{Host, Survey, attached_devices};
 pub use switched::force_safe_state;
+pub use timer_trial::try_timers;

@@ -30,7 +30,10 @@ pub struct DoctorArguments {
     /// Also switch the supplies and the ignition on, drive briefly, and report the lamps and trouble codes
     #[arg(long, requires = "rig")]
     ignition: bool,
-    /// The speed of that drive
+    /// Also test whether each Modbus board's own timer can be renewed. Energises one relay for two seconds
+    #[arg(long, requires = "rig")]
+    timer: bool,
+    /// The speed of the drive with `--ignition`
     #[arg(long, requires = "ignition", default_value = "20km/h", value_parser = read_speed)]
     speed: f64,
     /// How long to listen
@@ -38,7 +41,7 @@ pub struct DoctorArguments {
     listen: humantime::Duration,
     /// Time the relays that are wired to inputs and the adapters that share a bus, and write a sealed record. Switches
     /// the loops of the rig file's `[self_test]`, or else each relay that has no job
-    #[arg(long, requires = "rig", conflicts_with_all = ["ignition", "listen"])]
+    #[arg(long, requires = "rig", conflicts_with_all = ["ignition", "timer", "listen"])]
     self_test: bool,
     /// The folder for that record, which must be new or empty [default: reports/<UTC time>-self-test]
     #[arg(long, value_name = "DIR", requires = "self_test")]
@@ -86,8 +89,12 @@ pub fn doctor(arguments: &DoctorArguments) -> Result<Exit, Stop> {
         return self_test(&live_plan(rig)?, &Destination { out: arguments.out.clone() });
     }
     let setup = live_setup(rig)?;
-    let options =
-        Options { listen: Time::from(*arguments.listen), ignition: arguments.ignition, speed: arguments.speed };
+    let options = Options {
+        listen: Time::from(*arguments.listen),
+        ignition: arguments.ignition,
+        timer: arguments.timer,
+        speed: arguments.speed,
+    };
     let Examination { findings, interrupt } = examine(&setup, &options).map_err(|error| match error {
         DoctorError::IgnitionUnbound => Stop::refused(error.to_string(), "add it to the rig file's `[wiring]`"),
         _ => Stop::bench(error),

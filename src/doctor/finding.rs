@@ -1,4 +1,4 @@
-use crate::bench::{AdapterError, BoardError, Load, SupplyError};
+use crate::bench::{AdapterError, BoardError, Load, SupplyError, TimerTrial};
 use crate::can::Id;
 use crate::can::diagnostics::Dtc;
 use crate::judge::Timing;
@@ -37,6 +37,13 @@ pub enum Found {
         relays: u64,
     },
     ReadingSlowerThanPoll,
+    Timer {
+        relay: u8,
+        trial: TimerTrial,
+    },
+    /// The rig file relies on the board's timer, and the doctor was not asked to switch anything.
+    TimerNotTried,
+    NoRelayForTimerTrial,
 
     SupplyFailed(SupplyError),
     SupplyOff {

@@ -8,6 +8,7 @@ mod ignition;
 pub mod self_test;
 #[cfg(test)]
 mod tests;
+mod timers;
 mod traffic;
 
 use std::io;
@@ -24,6 +25,8 @@ pub struct Options {
     pub listen: Time,
     /// Also switch the ECU on, unless a device needs fixing first.
     pub ignition: bool,
+    /// Also try the timer of each Modbus board, with the same proviso.
+    pub timer: bool,
     /// Of the drive with the ignition on, in m/s.
     pub speed: f64,
 }
@@ -75,6 +78,7 @@ pub fn examine(setup: &Setup, options: &Options) -> Result<Examination, DoctorEr
     // The survey switches nothing, so until here a signal may simply end the process.
     let interrupt = Interrupt::install().map_err(DoctorError::Signals)?;
     let is_switched_on = options.ignition && devices_are_sound;
+    findings.extend(timers::findings(setup, is_switched_on, options.timer && devices_are_sound)?);
     let mut entries = survey.heard;
     let mut is_cut_short = false;
     if is_switched_on {

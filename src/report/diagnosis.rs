@@ -45,6 +45,11 @@ fn describe(found: &Found) -> String {
         Found::ReadingSlowerThanPoll => {
             "a reading takes longer than `poll`, which widens the intervals. Raise the baud rate".to_owned()
         }
+        Found::Timer { relay, trial } => format!("tried with relay {relay}: {trial}"),
+        Found::TimerNotTried => "`timer` works only if the board can renew it. Test that with `--timer`".to_owned(),
+        Found::NoRelayForTimerTrial => {
+            "its timer was not tried, because none of its relays is a control or an open fault".to_owned()
+        }
         Found::SupplyFailed(cause) => cause.to_string(),
         Found::SupplyOff { identity } => format!("{identity}; the output is off"),
         Found::SupplyOn { volts } => format!("the output is on, at {volts} V. Run `rig safe`"),

@@ -1,17 +1,21 @@
 //! Our drivers and files against pymodbus, python-can and cantools.
 
 use std::path::Path;
+use std::time::{Duration, Instant};
 
+use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 
 use crate::Need::Python;
-use crate::common::{Guard, Lab, json_lines};
+use crate::common::{Guard, Lab, json_lines, own_sequence};
 use crate::{Test, output_of, python};
 
 pub const TESTS: &[Test] = &[
     ("a_pymodbus_rtu_server_is_the_board", &[Python], || pymodbus_is_the_board("rtu", "port")),
     ("a_pymodbus_tcp_server_is_the_board", &[Python], || pymodbus_is_the_board("tcp", "host")),
     ("a_pymodbus_rtu_over_tcp_server_is_the_board", &[Python], || pymodbus_is_the_board("rtu-over-tcp", "host")),
+    ("after_sigkill_a_pymodbus_rtu_board_is_released", &[Python], || released_after_sigkill("rtu", "port")),
+    ("after_sigkill_a_pymodbus_tcp_board_is_released", &[Python], || released_after_sigkill("tcp", "host")),
     (
         "python_can_reads_our_recording_and_cantools_our_frames",
         &[Python],
@@ -57,6 +61,29 @@ fn pymodbus_is_the_board(framing: &str, key: &str) {
     assert_eq!(outcome.result()["simulated"], false);
     // The server began with relay 7 left on, which no signal uses.
     assert_eq!([server.line(), server.line(), server.line()], ["relay 7 off", "relay 1 on", "relay 1 off"]);
+}
+
+fn released_after_sigkill(framing: &str, key: &str) {
+    let (lab, (board, mut server)) = (Lab::new(), board(framing, key));
+    let vehicle = lab.read("codec/ecu.toml").split_once("[bus").unwrap().0.to_owned();
+    lab.write("ecu.toml", vehicle + "[aebs]\nregulation = 'eu-347-2012'\nlevel = 2\n[declared]\nlamp_check = '50ms'");
+    let fault = "[fault.cut]\nunit = 'u'\naffects = 'aebs'\nkind = 'open'\nboard = 'io'\nrelay = 4";
+    lab.write("rig.toml", format!("format = 1\nname = 'pymodbus'\necu = 'ecu.toml'\n{board}{fault}"));
+    lab.write("own.toml", own_sequence("{ inject = 'cut' }, { wait = '60s' }", "after = 'ready'\nexpect = 'ignition'"));
+    let running = lab.start("own.toml --rig rig.toml");
+    running.wait_for("own/aebs", r#""event":"relay_confirmed","board":"io","relay":4"#);
+    assert_eq!([server.line(), server.line(), server.line()], ["relay 7 off", "relay 1 on", "relay 4 on"]);
+
+    let killed = Instant::now();
+    running.child.signal(Signal::SIGKILL);
+    // The guardian keeps the standard error open until it ends, and lets go of the lock with it.
+    running.finish().says("Its guardian has made the bench safe");
+    let took = killed.elapsed();
+    println!("released and unlocked {took:?} after SIGKILL");
+    assert!(took < Duration::from_secs(1), "{took:?}");
+    assert_eq!([server.line(), server.line()], ["relay 4 off", "relay 1 off"]);
+    let outcome = lab.rig("doctor --rig rig.toml --listen 10ms --timer").says("ok    board.io: 8 relays");
+    assert!(!outcome.says("note  board.io: the board has no timer").stdout.contains("is energised"));
 }
 
 fn python_can_reads_our_recording_and_cantools_our_frames() {

@@ -9,7 +9,7 @@ use crate::units::Time;
 pub enum BoardError {
     #[error(transparent)]
     Line(#[from] LineError),
-    #[error("the board acknowledged, but relay {} reads back otherwise. Is it in linkage mode?", numbers(*.relays))]
+    #[error("the board acknowledged, but relay {} reads back otherwise. Is it in linkage mode{}?", numbers(*.relays), if *.relays > 0xFF { ", or does the board swap the bytes of its reply" } else { "" })]
     ReadsBackOtherwise { relays: u64 },
     #[error("relay {} changed without a command. Did the board lose power?", numbers(*.relays))]
     ChangedByItself { relays: u64 },
@@ -17,7 +17,22 @@ pub enum BoardError {
     UnknownState { relay: u8 },
     #[error("switching relay {relay}: {cause}")]
     Switching { relay: u8, cause: Box<BoardError> },
+    #[error("relay {} is set to follow an input. Put it into normal mode: write 0 to its register from 0x1000 on", numbers(*.relays))]
+    FollowsInput { relays: u64 },
 
+    #[error("the board has no timer: it does not take Waveshare's flash-on command. Leave `timer` out")]
+    NoTimer,
+    #[error(
+        "the timer of relay {relay} was not renewed for {after}, so the board may have released it. Look for a stall of the host or the line, or raise `timer`"
+    )]
+    TimerLapsed { relay: u8, after: Time },
+    #[error("relay {} was released although its timer was renewed. Did the board lose power? Test it with `rig doctor --timer`", numbers(*.relays))]
+    TimerNotRenewed { relays: u64 },
+    #[error("it is unknown whether the timer kept the relays energised: {0}")]
+    TimerUnchecked(Box<BoardError>),
+
+    #[error("the board is busy, or its gateway cannot reach it ({0})")]
+    ModbusUnavailable(ExceptionCode),
     #[error("the board refused the request ({0}). Check `relays`, `inputs` and the channel numbers")]
     ModbusRefused(ExceptionCode),
     #[error("the reply was garbled. Check the baud rate, the parity and the termination")]

@@ -57,6 +57,8 @@ impl Lcus {
 impl Driver for Lcus {
     async fn connect(&mut self, board: &Board) -> Result<u8, BoardError> {
         self.dialogue.exchange(&board.connection, board.timeout, &[], |_| true).await?;
+        // A rig that was killed may have sent a command a moment ago.
+        sleep(PAUSE).await;
         Ok(count(board))
     }
 

@@ -1,10 +1,12 @@
 //! Relay and input boards, one driver to a file. One thread serves them all, each line in a task of its own.
 
 mod error;
+mod flash_on;
 mod lcus;
 mod modbus;
 mod numato;
 mod service;
+mod timer;
 
 use std::sync::mpsc;
 use std::thread::JoinHandle;
@@ -21,12 +23,21 @@ use crate::plan::setup::{Board, BoardDriver, BoardId};
 use crate::units::{ById, Time};
 pub use error::{BoardError, NotReleased};
 use service::{Request, Service};
+pub use timer::TimerTrial;
 
 /// What the service needs of a driver.
 trait Driver {
     /// Makes sure that the board is there, and gives the number of its relays.
     async fn connect(&mut self, board: &Board) -> Result<u8, BoardError>;
     async fn write_relay(&mut self, board: &Board, relay: u8, on: bool) -> Result<(), BoardError>;
+    /// Energises the relay, and starts the board's timer, which releases it after `time`.
+    async fn hold_relay(&mut self, _: &Board, _relay: u8, _time: Time) -> Result<(), BoardError> {
+        Err(BoardError::NoTimer)
+    }
+    /// Fails if the board is set up to switch a relay of the rig file by itself.
+    async fn check_modes(&mut self, _: &Board) -> Result<(), BoardError> {
+        Ok(())
+    }
     /// Bit 0 is relay 1.
     async fn read_relays(&mut self, board: &Board) -> Result<u64, BoardError>;
     async fn read_inputs(&mut self, board: &Board) -> Result<u64, BoardError>;
@@ -54,6 +65,7 @@ pub struct BoardProbe {
 
 async fn examine(mut driver: impl Driver, board: &Board) -> Result<BoardProbe, BoardError> {
     let mut probe = BoardProbe { relays: driver.connect(board).await?, energised: 0, inputs: 0, slowest: Time::ZERO };
+    driver.check_modes(board).await?;
     for _ in 0..20 {
         let asked = Instant::now();
         probe.energised = driver.read_relays(board).await?;
@@ -68,6 +80,11 @@ async fn examine(mut driver: impl Driver, board: &Board) -> Result<BoardProbe, B
 /// Only reads.
 pub fn probe(board: &Board) -> Result<BoardProbe, BoardError> {
     block_on(async { with_driver!(board, |driver| examine(driver, board)) })?
+}
+
+/// Switches the relay. The caller holds the lock.
+pub fn try_timer(board: &Board, relay: u8) -> Result<TimerTrial, BoardError> {
+    block_on(async { with_driver!(board, |driver| timer::try_out(driver, board, relay)) })?
 }
 
 pub struct Boards {

@@ -14,9 +14,15 @@ use tokio_modbus::client::{Client, Context, rtu, tcp};
 use tokio_modbus::slave::SlaveContext;
 use tokio_modbus::{ExceptionCode, Request, Response, Slave};
 
+use super::flash_on::flash_on;
 use super::{BoardError, Driver};
 use crate::bench::stream::{self, LineError, Stream};
 use crate::plan::setup::{Board, BoardDriver, Connection};
+use crate::units::Time;
+
+/// Holding registers of Waveshare boards. A mode from 1 to 3 lets an input switch the relay.
+const FIRST_MODE: u16 = 0x1000;
+const OWN_ADDRESS: u16 = 0x4000;
 
 struct Wire {
     stream: Box<dyn Stream>,
@@ -123,8 +129,27 @@ fn attach(board: &Board, line: Line) -> (Context, Line) {
     (if board.driver == BoardDriver::ModbusTcp { tcp::attach(line.clone()) } else { rtu::attach(line.clone()) }, line)
 }
 
+fn refusal(code: ExceptionCode) -> BoardError {
+    match code {
+        ExceptionCode::Acknowledge
+        | ExceptionCode::ServerDeviceBusy
+        | ExceptionCode::GatewayPathUnavailable
+        | ExceptionCode::GatewayTargetDevice => BoardError::ModbusUnavailable(code),
+        _ => BoardError::ModbusRefused(code),
+    }
+}
+
 impl Modbus {
     async fn call(&mut self, board: &Board, request: Request<'_>) -> Result<Response, BoardError> {
+        self.exchange(board, async |context, _| context.call(request).await).await
+    }
+
+    /// One request and its reply, through the Modbus client or on the bare line.
+    async fn exchange<T>(
+        &mut self,
+        board: &Board,
+        talk: impl AsyncFnOnce(&mut Context, Line) -> tokio_modbus::Result<T>,
+    ) -> Result<T, BoardError> {
         let (mut context, line) = match self.session.take() {
             Some(session) => session,
             None => {
@@ -145,14 +170,14 @@ impl Modbus {
         }
         context.set_slave(Slave(board.address));
         line.wire().unechoed.clear();
-        let outcome = timeout(board.timeout.as_duration(), context.call(request)).await;
+        let outcome = timeout(board.timeout.as_duration(), talk(&mut context, line.clone())).await;
         self.free_at = Some(Instant::now() + frame_gap(board));
         let cause = match outcome {
             Ok(Ok(reply)) => {
                 // The first request is a read, whose reply differs from it. So by now an echo would have shown.
                 self.echoes = Some(*line.wire().echoes.get_or_insert(false));
                 self.session = Some((context, line));
-                return reply.map_err(BoardError::ModbusRefused);
+                return reply.map_err(refusal);
             }
             Ok(Err(tokio_modbus::Error::Transport(error))) if error.kind() != io::ErrorKind::InvalidData => {
                 return Err(LineError::Lost(error).into());
@@ -186,10 +211,11 @@ impl Modbus {
 
     /// Some firmware only reports all channels at once, and some refuses more than it has.
     async fn count(&mut self, board: &Board, relays: bool, stated: Option<u8>, highest: u8) -> Result<u8, BoardError> {
-        let guesses = stated.map_or(
-            vec![highest.max(u8::from(relays)).next_multiple_of(8), highest.next_multiple_of(4), highest],
-            |count| vec![count],
-        );
+        let usual = [highest.max(u8::from(relays)).next_multiple_of(8), highest.next_multiple_of(4), highest];
+        let larger = [16, 32].into_iter().filter(|count| *count > highest);
+        // A count of zero needs no request, so it always succeeds and comes last.
+        let mut guesses = stated.map_or_else(|| usual.into_iter().chain(larger).collect(), |count| vec![count]);
+        guesses.sort_by_key(|count| *count == 0 && relays);
         let mut result = Ok(0);
         for count in guesses {
             result = self.read(board, relays, count).await.map(|_| count);
@@ -198,6 +224,13 @@ impl Modbus {
             }
         }
         result
+    }
+
+    async fn registers(&mut self, board: &Board, first: u16, count: u8) -> Option<Vec<u16>> {
+        match self.call(board, Request::ReadHoldingRegisters(first, count.into())).await {
+            Ok(Response::ReadHoldingRegisters(words)) => Some(words),
+            _ => None,
+        }
     }
 
     fn habits(&mut self, board: &Board) -> &mut Habits {
@@ -225,6 +258,29 @@ impl Driver for Modbus {
             }
         }
         self.call(board, Request::WriteMultipleCoils(coil, Cow::Owned(vec![on]))).await.map(drop)
+    }
+
+    async fn hold_relay(&mut self, board: &Board, relay: u8, time: Time) -> Result<(), BoardError> {
+        match self.exchange(board, async |_, line| Ok(flash_on(line, board, relay, time).await?)).await {
+            Err(BoardError::ModbusRefused(_)) => Err(BoardError::NoTimer),
+            other => other,
+        }
+    }
+
+    /// A board that has no such registers refuses or ignores the request.
+    async fn check_modes(&mut self, board: &Board) -> Result<(), BoardError> {
+        let count = self.habits(board).relays;
+        if board.used_relays.is_empty() {
+            return Ok(());
+        }
+        let modes = self.registers(board, FIRST_MODE, count).await.unwrap_or_default();
+        let follows_input = |relay: &&u8| matches!(modes.get(usize::from(**relay) - 1), Some(1..=3));
+        let relays = board.used_relays.iter().filter(follows_input).fold(0, |bits, relay| bits | 1 << (relay - 1));
+        // Another make may keep something else there.
+        if relays != 0 && self.registers(board, OWN_ADDRESS, 1).await == Some(vec![board.address.into()]) {
+            return Err(BoardError::FollowsInput { relays });
+        }
+        Ok(())
     }
 
     async fn read_relays(&mut self, board: &Board) -> Result<u64, BoardError> {

@@ -6,6 +6,7 @@ use std::time::Duration;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{sleep, timeout};
 
+use super::timer::Hold;
 use super::{BoardError, Driver, NotReleased};
 use crate::bench::reporter::Reporter;
 use crate::plan::setup::{Board, BoardId};
@@ -35,6 +36,16 @@ struct Served {
     releasing: Option<Vec<Sender<BoardId>>>,
     failing_since: Option<Time>,
     next_poll: Time,
+    /// The energised relays of a board with a `timer`.
+    holds: Vec<Hold>,
+}
+
+impl Served {
+    /// The relays of a board that is in doubt are left to run out.
+    fn next_renewal(&self) -> Time {
+        let is_wanted = self.confirmed.is_some() && self.releasing.is_none();
+        self.holds.iter().filter(|_| is_wanted).map(|hold| hold.renew_at).min().unwrap_or(Time::NEVER)
+    }
 }
 
 pub struct Service<D> {
@@ -53,6 +64,7 @@ impl<D: Driver> Service<D> {
             releasing: None,
             failing_since: None,
             next_poll: Time::ZERO,
+            holds: Vec::new(),
         };
         Service { driver, boards: boards.into_iter().map(served).collect(), reporter }
     }
@@ -63,18 +75,32 @@ impl<D: Driver> Service<D> {
             if result.is_err() {
                 result = self.release(at).await;
             }
+            if result.is_ok() {
+                result = self.driver.check_modes(&self.boards[at].settings).await;
+            }
             if let Err(cause) = result {
                 let device = self.boards[at].settings.device.clone();
                 let _ = failures.send(NotReleased { device, cause }.into());
             }
         }
         drop(failures);
-        while let Some((at, board)) = self.boards.iter().enumerate().min_by_key(|(_, board)| board.next_poll) {
-            let idle = (board.next_poll - self.reporter.clock.now()).as_duration();
-            match timeout(idle, requests.recv()).await {
+        loop {
+            // Neither commands nor polling may crowd the renewals out.
+            for at in 0..self.boards.len() {
+                if self.boards[at].next_renewal() <= self.reporter.clock.now() {
+                    self.renew(at).await;
+                }
+            }
+            let Some((at, board)) = self.boards.iter().enumerate().min_by_key(|(_, board)| board.next_poll) else {
+                break;
+            };
+            let next_poll = board.next_poll;
+            let wake = self.boards.iter().map(Served::next_renewal).fold(next_poll, Time::min);
+            match timeout((wake - self.reporter.clock.now()).as_duration(), requests.recv()).await {
                 Ok(Some(request)) => self.carry_out(request, &requests).await,
                 Ok(None) => break,
-                Err(_) => self.poll(at).await,
+                Err(_) if wake == next_poll => self.poll(at).await,
+                Err(_) => {}
             }
         }
         for at in 0..self.boards.len() {
@@ -95,6 +121,7 @@ impl<D: Driver> Service<D> {
                 return self.poll(at).await;
             }
         };
+        self.check_holds(at).await;
         // A board that is in doubt is only ever released, and its retries must not hold up that release.
         let (since, before) = (self.reporter.clock.now(), self.boards[at].confirmed.take());
         let Some((before, _)) = before else {
@@ -103,7 +130,7 @@ impl<D: Driver> Service<D> {
         let wanted = before & !(1 << (relay - 1)) | u64::from(on) << (relay - 1);
         for attempt in 1..=ATTEMPTS {
             let result = async {
-                self.driver.write_relay(&self.boards[at].settings, relay, on).await?;
+                self.write(at, relay, on).await?;
                 self.confirm(at, wanted).await
             };
             let Err(cause) = result.await else {
@@ -123,6 +150,86 @@ impl<D: Driver> Service<D> {
         }
     }
 
+    async fn write(&mut self, at: usize, relay: u8, on: bool) -> Result<(), BoardError> {
+        let (board, asked) = (&mut self.boards[at], self.reporter.clock.now());
+        let timer = board.settings.timer.filter(|_| on);
+        match timer {
+            Some(timer) => self.driver.hold_relay(&board.settings, relay, timer).await?,
+            None => self.driver.write_relay(&board.settings, relay, on).await?,
+        }
+        // A renewal that came too late has energised the relay again, and no reading would show the gap.
+        self.report_lapse(at);
+        let holds = &mut self.boards[at].holds;
+        holds.retain(|hold| hold.relay != relay);
+        holds.extend(timer.map(|timer| Hold::new(relay, asked, timer)));
+        Ok(())
+    }
+
+    /// Gives the board up if a timer may have run out by now.
+    fn report_lapse(&mut self, at: usize) {
+        let (board, now) = (&mut self.boards[at], self.reporter.clock.now());
+        let Some(hold) = board.holds.iter().copied().filter(|hold| hold.lapses_at <= now).min_by_key(|hold| hold.asked)
+        else {
+            return;
+        };
+        board.confirmed = None;
+        board.holds.clear();
+        self.fail(at, hold.asked, true, BoardError::TimerLapsed { relay: hold.relay, after: now - hold.asked });
+    }
+
+    /// Comes before each command to a board with a timer, because the command could hide a relay that has dropped.
+    async fn check_holds(&mut self, at: usize) {
+        for attempt in 1..=ATTEMPTS {
+            self.report_lapse(at);
+            let Some((_, checked)) = self.boards[at].confirmed.filter(|_| !self.boards[at].holds.is_empty()) else {
+                return;
+            };
+            let since = self.reporter.clock.now();
+            match self.audit(at).await {
+                Ok(()) => return,
+                Err(cause) if attempt < ATTEMPTS => self.fail(at, since, false, cause),
+                Err(cause) => {
+                    self.boards[at].confirmed = None;
+                    self.fail(at, checked, true, BoardError::TimerUnchecked(Box::new(cause)));
+                }
+            }
+        }
+    }
+
+    async fn renew(&mut self, at: usize) {
+        self.check_holds(at).await;
+        for Hold { relay, renew_at, .. } in self.boards[at].holds.clone() {
+            let since = self.reporter.clock.now();
+            if self.boards[at].confirmed.is_none() || renew_at > since {
+                continue;
+            }
+            if let Err(cause) = self.write(at, relay, true).await {
+                let again = self.reporter.clock.now() + AFTER_A_FAILURE;
+                self.boards[at].holds.iter_mut().for_each(|hold| hold.renew_at = hold.renew_at.max(again));
+                return self.fail(at, since, false, cause);
+            }
+        }
+    }
+
+    /// Reads the relays, and gives the board up if they are not as they were confirmed.
+    async fn audit(&mut self, at: usize) -> Result<(), BoardError> {
+        let (board, since) = (&mut self.boards[at], self.reporter.clock.now());
+        let Some((wanted, checked)) = board.confirmed else { return Ok(()) };
+        let relays = self.driver.read_relays(&board.settings).await? ^ wanted;
+        board.confirmed = (relays == 0).then_some((wanted, since));
+        if relays != 0 {
+            self.report_lapse(at);
+            let has_run_out = relays & wanted != 0 && self.boards[at].settings.timer.is_some();
+            if !has_run_out {
+                self.fail(at, checked, true, BoardError::ChangedByItself { relays });
+            } else if !self.boards[at].holds.is_empty() {
+                self.fail(at, checked, true, BoardError::TimerNotRenewed { relays: relays & wanted });
+            }
+            self.boards[at].holds.clear();
+        }
+        Ok(())
+    }
+
     async fn confirm(&mut self, at: usize, wanted: u64) -> Result<(), BoardError> {
         let board = &mut self.boards[at];
         let wrong = self.driver.read_relays(&board.settings).await? ^ wanted;
@@ -135,27 +242,41 @@ impl<D: Driver> Service<D> {
 
     /// Faults go first. Relays that the rig file does not use are released too.
     async fn release(&mut self, at: usize) -> Result<(), BoardError> {
+        self.check_holds(at).await;
         let board = &mut self.boards[at];
         let count = match board.relay_count {
             Some(count) => count,
             None => *board.relay_count.insert(self.driver.connect(&board.settings).await?),
         };
-        board.confirmed = None;
-        // If the board cannot be read it may still listen.
-        let energised = if board.settings.reads_back() {
-            self.driver.read_relays(&board.settings).await.ok()
-        } else {
-            Some(u64::MAX)
-        };
-        let used = &board.settings.used_relays;
-        let mut failure = None;
-        for relay in used.iter().copied().chain((1..=count).filter(|relay| !used.contains(relay))) {
-            if energised.map_or(used.contains(&relay), |bits| bits >> (relay - 1) & 1 == 1) {
-                failure = self.driver.write_relay(&board.settings, relay, false).await.err().or(failure);
-            }
+        board.holds.clear();
+        let before = board.confirmed.take();
+        let used = board.settings.used_relays.iter().fold(0, |bits, relay| bits | 1 << (relay - 1));
+        let reading =
+            if board.settings.reads_back() { self.driver.read_relays(&board.settings).await } else { Ok(u64::MAX) };
+        // No later reading could show that a relay dropped in the last moments of the case.
+        if let (Some((wanted, checked)), Ok(found)) = (before, &reading)
+            && wanted & !found != 0
+        {
+            self.fail(at, checked, true, BoardError::ChangedByItself { relays: wanted & !found });
         }
-        failure.map_or(Ok(()), Err)?;
+        // If the board cannot be read it may still listen.
+        self.release_each(at, count, reading.unwrap_or(used)).await?;
+        match self.confirm(at, 0).await {
+            // Some firmware swaps the bytes of its reply, and so names the wrong relays.
+            Err(BoardError::ReadsBackOtherwise { .. }) => self.release_each(at, count, u64::MAX).await?,
+            other => return other,
+        }
         self.confirm(at, 0).await
+    }
+
+    async fn release_each(&mut self, at: usize, count: u8, relays: u64) -> Result<(), BoardError> {
+        let board = &self.boards[at].settings;
+        let unused = (1..=count).filter(|relay| !board.used_relays.contains(relay));
+        let mut failure = None;
+        for relay in board.used_relays.iter().copied().chain(unused).filter(|relay| relays >> (relay - 1) & 1 == 1) {
+            failure = self.driver.write_relay(board, relay, false).await.err().or(failure);
+        }
+        failure.map_or(Ok(()), Err)
     }
 
     async fn poll(&mut self, at: usize) {
@@ -196,14 +317,8 @@ impl<D: Driver> Service<D> {
             let bits = self.driver.read_inputs(&board.settings).await?;
             self.reporter.report_now(Event::Inputs { board: board.settings.name.clone(), since, bits });
         }
-        if let Some((wanted, checked)) =
-            board.confirmed.filter(|(_, checked)| since - *checked >= AUDIT_EVERY || board.failing_since.is_some())
-        {
-            let wrong = self.driver.read_relays(&board.settings).await? ^ wanted;
-            board.confirmed = (wrong == 0).then_some((wanted, since));
-            if wrong != 0 {
-                self.fail(at, checked, true, BoardError::ChangedByItself { relays: wrong });
-            }
+        if board.confirmed.is_some_and(|(_, checked)| since - checked >= AUDIT_EVERY || board.failing_since.is_some()) {
+            self.audit(at).await?;
         }
         self.boards[at].failing_since = None;
         Ok(())

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::layout::Rule::*;
 use super::layout::Shape::*;
 use super::layout::{Drivers, Key, Layout, NAME, PERIOD, Shape, TIME, optional, required};
-use crate::units::Dimension;
+use crate::units::{Dimension, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Parity {
@@ -41,6 +41,9 @@ pub const MODBUS_ADDRESSES: RangeInclusive<i128> = 1..=255;
 const MOST_CHANNELS: i128 = 64;
 pub const CHANNELS: RangeInclusive<i128> = 1..=MOST_CHANNELS;
 pub const CHANNEL_COUNTS: RangeInclusive<i128> = 0..=MOST_CHANNELS;
+/// A Waveshare board counts up to 0x7FFF of these. A timer under half a second leaves no time to renew it.
+pub const TIMER_STEP: Time = Time::millis(100);
+pub const TIMERS: RangeInclusive<Time> = Time::millis(500)..=Time::millis(3_276_700);
 pub const SUPPLY_CHANNELS: RangeInclusive<i128> = 1..=16;
 
 const HOST_AND_PORT: Shape = Matching(r"^.+:\+?[0-9]+$");
@@ -111,7 +114,14 @@ pub const LISTENER: Drivers = Drivers {
 
 const MODBUS_HOST: &[Key] =
     &[required("host", HOST, "HOST or HOST:PORT. Default port: 502 for modbus-tcp, 4196 for modbus-rtu-over-tcp.")];
-const MODBUS: &[Key] = &[optional("address", Integer(MODBUS_ADDRESSES), "The board's Modbus address. Default: 1.")];
+const MODBUS: &[Key] = &[
+    optional("address", Integer(MODBUS_ADDRESSES), "The board's Modbus address. Default: 1."),
+    optional(
+        "timer",
+        PERIOD,
+        "A Waveshare board releases its relays this long after the rig falls silent. Default: never.",
+    ),
+];
 const LCUS: &[Key] =
     &[optional("status", Choice(&LCUS_STATUSES), "How an LCUS board reports its relays. Default: none.")];
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::plan::Name;
 use crate::plan::format::device::{
     ADAPTER, BAUD_RATES, BITRATES, BOARD, CHANNEL_COUNTS, LCUS_STATUSES, LISTENER, LcusStatus, MODBUS_ADDRESSES,
-    PARITIES, Parity, SLCAN_BITRATES, SLCAN_DATA_BITRATES, STOP_BITS,
+    PARITIES, Parity, SLCAN_BITRATES, SLCAN_DATA_BITRATES, STOP_BITS, TIMER_STEP, TIMERS,
 };
 use crate::plan::format::{Drivers, Key};
 use crate::plan::input::{Node, Table};
@@ -108,6 +108,8 @@ pub struct Board {
     pub poll: Time,
     /// How long a reply may take.
     pub timeout: Time,
+    /// After which the board itself releases a relay, unless the rig renews it.
+    pub timer: Option<Time>,
     /// How many the board has, if the file says.
     pub relays: Option<u8>,
     pub inputs: Option<u8>,
@@ -168,6 +170,15 @@ fn one_of(node: &Node, rates: &[u32]) -> Option<u32> {
         Some(rate)
     } else {
         node.fail(format!("SLCAN has no rate {rate}"), format!("it has {}", listed()))
+    }
+}
+
+fn timer(node: &Node) -> Option<Time> {
+    let time = node.time()?;
+    if TIMERS.contains(&time) && time.as_micros() % TIMER_STEP.as_micros() == 0 {
+        Some(time)
+    } else {
+        node.fail("a board's timer runs for 0.5 s to 3276.7 s, in steps of 0.1 s", "2 s suits most benches")
     }
 }
 
@@ -258,6 +269,7 @@ impl Board {
             input_delay: table.time("input_delay").unwrap_or_default(),
             poll: table.get("poll").and_then(Node::period).unwrap_or(Time::millis(20)),
             timeout: table.get("timeout").and_then(Node::period).unwrap_or(Time::millis(150)),
+            timer: table.get("timer").and_then(timer),
             relays: table.integer("relays", CHANNEL_COUNTS),
             inputs: table.integer("inputs", CHANNEL_COUNTS).or((name == "lcus").then_some(0)),
             name: key.identifier()?.into(),
@@ -267,6 +279,10 @@ impl Board {
             used_relays: Vec::new(),
             highest_input: 0,
         })
+    }
+
+    pub fn is_modbus(&self) -> bool {
+        matches!(self.driver, BoardDriver::ModbusRtu | BoardDriver::ModbusTcp | BoardDriver::ModbusRtuOverTcp)
     }
 
     pub fn reads_back(&self) -> bool {
