@@ -33,7 +33,10 @@ pub fn board(board: &Board, probe: Result<BoardProbe, BoardError>) -> Vec<Findin
 
 pub fn supply(supply: &Supply, probe: Result<SupplyProbe, SupplyError>) -> Finding {
     let (severity, found) = match probe {
-        Ok(SupplyProbe { identity, reading: None }) => (Severity::Ok, Found::SupplyOff { identity }),
+        Ok(SupplyProbe { identity, channel: Some(selected), reading: None }) if supply.channel.is_none() => {
+            (Severity::Note, Found::SupplyChannelUnstated { identity, selected })
+        }
+        Ok(SupplyProbe { identity, reading: None, .. }) => (Severity::Ok, Found::SupplyOff { identity }),
         Ok(SupplyProbe { reading: Some(reading), .. }) => (Severity::Fix, Found::SupplyOn { volts: reading.volts }),
         Err(cause) => (Severity::Fix, Found::SupplyFailed(cause)),
     };

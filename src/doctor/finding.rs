@@ -49,6 +49,11 @@ pub enum Found {
     SupplyOff {
         identity: String,
     },
+    /// The output is off, and is whichever the instrument has selected.
+    SupplyChannelUnstated {
+        identity: String,
+        selected: u8,
+    },
     SupplyOn {
         volts: f64,
     },

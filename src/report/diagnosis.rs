@@ -52,6 +52,9 @@ fn describe(found: &Found) -> String {
         }
         Found::SupplyFailed(cause) => cause.to_string(),
         Found::SupplyOff { identity } => format!("{identity}; the output is off"),
+        Found::SupplyChannelUnstated { identity, selected } => format!(
+            "{identity}; the output is off. Set `channel`, or the voltage goes to whichever output is selected, now {selected}"
+        ),
         Found::SupplyOn { volts } => format!("the output is on, at {volts} V. Run `rig safe`"),
         Found::AdapterFailed(cause) => cause.to_string(),
         Found::Adapter(adapter) => describe_adapter(adapter),

@@ -79,7 +79,10 @@ fn lab_with(instrument: Instrument, outputs: &[&str], steps: &str) -> (Lab, Shar
         tables += &format!("[supply.{name}]\ndriver = 'scpi'\n{}\ncurrent_limit = '1 A'\n{keys}\n", supply.place);
     }
     bench(&lab, &tables);
-    lab.write("own.toml", own_sequence(steps, "after = 'ready'\nexpect = 'ignition'"));
+    lab.write(
+        "own.toml",
+        own_sequence(&format!("{{ wait = '100ms' }}, {steps}"), "after = 'ready'\nexpect = 'ignition'"),
+    );
     (lab, state, [supply, board])
 }
 
@@ -111,25 +114,26 @@ fn an_output_with_its_own_switch_is_left_to_its_user(#[case] model: &'static str
 }
 
 #[rstest]
-#[case::one_output(true)]
-#[case::the_first_of_three(false)]
-fn without_a_channel_the_first_output_is_used(#[case] has_one_output: bool) {
-    let instrument = Instrument { has_one_output, ..Instrument::new("X1", !has_one_output) };
+#[case::one_output(true, 0, [24.0, 0.0, 0.0])]
+#[case::the_second_of_three(false, 1, [0.0, 24.0, 0.0])]
+fn without_a_channel_the_selected_output_is_used(
+    #[case] has_one_output: bool,
+    #[case] selected: usize,
+    #[case] given: [f64; 3],
+) {
+    let instrument = Instrument { has_one_output, selected, ..Instrument::new("X1", !has_one_output) };
     let (lab, state, _mocks) = lab_with(instrument, &[NO_CHANNEL], "");
     lab.run(RUN).exits(0);
-    assert_eq!(state.lock().unwrap().given, [[0.0; 3], [24.0, 0.0, 0.0], [0.0; 3]]);
+    assert_eq!(state.lock().unwrap().given, [[0.0; 3], given, [0.0; 3]]);
+    let doctor = lab.rig("doctor --rig rig.toml --listen 10ms").says("MAKER,X1");
+    assert_eq!(doctor.stdout.contains("whichever output is selected, now 2"), !has_one_output);
 }
 
 #[rstest]
-#[case::tracking(|it: &mut Instrument| it.is_tracking = true, BATTERY, "output 3 follows this one")]
-#[case::queued_error(|it: &mut Instrument| it.complains_of = "CURR 1.000", BATTERY, "it reports the error -300")]
-#[case::no_channel(|it: &mut Instrument| it.selected = 1, NO_CHANNEL, "output 2 is selected. Say with `channel`")]
-fn nothing_goes_on_while_anything_is_in_doubt(
-    #[case] mischief: fn(&mut Instrument),
-    #[case] keys: &str,
-    #[case] message: &str,
-) {
-    let (lab, state, _mocks) = lab_with(Instrument::new("E3631A", true), &[keys], "");
+#[case::tracking(|it: &mut Instrument| it.is_tracking = true, "output 3 follows this one")]
+#[case::queued_error(|it: &mut Instrument| it.complains_of = "CURR 1.000", "it reports the error -300")]
+fn nothing_goes_on_while_anything_is_in_doubt(#[case] mischief: fn(&mut Instrument), #[case] message: &str) {
+    let (lab, state, _mocks) = lab_with(Instrument::new("E3631A", true), &[BATTERY], "");
     mischief(&mut state.lock().unwrap());
     lab.run(RUN).exits(4).says(message);
     assert_eq!(state.lock().unwrap().given, [[0.0; 3]]);

@@ -66,7 +66,10 @@ fn pymodbus_is_the_board(framing: &str, key: &str) {
 fn released_after_sigkill(framing: &str, key: &str) {
     let (lab, (board, mut server)) = (Lab::new(), board(framing, key));
     let vehicle = lab.read("codec/ecu.toml").split_once("[bus").unwrap().0.to_owned();
-    lab.write("ecu.toml", vehicle + "[aebs]\nregulation = 'eu-347-2012'\nlevel = 2\n[declared]\nlamp_check = '50ms'");
+    lab.write(
+        "ecu.toml",
+        vehicle + "[aebs]\nregulation = 'eu-347-2012'\nlevel = 2\n[declared]\nstartup = '50ms'\nlamp_check = '50ms'",
+    );
     let fault = "[fault.cut]\nunit = 'u'\naffects = 'aebs'\nkind = 'open'\nboard = 'io'\nrelay = 4";
     lab.write("rig.toml", format!("format = 1\nname = 'pymodbus'\necu = 'ecu.toml'\n{board}{fault}"));
     lab.write("own.toml", own_sequence("{ inject = 'cut' }, { wait = '60s' }", "after = 'ready'\nexpect = 'ignition'"));

@@ -11,7 +11,7 @@ use crate::plan::setup::Board;
 use crate::units::Time;
 
 const TRIAL_TIMER: Time = Time::millis(1000);
-const TRIALS: usize = 3;
+const ATTEMPTS: usize = 3;
 const LOOK_EVERY: Duration = Duration::from_millis(10);
 
 fn tenths(timer: Time, count: i64) -> Time {
@@ -113,23 +113,34 @@ async fn try_release(driver: &mut impl Driver, board: &Board, relay: u8) -> Resu
 }
 
 async fn try_both(driver: &mut impl Driver, board: &Board, relay: u8) -> Result<TimerTrial, BoardError> {
-    for _ in 0..TRIALS {
-        match try_renewal(driver, board, relay).await? {
-            TimerTrial::Unclear => {}
-            TimerTrial::Renewable => return try_release(driver, board, relay).await,
-            other => return Ok(other),
-        }
+    match try_renewal(driver, board, relay).await? {
+        TimerTrial::Renewable => try_release(driver, board, relay).await,
+        other => Ok(other),
     }
-    Ok(TimerTrial::Unclear)
+}
+
+async fn release(driver: &mut impl Driver, board: &Board, relay: u8) -> Result<(), BoardError> {
+    driver.write_relay(board, relay, false).await?;
+    if is_on(driver, board, relay).await? {
+        return Err(BoardError::ReadsBackOtherwise { relays: 1 << (relay - 1) });
+    }
+    Ok(())
 }
 
 /// Energises `relay` for about two seconds, and releases it whatever the board does.
 pub async fn try_out(mut driver: impl Driver, board: &Board, relay: u8) -> Result<TimerTrial, BoardError> {
     driver.connect(board).await?;
-    let trial = try_both(&mut driver, board, relay).await;
-    driver.write_relay(board, relay, false).await?;
-    if is_on(&mut driver, board, relay).await? {
-        return Err(BoardError::ReadsBackOtherwise { relays: 1 << (relay - 1) });
+    let mut trial = Ok(TimerTrial::Unclear);
+    for _ in 0..ATTEMPTS {
+        trial = try_both(&mut driver, board, relay).await;
+        if !matches!(trial, Ok(TimerTrial::Unclear) | Err(BoardError::ModbusNoReply(_) | BoardError::ModbusGarbled)) {
+            break;
+        }
     }
-    trial
+    for _ in 1..ATTEMPTS {
+        if release(&mut driver, board, relay).await.is_ok() {
+            return trial;
+        }
+    }
+    release(&mut driver, board, relay).await.and(trial)
 }

@@ -74,13 +74,10 @@ impl Control {
         self.switches == Switches::OneForAll && siblings.iter().any(|sibling| sibling.is_live)
     }
 
-    /// Without `channel`, the voltage would go to whichever output somebody has selected at the panel.
+    /// A rig file without `channel` means the output that is selected at first, whichever is selected later.
     async fn channel_to_power(&mut self, supply: &Supply) -> Result<Channel, SupplyError> {
         if supply.channel.is_none() && self.default_channel.is_none() {
-            match self.scpi.selection().await? {
-                Some(selected @ 2..) => return Err(SupplyError::ChannelNeeded { selected }),
-                selection => self.default_channel = Some(selection.filter(|number| *number == 1)),
-            }
+            self.default_channel = Some(self.scpi.selection().await?.filter(|number| *number > 0));
         }
         Ok(self.channel(supply))
     }
@@ -139,6 +136,7 @@ impl Control {
         for other in zeroed {
             let found = self.scpi.voltage_setting(other).await?;
             if found.abs() > ROUNDING {
+                self.scpi.adjust(own, "VOLT", 0.0).await?;
                 return Err(SupplyError::Tracking { channel: other.unwrap_or(1), found });
             }
         }
@@ -200,9 +198,9 @@ impl Control {
         self.scpi.measure(self.channel(supply)).await.inspect_err(|_| self.identity = None)
     }
 
-    /// Makes sure that the rig file leads to one output of this instrument.
-    pub async fn check_channel(&mut self, supply: &Supply) -> Result<(), SupplyError> {
+    /// Makes sure that the rig file leads to an output of this instrument, and gives that output.
+    pub async fn check_channel(&mut self, supply: &Supply) -> Result<Channel, SupplyError> {
         let channel = self.channel_to_power(supply).await?;
-        self.scpi.select(channel).await
+        self.scpi.select(channel).await.map(|()| channel)
     }
 }

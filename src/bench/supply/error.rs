@@ -10,8 +10,6 @@ pub enum SupplyError {
     AboveLimit(f64),
     #[error("it has no output {0}. Check `channel`")]
     NoSuchOutput(u8),
-    #[error("it has several outputs, and output {selected} is selected. Say with `channel` which one feeds the ECU")]
-    ChannelNeeded { selected: u8 },
     #[error("output {channel} follows this one, and is set to {found} V. Switch the instrument's tracking off")]
     Tracking { channel: u8, found: f64 },
     /// The entries of its error queue.

@@ -34,6 +34,8 @@ pub struct Reading {
 
 pub struct SupplyProbe {
     pub identity: String,
+    /// `None` if the instrument has only one output.
+    pub channel: Option<u8>,
     /// `None` if the output is off.
     pub reading: Option<Reading>,
 }
@@ -260,7 +262,7 @@ pub fn probe(supply: &Supply) -> Result<SupplyProbe, SupplyError> {
     let mut control = Control::new(&supply.connection, supply.timeout);
     block_on(async {
         let identity = control.begin().await?;
-        control.check_channel(supply).await?;
-        Ok(SupplyProbe { identity, reading: control.measure(supply).await? })
+        let channel = control.check_channel(supply).await?;
+        Ok(SupplyProbe { identity, channel, reading: control.measure(supply).await? })
     })?
 }
