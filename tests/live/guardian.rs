@@ -43,6 +43,20 @@ fn a_kill_of_the_process_group_leaves_relays_released_and_supplies_off() {
 }
 
 #[test]
+fn a_guardian_that_was_killed_is_replaced_before_the_next_case() {
+    let (board, relays) = modbus();
+    let (lab, _board) = lab_with(board);
+    let running =
+        lab.write("first.toml", lab.read("own.toml").replace("60s", "2s")).start(&format!("first.toml {RUN}"));
+    running.wait_for("first/aebs", CONFIRMED);
+    kill(running.child.guardian(), Signal::SIGKILL).unwrap();
+    running.wait_for(CASE, CONFIRMED);
+    running.child.signal(Signal::SIGKILL);
+    running.finish().says("Its guardian has made the bench safe");
+    assert_eq!(*relays.lock().unwrap(), 0);
+}
+
+#[test]
 fn the_next_command_waits_for_the_guardian() {
     let (board, relays) = modbus();
     let (lab, _board) = lab_with(board);

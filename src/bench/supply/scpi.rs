@@ -84,11 +84,11 @@ impl Scpi {
         Ok(errors)
     }
 
-    /// Forgets the errors of earlier users. An instrument that twice ignores the query has no queue.
+    /// Forgets the errors of earlier users. An instrument that twice gives no such reply has no queue.
     pub async fn discard_errors(&mut self) -> Result<(), LineError> {
         for _ in 0..2 {
             match self.take_errors().await {
-                Err(LineError::NoReply(_)) => {}
+                Err(LineError::NoReply(_) | LineError::Garbled(_)) => {}
                 other => return other.map(drop),
             }
         }
