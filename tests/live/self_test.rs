@@ -183,6 +183,17 @@ fn a_signal_releases_the_looped_relay_and_leaves_an_aborted_record(
 }
 
 #[test]
+fn a_looped_relay_is_released_after_sigkill() {
+    let (board, writes) = board(vec![jumper(2, 3, 60_000, 0)]);
+    let named = "[self_test]\nloops = [{ board = 'io', relay = 2, input = 3 }]";
+    let lab = lab_with(&board, "timeout = '1s'\nswitch_time = '1s'", named);
+    let running = lab.start_command(SELF_TEST);
+    eventually("the relay is on", || writes.lock().unwrap().energised() == 2);
+    running.child.signal(Signal::SIGKILL);
+    eventually("the relay is released", || writes.lock().unwrap().energised() == 0);
+}
+
+#[test]
 fn a_board_that_is_lost_in_mid_test_is_named_for_a_check_by_hand() {
     let (board, writes) = board(vec![jumper(3, 3, 0, 0)]);
     let lab = lab_with(&board, "", "[self_test]\nloops = [{ board = 'io', relay = 3, input = 3 }]");
