@@ -136,7 +136,8 @@ impl Lab {
             Guard(self.command(&format!("sim --dir {name} {more}")).stderr(Stdio::inherit()).spawn().unwrap());
         assert!(sim.line().starts_with("Serving"));
         // Another test must not get the number of a terminal while a run still has that locked.
-        for link in ["io.tty", "vehicle.tty", "sensor.tty"] {
+        for link in ["io.tty", "vehicle.tty", "sensor.tty", "vehicle.listener.tty", "sensor.listener.tty", "supply.tty"]
+        {
             std::mem::forget(
                 fs::File::options().read(true).custom_flags(libc::O_NOCTTY).open(self.path(name).join(link)),
             );

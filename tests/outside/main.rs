@@ -16,6 +16,7 @@ mod production;
 mod schemas;
 mod self_test;
 mod socketcan;
+mod stand_ins;
 mod whole_sequences;
 
 use std::path::PathBuf;
@@ -75,6 +76,7 @@ fn main() {
     let has_python = is_met(Need::Python);
     let groups = [
         ("whole_sequences", whole_sequences::TESTS),
+        ("whole_sequences::stand_ins", stand_ins::TESTS),
         ("corpus", corpus::TESTS),
         ("learning", learning::TESTS),
         ("peers", peers::TESTS),
