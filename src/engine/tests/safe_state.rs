@@ -78,7 +78,7 @@ fn relays_that_are_never_confirmed_released_are_named() {
     harness.run_to_mark("injected");
     harness.board_confirms = false;
     harness.finish();
-    assert_eq!(harness.unconfirmed(), ["board.io: relay 1 (ignition), relay 2 (radar_power)"]);
+    assert_eq!(harness.unconfirmed(), ["board.io: relay 1 (ignition), relay 2 (radar_power), relay 3 (bus_short)"]);
     assert_eq!(harness.now - harness.end().0, Time::millis(6000), "twelve of the supply's timeouts");
 }
 
