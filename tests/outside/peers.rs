@@ -99,9 +99,12 @@ fn python_can_reads_our_recording_and_cantools_our_frames() {
         );
         let ours = outcome.frames(case, bus);
         assert_eq!(theirs.len(), ours.len());
-        assert!(theirs.iter().zip(&ours).all(|(theirs, ours)| theirs["data"] == ours.2
-            && theirs["sent"] == ours.3
-            && (theirs["message"].is_string() || !ours.3)));
+        for (theirs, (_, id, data, is_sent)) in theirs.iter().zip(&ours) {
+            assert!(theirs["data"] == *data && theirs["sent"] == *is_sent, "{theirs}");
+            // The DBC has no message for the address claims of the emulated nodes.
+            let is_claim = ["18EEFF00", "18EEFF0B", "18EEFF21"].contains(&id.as_str());
+            assert!(theirs["message"].is_string() || is_claim || !is_sent, "{theirs}");
+        }
         let highest =
             |signal: &str| theirs.iter().filter_map(|frame| frame["signals"][signal].as_f64()).fold(0.0, f64::max);
         if bus == "vehicle" {
