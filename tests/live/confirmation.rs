@@ -51,3 +51,24 @@ fn a_bit_rate_that_cannot_work_is_refused(#[case] bitrate: &str, #[case] cause: 
     lab.write("sim/rig.toml", lab.read("sim/rig.toml").replace("500_000", bitrate).replace("500000", bitrate));
     lab.run(RUN).exits(4).says(cause);
 }
+
+/// The list is longer than any of these adapters' queues. With a listener, only frames that were on the bus are recorded.
+#[rstest]
+fn a_list_of_64_slots_reaches_the_bus_whole(#[values("canable1", "canable2", "usbtin")] adapter: &str) {
+    const FIRST_ID: usize = 0x400;
+    let (lab, _sim) = bench(&format!("--adapter {adapter} --listener canable2"));
+    for slot in 0..64 {
+        let id = FIRST_ID + slot;
+        let message = format!("BO_ {id} Slot{slot}: 8 Radar\n SG_ Range : 0|16@1+ (0.01,0) [0|655] \"m\" Adas\n");
+        lab.append("sim/reference/sensor.dbc", &message);
+    }
+    let list = "[objects.slots]\nbus = 'sensor'\ncycle = '100ms'\nslots = ['Slot*']\nfields = { range = 'Range' }";
+    lab.append("sim/reference/ecu.toml", list);
+    let run = lab.run(&format!("{RUN} --retries 2")).exits(0);
+    let frames = run.frames("own/aebs", "sensor");
+    let heard = |slot: usize| frames.iter().filter(|frame| frame.1 == format!("{:03X}", FIRST_ID + slot)).count();
+    // The case lasts 3 s, which is 30 cycles.
+    for slot in 0..64 {
+        assert!(heard(slot) >= 25, "slot {slot} was heard {} times", heard(slot));
+    }
+}
