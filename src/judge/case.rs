@@ -48,7 +48,7 @@ pub fn not_run(case: &Case, verdict: Verdict, reason: &str) -> CaseResult {
 fn assumed_sent((device, confirmation): &(Name, Confirmation)) -> Option<String> {
     let why = match confirmation {
         Confirmation::None => "They are unconfirmed, since its adapter cannot tell",
-        Confirmation::Overflow => "Its adapter tells only when its queue overflows",
+        Confirmation::Overflow => "Its adapter may tell only when its queue overflows",
         Confirmation::Listener | Confirmation::Echo | Confirmation::Queue => return None,
     };
     Some(format!("the frames sent on {device} reached the bus. {why}"))

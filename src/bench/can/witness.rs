@@ -16,6 +16,10 @@ pub(super) struct Unheard {
 }
 
 impl Unheard {
+    pub fn new(tolerated: Time) -> Unheard {
+        Unheard { tolerated, frames: VecDeque::new() }
+    }
+
     pub fn add(&mut self, frame: Frame, written: Time) {
         self.frames.push_back((written, frame));
     }
@@ -30,8 +34,11 @@ impl Unheard {
 
     /// When a frame was written that is now given up.
     pub fn give_up(&mut self, now: Time) -> Option<Time> {
-        let limit = self.tolerated + PATIENCE;
-        self.frames.pop_front_if(|(written, _)| now - *written > limit).map(|(written, _)| written)
+        self.is_overdue(now).then(|| self.frames.pop_front())?.map(|(written, _)| written)
+    }
+
+    pub fn is_overdue(&self, now: Time) -> bool {
+        self.frames.front().is_some_and(|(written, _)| now - *written > self.tolerated + PATIENCE)
     }
 }
 
@@ -43,7 +50,7 @@ mod tests {
     #[test]
     fn one_lost_frame_does_not_make_its_equals_late() {
         let frame = Frame::classic(Id::standard(1), [0; 8]);
-        let mut unheard = Unheard { tolerated: Time::millis(40), ..Unheard::default() };
+        let mut unheard = Unheard::new(Time::millis(40));
         [0, 50].into_iter().for_each(|written| unheard.add(frame, Time::millis(written)));
         assert_eq!(unheard.hear(&Frame::classic(Id::standard(2), [0; 8]), Time::millis(51)), None);
         assert_eq!(unheard.hear(&frame, Time::millis(52)), Some(Time::millis(50)));

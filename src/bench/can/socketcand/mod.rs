@@ -1,5 +1,6 @@
 //! A CAN interface of another host, through socketcand in raw mode.
 
+mod mirror;
 mod stamps;
 
 use std::collections::VecDeque;
@@ -10,7 +11,7 @@ use std::time::Duration;
 
 use super::error::{AdapterError, Congestion, SocketcandError};
 use super::facts::{AdapterFacts, Identity};
-use super::link::{Link, lock};
+use super::link::{Link, Role, lock};
 use super::round_trips::{ASK_EVERY, RoundTrips, usual_round_trip};
 use super::{Opened, READ_TIMEOUT, Receive, Refusal, Transmit, wait_readable};
 use crate::bench::stream::{CONNECT_TIME, LineError};
@@ -20,6 +21,7 @@ use crate::engine::HARMLESS_DELAY;
 use crate::plan::setup::CanPort;
 use crate::recording::{Confirmation, TroubleKind};
 use crate::units::Time;
+use mirror::{Mirror, Written};
 use stamps::{Arrival, Stamps};
 
 const LONGEST_MESSAGE: usize = 256;
@@ -46,13 +48,13 @@ fn expect(stream: &mut TcpStream, wanted: &'static str) -> Result<(), AdapterErr
     }
 }
 
-fn connect(host: &str, interface: &str) -> Result<(TcpStream, TcpStream), AdapterError> {
+fn connect(host: &str, interface: &str, patience: Duration) -> Result<(TcpStream, TcpStream), AdapterError> {
     let failed = |error: io::Error| AdapterError::from(LineError::Unreachable { host: host.to_owned(), error });
     let mut attempts =
-        host.to_socket_addrs().map_err(failed)?.map(|address| TcpStream::connect_timeout(&address, CONNECT_TIME));
+        host.to_socket_addrs().map_err(failed)?.map(|address| TcpStream::connect_timeout(&address, patience));
     let first = attempts.next().unwrap_or(Err(ErrorKind::NotFound.into()));
     let mut stream = first.or_else(|error| attempts.flatten().next().ok_or(error)).map_err(failed)?;
-    stream.set_nodelay(true).and_then(|()| stream.set_read_timeout(Some(CONNECT_TIME))).map_err(failed)?;
+    stream.set_nodelay(true).and_then(|()| stream.set_read_timeout(Some(patience))).map_err(failed)?;
     expect(&mut stream, "< hi >")?;
     for command in [&format!("< open {interface} >"), "< rawmode >"] {
         stream.write_all(command.as_bytes()).map_err(failed)?;
@@ -82,7 +84,13 @@ fn echoes(mut stream: &TcpStream) -> bool {
 }
 
 pub(super) fn open(host: &str, interface: &str, settings: &CanPort, link: &Link) -> Result<Opened, AdapterError> {
-    let (stream, writing) = connect(host, interface)?;
+    let first = connect(host, interface, CONNECT_TIME)?;
+    // Some gateways serve one client at a time, or only the newest. So the newest connection carries the frames.
+    let second = matches!(link.role, Role::Alone).then(|| connect(host, interface, ECHO_TIME).ok()).flatten();
+    let ((stream, writing), spare) = match second {
+        Some(second) => (second, Some(first.0)),
+        None => (first, None),
+    };
     let usual = usual_round_trip(|| echoes(&stream));
     let (shared, now) = (Arc::new(Mutex::new(Some(writing))), link.now());
     let round_trips = RoundTrips::new(settings.latency, usual, ASK_EVERY, now);
@@ -95,7 +103,11 @@ pub(super) fn open(host: &str, interface: &str, settings: &CanPort, link: &Link)
         carries_fd: None,
         needs_restarting: false,
     };
+    let written = Written::default();
     let reader = Reader {
+        serves_two: spare.is_some(),
+        written: written.clone(),
+        mirror: spare.map(|spare| Mirror::new(spare, &written, round_trips.tolerated)),
         link: link.clone(),
         address: (host.to_owned(), interface.to_owned()),
         shared: shared.clone(),
@@ -110,7 +122,7 @@ pub(super) fn open(host: &str, interface: &str, settings: &CanPort, link: &Link)
         answered: Vec::new(),
         has_told_of_stall: false,
     };
-    let writer = Writer { link: link.clone(), shared };
+    let writer = Writer { link: link.clone(), shared, written };
     Ok(Opened { transmitter: Box::new(writer), receiver: Box::new(reader), facts })
 }
 
@@ -128,13 +140,18 @@ fn write_whole(shared: &Shared, command: &[u8]) -> bool {
 struct Writer {
     link: Link,
     shared: Shared,
+    written: Written,
 }
 
 impl Transmit for Writer {
     fn transmit(&mut self, frame: &Frame) -> Result<(), Refusal> {
-        let now = self.link.now();
+        // The second connection may be shown the frame before the write returns.
+        let (mut written, now) = (lock(&self.written), self.link.now());
         if !write_whole(&self.shared, socketcand::format(frame).as_bytes()) {
             return Err(Refusal::Busy(Congestion::SocketcandFull));
+        }
+        if let Some(unheard) = written.as_mut() {
+            unheard.add(*frame, now);
         }
         self.link.sent(*frame, now);
         Ok(())
@@ -152,6 +169,9 @@ struct Reader {
     address: (String, String),
     shared: Shared,
     stream: TcpStream,
+    mirror: Option<Mirror>,
+    serves_two: bool,
+    written: Written,
     message: Vec<u8>,
     round_trips: RoundTrips,
     stamps: Stamps,
@@ -171,8 +191,13 @@ impl Reader {
     fn reconnect(&mut self) -> Result<(), AdapterError> {
         *lock(&self.shared) = None;
         std::thread::sleep(Duration::from_millis(20));
+        self.mirror.take_if(|mirror| !mirror.read(&self.link));
+        if self.serves_two && self.mirror.is_none() {
+            let spare = connect(&self.address.0, &self.address.1, ECHO_TIME).ok();
+            self.mirror = spare.map(|(spare, _)| Mirror::new(spare, &self.written, self.round_trips.tolerated));
+        }
         let connecting = self.link.now();
-        let (stream, writing) = connect(&self.address.0, &self.address.1)
+        let (stream, writing) = connect(&self.address.0, &self.address.1, CONNECT_TIME)
             .map_err(|cause| SocketcandError::NotReconnected(Box::new(cause)))?;
         *lock(&self.shared) = Some(writing);
         let cause =
@@ -280,6 +305,7 @@ impl Receive for Reader {
             self.reconnect()?;
         }
         self.round_trips.finish_reading(&self.link, emptied);
+        self.mirror.take_if(|mirror| !mirror.read(&self.link));
         self.keep_asking()
     }
 }
