@@ -1,4 +1,4 @@
-//! A board's `input_delay` in the judge.
+//! The delays of boards and adapters in the judge.
 
 use crate::common::{Lab, SIMULATED, bounds};
 
@@ -19,4 +19,15 @@ fn an_edge_may_have_come_that_much_earlier_and_no_later() {
     let ((earlier, same), verdict) = lamp_time(&lab, "input_delay = '900ms'");
     assert!((low - earlier - 0.9).abs() < 0.011 && (high - same).abs() < 0.011, "{low} {high}, {earlier} {same}");
     assert_eq!(verdict, "inconclusive", "the lamp may have lit in time");
+}
+
+#[test]
+fn the_reference_ecu_passes_the_suite_with_the_delays_of_usb_and_network_adapters() {
+    let lab = Lab::new();
+    for bus in ["[can.vehicle]", "[can.sensor]"] {
+        lab.edit(SIMULATED, bus, &format!("{bus}\nlatency = '35ms'"));
+    }
+    lab.edit(SIMULATED, "switch_time = \"10ms\"", "switch_time = '20ms'\ninput_delay = '2ms'");
+    let passed = lab.run(&format!("sequences/ --rig {SIMULATED}")).exits(0).ids("pass");
+    assert!(passed.iter().any(|id| id == "safety_concept/aebs/mid_braking/FM-01"), "{passed:?}");
 }
