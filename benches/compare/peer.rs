@@ -70,11 +70,12 @@ fn receive(stream: &TcpStream) -> Vec<f64> {
         let Ok(message) = recvmsg::<()>(stream.as_raw_fd(), &mut buffers, Some(&mut control), MsgFlags::empty()) else {
             return stamps;
         };
-        let (length, Some(ControlMessageOwned::ScmTimestampns(stamp))) =
-            (message.bytes, message.cmsgs().unwrap().next())
-        else {
+        let (length, stamp) = (message.bytes, message.cmsgs().unwrap().next());
+        if length == 0 {
             return stamps;
-        };
+        }
+        // The kernel takes a moment to begin stamping.
+        let Some(ControlMessageOwned::ScmTimestampns(stamp)) = stamp else { continue };
         let frames = String::from_utf8_lossy(&bytes[..length]).matches("< send 100 ").count();
         stamps.extend(vec![Duration::from(stamp).as_secs_f64(); frames]);
     }
