@@ -1,5 +1,6 @@
 //! What the noisy readings of one quantity prove about its true value.
 
+use super::time_index::TimeIndex;
 use crate::units::Interval;
 
 /// A bound lies this many standard errors from the estimate.
@@ -49,6 +50,7 @@ impl Estimate {
 pub struct Curve {
     /// Without the spikes.
     points: Vec<Point>,
+    index: TimeIndex,
     /// One for each point.
     estimates: Vec<Estimate>,
     /// The standard deviation of one reading.
@@ -112,7 +114,8 @@ impl Curve {
         let mut is_kept = is_kept.into_iter();
         points.retain(|_| is_kept.next() == Some(true));
         let correlation = if short > 0.0 { (long / short).clamp(1.0, 3.0) } else { 1.0 };
-        let mut curve = Curve { points, estimates: Vec::new(), noise, correlation, rounding: 0.0 };
+        let index = TimeIndex::new(&points);
+        let mut curve = Curve { points, index, estimates: Vec::new(), noise, correlation, rounding: 0.0 };
         let is_clean = noise <= nature.resolution / 2.0 + 1e-9 && nature.reach.0 == 0.0;
         let readings = (COVERAGE * noise * correlation / nature.precision).powi(2).max(5.0);
         let reach = (readings / 2.0 * curve.spacing()).clamp(nature.reach.0, nature.reach.1);
@@ -146,14 +149,14 @@ impl Curve {
 
     /// The value and the slope of the best straight line through the readings around a time.
     fn line(&self, time: f64, back: f64, ahead: f64) -> (Estimate, Estimate) {
-        let first = self.points.partition_point(|(then, _)| *then < time - back - 1e-6);
-        let near = &self.points[first..self.points.partition_point(|(then, _)| *then <= time + ahead + 1e-6)];
+        let near = &self.points[self.count_before(time - back - 1e-6)..self.count_up_to(time + ahead + 1e-6)];
         let count = near.len() as f64;
         let (mut mean_time, mut mean) = (0.0, 0.0);
         for (then, value) in near {
-            mean_time += (then - time) / count;
-            mean += value / count;
+            mean_time += then - time;
+            mean += value;
         }
+        let (mean_time, mean) = (mean_time / count.max(1.0), mean / count.max(1.0));
         let (mut spread, mut covariance) = (0.0, 0.0);
         for (then, value) in near {
             spread += (then - time - mean_time).powi(2);
@@ -197,9 +200,18 @@ impl Curve {
         })
     }
 
+    fn count_before(&self, time: f64) -> usize {
+        self.index.before(&self.points, time)
+    }
+
+    /// How many readings are no later than a time.
+    pub fn count_up_to(&self, time: f64) -> usize {
+        self.count_before(time.next_up())
+    }
+
     /// The readings on either side of a time; the same one twice beyond the ends.
     fn around(&self, time: f64) -> Option<(usize, usize)> {
-        let next = self.points.partition_point(|(then, _)| *then < time);
+        let next = self.count_before(time);
         Some((next.saturating_sub(1), next.min(self.points.len().checked_sub(1)?)))
     }
 

@@ -11,6 +11,7 @@ mod ranking;
 mod readings;
 mod scene;
 mod sensor;
+mod time_index;
 mod tracks;
 
 use super::history::History;
@@ -111,12 +112,14 @@ impl<'a> Search<'a> {
         self.observer.frame(time, bus, Direction::Received, frame);
         self.scene.frame(time, bus, frame, &self.observer);
         if self.now >= self.next_review {
-            self.next_review = self.now + REVIEW_EVERY;
             let unsettled =
                 self.scene.unsettled_since(self.now).map_or(self.now, |since| since.max(self.now - LONGEST_APPROACH));
             let horizon = unsettled.min(self.now - SETTLING);
+            self.next_review = self.now + REVIEW_EVERY;
             if horizon > self.horizon {
                 self.review(horizon, false, found);
+                // The next review reconstructs all that is unsettled once more, so it waits for twice as much that is new.
+                self.next_review = self.next_review.max(self.now + (self.now - SETTLING - horizon) * 2);
             }
         }
     }

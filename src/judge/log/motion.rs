@@ -49,9 +49,8 @@ impl Motion {
 
     /// From the first reading, by the same guess.
     pub fn distance(&self, time: f64) -> f64 {
-        let points = self.curve.points();
-        let before = points.partition_point(|(then, _)| *then <= time).saturating_sub(1);
-        let Some((then, speed)) = points.get(before) else { return 0.0 };
+        let before = self.curve.count_up_to(time).saturating_sub(1);
+        let Some((then, speed)) = self.curve.points().get(before) else { return 0.0 };
         self.distances[before] + (speed + self.likely_speed(time)) / 2.0 * (time - then)
     }
 

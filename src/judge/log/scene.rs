@@ -105,8 +105,10 @@ impl<'a> Scene<'a> {
             histories.extend(fields.iter().zip(writer.histories).filter_map(|(id, history)| id.zip(history)));
         }
         if let Some(speed) = &self.speed {
+            // The times come in their order.
+            let mut next = 0;
             let bounds = |time: f64| {
-                let next = speed_errors.partition_point(|(then, _)| *then < time - 0.02);
+                next += speed_errors[next..].iter().take_while(|(then, _)| *then < time - 0.02).count();
                 let error = speed_errors.get(next).filter(|(then, _)| *then <= time + 0.02).map(|(_, error)| *error);
                 let own = motion.speed(time)?.bounds();
                 // A vehicle whose wheels stand has stopped, however late a filter is.
