@@ -4,10 +4,11 @@ use std::collections::HashSet;
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::mpsc;
 
 use super::folder::Input;
 use super::{Listener, RunFolder};
-use crate::can::{BusId, MeasuredGroup};
+use crate::can::{BusId, Frame, MeasuredGroup};
 use crate::judge::{CaseResult, Lacking, Search};
 use crate::plan::sequence::MOST_CASES;
 use crate::plan::{LogSource, Plan};
@@ -17,6 +18,9 @@ use crate::units::Time;
 
 /// Loggers mix their channels a little out of order. More than this is a clock that stepped, or two logs joined.
 const LARGEST_STEP_BACK: Time = Time::millis(1000);
+/// A thread of its own reads ahead by this many frames, so that it need not rest during a review.
+const BATCH: usize = 4096;
+const BATCHES_UNDER_WAY: usize = 12;
 
 /// Why a log cannot be read as the buses that it was given for.
 #[derive(Debug, thiserror::Error)]
@@ -244,6 +248,28 @@ fn check_clocks(files: &[Opened<'_>]) -> Result<(), LogError> {
     Ok(())
 }
 
+/// A frame of any of the logs, in Unix time.
+struct Merged {
+    time: Time,
+    bus: BusId,
+    frame: Frame,
+    /// Since when the logger had lost frames of this bus.
+    gap_since: Option<Time>,
+}
+
+/// The next frames of all files, in the order of their times; `None` at the end.
+fn read_batch(files: &mut [Opened<'_>]) -> Result<Option<Vec<Merged>>, LogError> {
+    let mut batch = Vec::with_capacity(BATCH);
+    while batch.len() < BATCH {
+        let waiting = files.iter_mut().filter_map(|file| Some((file.next.as_ref()?.0.time, file)));
+        let Some((time, file)) = waiting.min_by_key(|(time, _)| *time) else { break };
+        let gap_since = file.log.omissions.gap_since.map(|since| since + file.log.origin());
+        batch.extend(file.next.map(|(line, bus)| Merged { time, bus, frame: line.frame, gap_since }));
+        file.advance().map_err(|cause| unreadable(file.path, cause))?;
+    }
+    Ok(Some(batch).filter(|batch| !batch.is_empty()))
+}
+
 pub fn judge(plan: &Plan, mut files: Vec<Opened<'_>>, listener: &mut dyn Listener) -> Result<Judged, LogError> {
     files.iter_mut().try_for_each(|file| file.advance().map_err(|cause| unreadable(file.path, cause)))?;
     check_clocks(&files)?;
@@ -253,20 +279,31 @@ pub fn judge(plan: &Plan, mut files: Vec<Opened<'_>>, listener: &mut dyn Listene
         count.set(count.get() + 1);
         listener.case_ends(result, Some((case, observer)));
     };
-    while let Some((_, file)) =
-        files.iter_mut().filter_map(|file| Some((file.next.as_ref()?.0.time, file))).min_by_key(|(time, _)| *time)
-    {
-        if let Some((line, bus)) = &file.next {
-            if let Some(since) = file.log.omissions.gap_since {
-                search.lost(*bus, since + file.log.origin() - epoch, line.time - epoch);
+    std::thread::scope(|scope| {
+        let (filled, batches) = mpsc::sync_channel(BATCHES_UNDER_WAY);
+        let files = &mut files;
+        let reading = move || {
+            while let Some(batch) = read_batch(files).transpose() {
+                let is_last = batch.is_err();
+                if filled.send(batch).is_err() || is_last {
+                    break;
+                }
             }
-            search.frame(line.time - epoch, *bus, &line.frame, &mut found);
+        };
+        scope.spawn(reading);
+        for batch in batches {
+            for Merged { time, bus, frame, gap_since } in &batch? {
+                if let Some(since) = gap_since {
+                    search.lost(*bus, *since - epoch, *time - epoch);
+                }
+                search.frame(*time - epoch, *bus, frame, &mut found);
+                if count.get() > MOST_CASES {
+                    return Err(LogError::TooManyAttempts);
+                }
+            }
         }
-        file.advance().map_err(|cause| unreadable(file.path, cause))?;
-        if count.get() > MOST_CASES {
-            return Err(LogError::TooManyAttempts);
-        }
-    }
+        Ok(())
+    })?;
     let end = files.iter().filter_map(|file| file.span).map(|(_, last)| last).max().unwrap_or(epoch);
     for (bus, since) in files.iter().flat_map(Opened::open_gaps) {
         search.lost(bus, since - epoch, end - epoch);
