@@ -2,11 +2,12 @@
 //!
 //! The target's position and speed over the ground change slowly, so they are what is averaged, bridged and reckoned on.
 
-use super::curve::{Curve, Estimate, Nature, Point, median};
+use super::curve::{Curve, Estimate, Nature, median};
 use super::detections::{Detection, LATERAL, RATE, SPEED};
 use super::motion::Motion;
 use super::ranking::{LONGEST_RECKONING, Target, is_about_to_be_reached};
 use super::sensor::Sensor;
+use super::time_index::Point;
 use crate::units::Interval;
 
 /// The time between two moments, in seconds.

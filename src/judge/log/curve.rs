@@ -1,6 +1,6 @@
 //! What the noisy readings of one quantity prove about its true value.
 
-use super::time_index::TimeIndex;
+use super::time_index::{Point, TimeIndex};
 use crate::units::Interval;
 
 /// A bound lies this many standard errors from the estimate.
@@ -12,9 +12,6 @@ pub const MEDIAN_SIZE: f64 = 0.6745;
 /// Noise that a sensor has filtered shows only between readings this far apart.
 const LONG_LAG: usize = 4;
 const HIGHEST_CORRELATION: f64 = 0.8;
-
-/// A time in seconds, and a value.
-pub type Point = (f64, f64);
 
 /// What is known of a quantity before its readings are seen.
 #[derive(Clone, Copy)]

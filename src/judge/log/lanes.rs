@@ -1,7 +1,8 @@
 //! The vehicle's true place in its lane, and its rate of departure.
 
-use super::curve::{Curve, Estimate, MEDIAN_SIZE, Nature, Point, median};
+use super::curve::{Curve, Estimate, MEDIAN_SIZE, Nature, median};
 use super::readings::Readings;
+use super::time_index::Point;
 use crate::judge::history::History;
 use crate::judge::observer::history;
 use crate::plan::setup::{Setup, SignalId};

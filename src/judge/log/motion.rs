@@ -1,6 +1,7 @@
 //! The vehicle's own motion, as its speed signal gives it.
 
-use super::curve::{Curve, Estimate, Nature, Point};
+use super::curve::{Curve, Estimate, Nature};
+use super::time_index::Point;
 
 /// A wheel sensor reads nothing below this, in m/s.
 const STANDSTILL: f64 = 0.2;

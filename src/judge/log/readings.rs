@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::curve::Point;
+use super::time_index::Point;
 use crate::judge::history::{History, Sample};
 use crate::judge::observer::history;
 use crate::plan::setup::{Link, Setup, SignalId};

@@ -1,6 +1,7 @@
 //! Finds a time among sorted readings without a search through all of them. The judge does little else.
 
-use super::curve::Point;
+/// A time in seconds, and a value.
+pub type Point = (f64, f64);
 
 /// The span of the readings, cut into as many equal cells as there are readings.
 pub struct TimeIndex {
