@@ -122,7 +122,7 @@ fn bus_off_under_a_short_is_recovered_from() {
 fn an_early_echo_leaves_frames_unconfirmed() {
     let Bench { lab, .. } = &patient_bench();
     lab.edit("sim/rig.toml", "[can.vehicle]", "[can.vehicle]\ntrust_echo = false");
-    lab.write("own.toml", own_sequence("", "after = 'ready'\nexpect = 'ignition'"));
+    lab.write("own.toml", own_sequence("{ wait = '2s' }", "after = 'ready'\nexpect = 'ignition'"));
     lab.run("own.toml --rig sim/rig.toml").exits(0).says("sent on can.vehicle reached the bus. They are unconfirmed");
 }
 
