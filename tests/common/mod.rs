@@ -4,6 +4,7 @@
 #![allow(dead_code)]
 
 pub mod mdf;
+pub mod steady;
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read};
@@ -224,6 +225,7 @@ impl Outcome {
     pub fn of(output: Output, out: PathBuf) -> Outcome {
         let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
         assert!(!stderr.contains("panicked"), "{stderr}");
+        steady::note_stalls_in(&out);
         Outcome { code: output.status.code().unwrap_or(-1), stdout, stderr, out }
     }
 

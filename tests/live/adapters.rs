@@ -47,6 +47,7 @@ fn socketcand(tenth: &'static str) -> Mock {
     Mock::tcp("< hi >", daemon)
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn socketcand_carries_frames_both_ways() {
     let (lab, daemon) = (Lab::new(), socketcand(FRAME));
@@ -64,6 +65,7 @@ fn socketcand_carries_frames_both_ways() {
         .says("can.vehicle: socketcand says `< error could not open bus >`");
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::hang_up(str::from_utf8(HANG_UP).unwrap(), 0, "socketcand hung up")]
 #[case::garbage("< frame 123 1.0 1 >", 0, "makes no sense")]
@@ -75,6 +77,7 @@ fn socketcand_trouble(#[case] tenth: &'static str, #[case] code: i32, #[case] ca
     assert!(outcome.cases()[0]["troubles"].to_string().contains(cause), "{}", outcome.cases()[0]);
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::damaged("t12341A2\r", 0, "damaged line `t12341A2`: check the cable")]
 #[case::bus_off("sb256256\r", 4, "the adapter is bus-off. Check the bit rate")]
@@ -102,6 +105,7 @@ fn slcan_trouble(#[case] tenth: &'static str, #[case] code: i32, #[case] cause: 
     assert!(troubles.contains(cause) && troubles.contains("can.vehicle"), "{troubles}");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_serial_link_too_slow_for_the_bus_load() {
     let lab = Lab::new();
@@ -117,6 +121,7 @@ fn a_serial_link_too_slow_for_the_bus_load() {
         .says("the serial link is too slow for the bus load");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn an_adapter_that_is_unplugged() {
     let lab = Lab::new();

@@ -20,6 +20,7 @@ fn position(mock: &Mock, bytes: &[u8]) -> usize {
     mock.received().windows(bytes.len()).rposition(|window| window == bytes).unwrap()
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 fn numato(#[values("\n\r", "\r\n", "\n")] end: &'static str) {
     // Relay 16 was left on. GPIO 1 follows relay 12.
@@ -48,6 +49,7 @@ fn numato(#[values("\n\r", "\r\n", "\n")] end: &'static str) {
     lab.edit("rig.toml", "relay = 12", "relay = 17").run(RUN).exits(4).says("board.io: the module has 16 relays");
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 fn lcus(#[values("none", "text", "binary", "framed")] status: &'static str) {
     let (lab, mut relays) = (lab_that_waits("300ms"), [0, 0, 1, 0]);
@@ -85,6 +87,7 @@ fn lcus(#[values("none", "text", "binary", "framed")] status: &'static str) {
     }
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 fn modbus_rtu(#[values("modbus-rtu", "modbus-rtu-over-tcp")] driver: &str, #[values(false, true)] echoes: bool) {
     let (lab, (mut board, relays)) = (lab_that_waits("200ms"), modbus());
@@ -127,6 +130,7 @@ fn run_with(mischief: Mischief, mut times: usize, wait: &str) -> (Lab, Outcome, 
     (lab, outcome, energised)
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::silent(|_| Vec::new())]
 #[case::late(late)]
@@ -140,6 +144,7 @@ fn brief_trouble_is_retried_and_lasting_trouble_is_an_error(#[case] mischief: Mi
     assert_eq!(energised, 0, "a board that cannot be heard may still listen");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_board_that_acknowledges_without_switching() {
     let (lab, (mut board, _)) = (lab_that_waits("60s"), modbus());
@@ -150,6 +155,7 @@ fn a_board_that_acknowledges_without_switching() {
     lab.run(RUN).exits(4).says("board.io: switching relay 4: the board acknowledged, but relay 4 reads back otherwise");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn an_echo_with_no_board_behind_it() {
     let lab = lab_that_waits("60s");
@@ -158,6 +164,7 @@ fn an_echo_with_no_board_behind_it() {
     lab.run(RUN).exits(4).says("board.io: the RS-485 adapter echoes the request, but no board answers");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_port_that_is_busy_or_not_permitted() {
     let lab = lab_that_waits("60s");
@@ -180,6 +187,7 @@ fn a_port_that_is_busy_or_not_permitted() {
     Outcome::of(output, lab.path("")).exits(4).says("board.io: cannot open io.tty: permission denied").says("dialout");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_pulled_cable_gives_no_verdict_and_the_other_board_is_released() {
     let (lab, (second, relays)) = (lab_that_waits("60s"), modbus());

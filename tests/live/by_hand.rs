@@ -45,6 +45,7 @@ impl Session {
     }
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 fn the_console_switches_shows_and_leaves_the_bench_safe(#[values(None, Some(Signal::SIGHUP))] signal: Option<Signal>) {
     let (lab, down) = (Lab::new(), "\x1b[B");
@@ -66,6 +67,7 @@ fn the_console_switches_shows_and_leaves_the_bench_safe(#[values(None, Some(Sign
     assert_eq!(relays(&lab), 0);
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case("", "maybe\ny\n", 0, "manual: yes")]
 #[case("", "n\n", 1, "manual: no")]
@@ -89,6 +91,7 @@ fn operator_steps_are_recorded_as_manual(
     lab.rig("verify run").exits(0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn after_a_crash_the_doctor_tells_and_rig_safe_releases() {
     let lab = lab_with_a_long_fault();
@@ -110,6 +113,7 @@ fn after_a_crash_the_doctor_tells_and_rig_safe_releases() {
 
 /// Runs each block of the page as it stands: `sh` in a shell, and `toml` into the file that its first line names.
 /// Unless `RIG_TEST_SLOW=1`, its last test, which takes over a minute, runs on the same ECU in virtual time.
+#[apply(in_real_time!)]
 #[test]
 fn the_walk_through_works_word_for_word() {
     let (folder, page) =

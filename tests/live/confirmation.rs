@@ -15,6 +15,7 @@ fn bench(flags: &str) -> (Lab, Guard) {
     (lab, sim)
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::refusals("--adapter usbtin", "nobody acknowledges")]
 #[case::error_register("--adapter canable2", "nobody acknowledges")]
@@ -26,6 +27,7 @@ fn an_unplugged_bus_is_a_bench_error(#[case] flags: &str, #[case] cause: &str) {
     assert!(run.frames("own/aebs", "sensor").len() <= most_in_the_adapter);
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case("--adapter canable1", true)]
 #[case("--adapter canable1 --listener canable2", false)]
@@ -37,12 +39,14 @@ fn frames_that_nothing_confirms_are_called_that(#[case] flags: &str, #[case] is_
     lab.rig(&format!("verify {}", run.out.display())).exits(0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn the_doctor_finds_a_port_that_is_no_adapter() {
     let (lab, _sim) = bench("--adapter usbtin --misbehave no-device,on=sensor");
     lab.rig("doctor --rig sim/rig.toml --listen 100ms").exits(4).says("FIX   can.sensor: the port answers no command");
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::not_the_rate_it_is_called("800_000", "a CANable has no 800 kbit/s")]
 #[case::too_slow_for_the_restbus("10_000", "of 10000 bit/s")]
@@ -53,6 +57,7 @@ fn a_bit_rate_that_cannot_work_is_refused(#[case] bitrate: &str, #[case] cause: 
 }
 
 /// The list is longer than any of these adapters' queues. With a listener, only frames that were on the bus are recorded.
+#[apply(in_real_time!)]
 #[rstest]
 fn a_list_of_64_slots_reaches_the_bus_whole(#[values("canable1", "canable2", "usbtin")] adapter: &str) {
     const FIRST_ID: usize = 0x400;

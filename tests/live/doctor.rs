@@ -4,6 +4,7 @@ use crate::common::Lab;
 
 const DOCTOR: &str = "doctor --rig sim/rig.toml --ignition";
 
+#[apply(in_real_time!)]
 #[test]
 fn an_ecu_that_accepts_its_restbus_has_dark_lamps_and_no_codes() {
     let lab = Lab::new();
@@ -17,6 +18,7 @@ fn an_ecu_that_accepts_its_restbus_has_dark_lamps_and_no_codes() {
     assert!(!outcome.stdout.contains("is lit") && !outcome.stdout.contains("not in the DBC"), "{}", outcome.stdout);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn an_ecu_that_rejects_it_needs_fixing_and_the_cause_is_named() {
     let lab = Lab::new();
@@ -28,6 +30,7 @@ fn an_ecu_that_rejects_it_needs_fixing_and_the_cause_is_named() {
     outcome.says("for stale: RadarStatus.Counter").says("note  ecu: DM1 from 0x2A").says("note  ecu: UDS: active");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_speed_needs_its_unit() {
     Lab::new().rig("doctor --rig rig.toml --ignition --speed 20").exits(2).says("such as 65km/h");

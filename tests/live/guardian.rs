@@ -23,6 +23,7 @@ fn has_ended(process: impl std::fmt::Display) -> bool {
     std::fs::read_to_string(format!("/proc/{process}/stat")).map_or(true, |stat| stat.contains(") Z "))
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_kill_of_the_process_group_leaves_relays_released_and_supplies_off() {
     let ((board, relays), output) = (modbus(), Shared::<Output>::default());
@@ -42,6 +43,7 @@ fn a_kill_of_the_process_group_leaves_relays_released_and_supplies_off() {
     eventually("the guardian's end", || has_ended(guardian));
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_guardian_that_was_killed_is_replaced_before_the_next_case() {
     let (board, relays) = modbus();
@@ -56,6 +58,7 @@ fn a_guardian_that_was_killed_is_replaced_before_the_next_case() {
     assert_eq!(*relays.lock().unwrap(), 0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn the_next_command_waits_for_the_guardian() {
     let (board, relays) = modbus();
@@ -77,6 +80,7 @@ fn the_next_command_waits_for_the_guardian() {
     running.finish().says("Its guardian has made the bench safe");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_guardian_that_cannot_reach_the_board_says_so_and_ends() {
     static IS_DEAD: AtomicBool = AtomicBool::new(false);
@@ -93,6 +97,7 @@ fn a_guardian_that_cannot_reach_the_board_says_so_and_ends() {
     lab.rig("safe --rig rig.toml").exits(0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_kill_during_flashing_ends_the_flash_command_too() {
     let (board, relays) = modbus();

@@ -23,6 +23,7 @@ fn run_after(lab: &Lab, commands: &str, arguments: &str) -> Outcome {
 }
 
 /// The lamp check ends while the rig is stopped. Whatever the check asks, that must not decide it.
+#[apply(in_real_time!)]
 #[rstest]
 fn a_stop_of_two_seconds_gives_no_verdict(#[values("within = '1s'", "within = '2.5s'")] deadline: &str) {
     let lab = Lab::new();
@@ -46,6 +47,7 @@ fn a_stop_of_two_seconds_gives_no_verdict(#[values("within = '1s'", "within = '2
 }
 
 /// A limit on the size of files fails a write as a full disk does, and needs no privilege.
+#[apply(in_real_time!)]
 #[test]
 fn a_recording_that_cannot_be_written_is_an_error_and_the_rest_is_kept() {
     let lab = lab_with_a_long_fault();
@@ -56,6 +58,7 @@ fn a_recording_that_cannot_be_written_is_an_error_and_the_rest_is_kept() {
     lab.make("export out0").exits(0);
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 fn a_disk_that_fills_at_any_point_gives_no_pass(#[values(0, 4, 8, 30, 100)] kibibytes: usize) {
     let lab = Lab::new();
@@ -64,6 +67,7 @@ fn a_disk_that_fills_at_any_point_gives_no_pass(#[values(0, 4, 8, 30, 100)] kibi
         .says("File too large");
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 fn an_output_that_is_closed_or_full_changes_nothing(#[values(">&- 2>&-", ">/dev/full 2>/dev/full")] redirection: &str) {
     let lab = Lab::new();
@@ -72,6 +76,7 @@ fn an_output_that_is_closed_or_full_changes_nothing(#[values(">&- 2>&-", ">/dev/
     lab.rig("verify out0").exits(0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_reader_that_goes_away_does_not_stop_a_live_run() {
     let lab = lab_with_a_long_fault();
@@ -89,6 +94,7 @@ fn a_reader_that_goes_away_does_not_stop_a_live_run() {
     lab.rig("verify out").exits(0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_run_works_without_priority_and_locked_memory_and_says_so() {
     let lab = lab_with_a_long_fault();
@@ -102,6 +108,7 @@ fn a_run_works_without_priority_and_locked_memory_and_says_so() {
     );
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 fn the_cores_are_kept_awake_where_that_is_wanted_and_permitted(#[values(true, false)] is_wanted: bool) {
     const REQUESTS: &str = "/dev/cpu_dma_latency";

@@ -33,6 +33,7 @@ pub fn relays(lab: &Lab) -> u8 {
     reply[3]
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_lamp_check_passes_through_slcan_and_modbus_with_no_stale_frames() {
     let lab = Lab::new();
@@ -48,6 +49,7 @@ fn a_lamp_check_passes_through_slcan_and_modbus_with_no_stale_frames() {
     lab.run("sequences/power_on.toml --rig sim/rig.toml --require-hardware").exits(2);
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 fn an_interrupt_releases_every_relay_and_leaves_an_aborted_run(
     #[values(Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP, Signal::SIGTSTP)] signal: Signal,
@@ -63,6 +65,7 @@ fn an_interrupt_releases_every_relay_and_leaves_an_aborted_run(
     assert_eq!(outcome.events(CASE).last().unwrap()["unconfirmed"], serde_json::json!([]));
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn the_bench_is_locked_while_in_use_and_the_lock_dies_with_the_process() {
     let lab = lab_with_a_long_fault();
@@ -78,6 +81,7 @@ fn the_bench_is_locked_while_in_use_and_the_lock_dies_with_the_process() {
     assert_eq!(relays(&lab), 0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_bench_that_vanishes_is_an_error_and_names_the_relays_in_doubt() {
     let lab = lab_with_a_long_fault();
@@ -90,6 +94,7 @@ fn a_bench_that_vanishes_is_an_error_and_names_the_relays_in_doubt() {
     assert_eq!(outcome.ids("error").len(), 3);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_missing_device_is_a_bench_error() {
     let lab = lab_with_a_long_fault();

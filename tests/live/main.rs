@@ -3,6 +3,19 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+/// Put on each test as `#[apply(in_real_time!)]`.
+macro_rules! in_real_time {
+    ($(#[$($attribute:tt)*])* fn $name:ident($($arguments:tt)*) $body:block) => {
+        $(#[$($attribute)*])*
+        fn $name($($arguments)*) {
+            crate::common::steady::on_a_steady_host(|| $body)
+        }
+    };
+}
+
+#[macro_use(apply)]
+extern crate macro_rules_attribute;
+
 mod adapters;
 mod boards;
 mod by_hand;

@@ -102,6 +102,7 @@ fn millis(value: &Value, key: &str) -> f64 {
     value[key].as_f64().unwrap() * 1e3
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn it_finds_a_loop_among_the_free_relays_and_each_edge_holds_the_true_delay() {
     let closed = Jumper { is_normally_closed: true, ..jumper(7, 5, 120, 40) };
@@ -126,6 +127,7 @@ fn it_finds_a_loop_among_the_free_relays_and_each_edge_holds_the_true_delay() {
     lab.rig(&format!("verify {}", outcome.out.display())).exits(0).says("the stated result: fail");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn with_nothing_looped_it_says_so_and_does_not_pass() {
     let (board, writes) = board(Vec::new());
@@ -136,6 +138,7 @@ fn with_nothing_looped_it_says_so_and_does_not_pass() {
     assert_eq!(writes.lock().unwrap().ever_energised(), [0; 0]);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_named_loop_that_is_not_wired_is_an_error() {
     let (board, writes) = board(Vec::new());
@@ -145,6 +148,7 @@ fn a_named_loop_that_is_not_wired_is_an_error() {
     assert_eq!((writes.ever_energised(), writes.energised()), (vec![2], 0));
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_relay_may_be_looped_to_an_input_of_another_board() {
     let (relays, writes) = board(Vec::new());
@@ -167,6 +171,7 @@ fn a_relay_may_be_looped_to_an_input_of_another_board() {
     );
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 fn a_signal_releases_the_looped_relay_and_leaves_an_aborted_record(
     #[values(Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP, Signal::SIGTSTP)] signal: Signal,
@@ -182,6 +187,7 @@ fn a_signal_releases_the_looped_relay_and_leaves_an_aborted_record(
     lab.rig(&format!("verify {}", outcome.out.display())).exits(0).says("the stated result: aborted");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_looped_relay_is_released_after_sigkill() {
     let (board, writes) = board(vec![jumper(2, 3, 60_000, 0)]);
@@ -193,6 +199,7 @@ fn a_looped_relay_is_released_after_sigkill() {
     eventually("the relay is released", || writes.lock().unwrap().energised() == 0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_board_that_is_lost_in_mid_test_is_named_for_a_check_by_hand() {
     let (board, writes) = board(vec![jumper(3, 3, 0, 0)]);
@@ -203,6 +210,7 @@ fn a_board_that_is_lost_in_mid_test_is_named_for_a_check_by_hand() {
     running.finish().exits(4).says("NOT CONFIRMED RELEASED, check by hand: board.io");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_run_cites_the_record_only_for_the_bench_and_the_values_that_it_was_made_for() {
     let (board, _) = board(vec![jumper(3, 3, 10, 10)]);
@@ -313,6 +321,7 @@ fn lab_with_a_bus(second: &str, latency: &str, more: &str) -> Lab {
     lab
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn frames_are_timed_both_ways_between_an_adapter_and_its_listener() {
     let lab = lab_with_a_bus("can.vehicle.listener", "10ms", "");
@@ -329,6 +338,7 @@ fn frames_are_timed_both_ways_between_an_adapter_and_its_listener() {
     assert!(times(there).iter().any(|time| *time < 45.0));
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn an_adapter_that_the_ecu_has_no_bus_for_can_be_joined() {
     let lab = lab_with_a_bus("can.spare", "2s", "[self_test]\njoined = [['vehicle', 'spare']]");
@@ -338,6 +348,7 @@ fn an_adapter_that_the_ecu_has_no_bus_for_can_be_joined() {
     assert!(!outcome.stderr.contains("is not used"));
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn adapters_that_do_not_hear_each_other_are_an_error() {
     let lab = lab_with_a_bus("can.spare", "20ms", "[self_test]\njoined = [['vehicle', 'spare']]");
@@ -346,6 +357,7 @@ fn adapters_that_do_not_hear_each_other_are_an_error() {
     assert_eq!(covers(&outcome), ["can.vehicle latency not_measured"]);
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case("loops = [{ board = 'oi', relay = 3, input = 3 }]", "unknown board `oi`")]
 #[case("loops = [{ board = 'io', relay = 9, input = 3 }]", "board `io` has only 8 relays")]
@@ -360,6 +372,7 @@ fn a_mistake_in_the_table_is_refused(#[case] keys: &str, #[case] message: &str) 
     assert!(!outcome.out.exists());
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn benches_with_different_records_merge_and_each_keeps_its_own_citation() {
     let lab = Lab::new();

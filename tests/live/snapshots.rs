@@ -11,6 +11,7 @@ fn about_the_bench(outcome: &Outcome) -> String {
     outcome.stdout.lines().filter(|line| !line.contains("  host: ")).map(figures_hidden).collect()
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn the_doctor_on_a_bench_with_an_unplugged_adapter() {
     let lab = Lab::new();

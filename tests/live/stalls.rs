@@ -31,6 +31,7 @@ fn stalling(mut answer: impl Answer, rig: Shared<Option<Pid>>) -> impl Answer {
     }
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case(0, "board.io")]
 #[case(1, "supply.battery")]
@@ -52,6 +53,7 @@ fn a_device_is_not_given_up_for_one_request_that_spans_a_stall(#[case] index: us
     assert!(troubles.contains(device) && troubles.contains("did not run"), "{troubles}");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn the_identification_is_tried_again_after_a_stall() {
     let lab = Lab::new();

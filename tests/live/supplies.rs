@@ -69,6 +69,7 @@ fn lab_with_a_supply(is_serial: bool, steps: &str, check: &str) -> (Lab, Shared<
 
 const ANY_CHECK: &str = "after = 'ready'\nexpect = 'ignition'";
 
+#[apply(in_real_time!)]
 #[rstest]
 fn sequences_set_ramp_and_fault_the_voltage(#[values(true, false)] is_serial: bool) {
     let steps = "{ inject = 'low', mark = 'sagged' }, { wait = '300ms' }, { clear = 'low' }, { voltage = '28 V', rate = '4 V/s' }";
@@ -89,6 +90,7 @@ fn sequences_set_ramp_and_fault_the_voltage(#[values(true, false)] is_serial: bo
     lab.rig("doctor --rig rig.toml --listen 100ms").says("DP832");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn the_limits_of_the_rig_file_cannot_be_exceeded() {
     let (lab, state, [supply, _board]) = lab_with_a_supply(false, "{ voltage = '35 V' }", ANY_CHECK);
@@ -105,6 +107,7 @@ fn the_limits_of_the_rig_file_cannot_be_exceeded() {
     lab.edit("rig.toml", "channel = 2", "channel = 3").run(RUN).exits(4).says("supply.battery: it has no output 3");
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::current_limit(|output: &mut Output| output.load = 5.0, "supply.battery: it is in current limit")]
 #[case::tripped(|output: &mut Output| output.is_on = false, "supply.battery: the output went off")]
@@ -118,6 +121,7 @@ fn a_supply_that_gives_otherwise_is_a_bench_error(#[case] mischief: fn(&mut Outp
     assert!(!state.lock().unwrap().is_on);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_supply_that_is_lost_is_named_as_not_confirmed_off() {
     let (lab, _, [supply, _board]) = lab_with_a_supply(true, "{ wait = '60s' }", ANY_CHECK);
@@ -127,6 +131,7 @@ fn a_supply_that_is_lost_is_named_as_not_confirmed_off() {
     running.finish().exits(4).says("check by hand: supply.battery: its output");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn rig_safe_needs_only_the_rig_file() {
     let (lab, state, _mocks) = lab_with_a_supply(false, "", ANY_CHECK);

@@ -86,6 +86,7 @@ fn lab_with(instrument: Instrument, outputs: &[&str], steps: &str) -> (Lab, Shar
     (lab, state, [supply, board])
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::known("E3631A", true)]
 #[case::unknown("X1", true)]
@@ -102,6 +103,7 @@ fn each_output_gives_only_what_it_was_told(#[case] model: &'static str, #[case] 
     assert!(state.errors.is_empty());
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::in_use("X1", true)]
 #[case::known_to_be_separate("DP832", false)]
@@ -113,6 +115,7 @@ fn an_output_with_its_own_switch_is_left_to_its_user(#[case] model: &'static str
     assert_eq!((state.is_on[0], state.volts[0]), (is_on, 6.0));
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::one_output(true, 0, [24.0, 0.0, 0.0])]
 #[case::the_second_of_three(false, 1, [0.0, 24.0, 0.0])]
@@ -129,6 +132,7 @@ fn without_a_channel_the_selected_output_is_used(
     assert_eq!(doctor.stdout.contains("whichever output is selected, now 2"), !has_one_output);
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::tracking(|it: &mut Instrument| it.is_tracking = true, "output 3 follows this one")]
 #[case::queued_error(|it: &mut Instrument| it.complains_of = "CURR 1.000", "it reports the error -300")]

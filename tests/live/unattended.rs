@@ -10,6 +10,7 @@ use crate::mock::{Mock, RUN, bench, board_tables, modbus};
 
 const SHORT: &str = "sequences/power_on.toml --case aebs/lamp_check/failure_lamp --rig sim/rig.toml";
 
+#[apply(in_real_time!)]
 #[test]
 fn a_build_is_flashed_and_its_version_read_back() {
     let lab = Lab::new();
@@ -19,6 +20,7 @@ fn a_build_is_flashed_and_its_version_read_back() {
     lab.run("--resume out0 --firmware rigs/reference/firmware/4.3.0.fw").exits(0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_resumed_run_needs_the_same_ecu() {
     let lab = Lab::new();
@@ -34,6 +36,7 @@ fn a_resumed_run_needs_the_same_ecu() {
     }
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_run_waits_for_a_bench_whose_user_is_killed_and_that_run_can_be_resumed() {
     let lab = lab_with_a_long_fault();
@@ -54,6 +57,7 @@ fn a_run_waits_for_a_bench_whose_user_is_killed_and_that_run_can_be_resumed() {
     lab.make("export out0").exits(0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_case_is_tried_again_once_the_board_is_back() {
     let lab = Lab::new();
@@ -73,6 +77,7 @@ fn a_case_is_tried_again_once_the_board_is_back() {
     lab.rig("verify out0").exits(0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn an_identification_that_no_case_followed_binds_no_later_run() {
     let lab = Lab::new();
@@ -88,6 +93,7 @@ fn an_identification_that_no_case_followed_binds_no_later_run() {
     assert!(lab.read("out2/junit.xml").contains("errors=\"1\""));
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_fail_before_an_interrupt_stays_in_the_dossier_and_the_history() {
     let lab = Lab::new();

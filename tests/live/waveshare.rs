@@ -94,6 +94,7 @@ fn lab_with(board: Board, driver: &'static str, keys: &str, wait: &str) -> (Lab,
     (lab, state, mock)
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 fn a_renewed_timer_holds_the_relays(#[values("modbus-rtu", "modbus-tcp")] driver: &'static str) {
     let (lab, state, mock) = lab_with(Board::default(), driver, "timer = '3s'", "4s");
@@ -103,6 +104,7 @@ fn a_renewed_timer_holds_the_relays(#[values("modbus-rtu", "modbus-tcp")] driver
     assert!(!mock.received().windows(5).any(|request| request == [5, 0, 3, 0xFF, 0]), "no relay is on without a timer");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn the_board_releases_its_relays_when_the_host_is_dead() {
     let (lab, state, _mock) = lab_with(Board::default(), "modbus-rtu", "timer = '2s'", "600s");
@@ -114,6 +116,7 @@ fn the_board_releases_its_relays_when_the_host_is_dead() {
     assert_eq!(state.lock().unwrap().lapses, 2);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_timer_that_lapses_in_a_stall_gives_no_verdict_and_is_not_started_again() {
     let (lab, state, _mock) = lab_with(Board::default(), "modbus-rtu", "timer = '2s'", "600s");
@@ -127,6 +130,7 @@ fn a_timer_that_lapses_in_a_stall_gives_no_verdict_and_is_not_started_again() {
     assert_eq!((outcome.ids("error").len(), state.lock().unwrap().relays()), (1, 0));
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::fixed(Timer::Fixed, "was released although its timer was renewed")]
 #[case::absent(Timer::Absent, "the board has no timer")]
@@ -135,6 +139,7 @@ fn a_timer_that_cannot_be_used_gives_no_verdict(#[case] timer: Timer, #[case] me
     assert_eq!(lab.run(RUN).exits(4).says(message).ids("error").len(), 1);
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 #[case::renewable(Timer::Renewable, "ok    board.io: tried with relay 1: its timer can be renewed")]
 #[case::fixed(Timer::Fixed, "FIX   board.io: tried with relay 1: its timer cannot be renewed")]
@@ -148,12 +153,14 @@ fn the_doctor_tries_the_timer_only_when_asked(#[case] timer: Timer, #[case] find
     assert_eq!(state.lock().unwrap().relays(), 0);
 }
 
+#[apply(in_real_time!)]
 #[rstest]
 fn a_time_that_the_board_cannot_count_is_refused(#[values("400ms", "1250ms", "3277s")] time: &str) {
     let (lab, _, _mock) = lab_with(Board::default(), "modbus-rtu", &format!("timer = '{time}'"), "1s");
     lab.run(RUN).exits(2).says("0.5 s to 3276.7 s, in steps of 0.1 s");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_relay_that_follows_an_input_is_found_before_the_first_case() {
     let (lab, state, _mock) = lab_with(Board::default(), "modbus-rtu", "", "100ms");
@@ -164,6 +171,7 @@ fn a_relay_that_follows_an_input_is_found_before_the_first_case() {
     lab.rig("doctor --rig rig.toml --listen 10ms").exits(4).says("relay 4 is set to follow an input");
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_board_that_reports_only_all_its_relays_needs_no_count() {
     let board = Board { reads_only_whole: true, relays: 0x8000, ..Board::default() };
@@ -172,6 +180,7 @@ fn a_board_that_reports_only_all_its_relays_needs_no_count() {
     assert_eq!(state.lock().unwrap().relays(), 0);
 }
 
+#[apply(in_real_time!)]
 #[test]
 fn a_board_that_swaps_its_bytes_is_an_error_and_is_released() {
     let board = Board { swaps_bytes: true, ..Board::default() };

@@ -23,6 +23,7 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 
 use common::project;
+use common::steady::on_a_steady_host;
 use libtest_mimic::{Arguments, Trial};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -93,7 +94,7 @@ fn main() {
     let trials = groups.into_iter().flat_map(|(group, tests)| tests.iter().map(move |test| (group, *test))).map(
         |(group, (name, needs, test))| {
             let run = move || {
-                test();
+                on_a_steady_host(test);
                 Ok(())
             };
             Trial::test(format!("{group}::{name}"), run).with_ignored_flag(
