@@ -7,6 +7,8 @@ mod cli;
 mod doctor;
 mod engine;
 mod evidence;
+#[allow(dead_code, unused_imports)]
+mod fmi;
 mod fuzzing;
 mod judge;
 mod learning;

@@ -1,0 +1,23 @@
+//! Reads an FMU from its bytes. Nothing here loads or runs the FMU's code.
+
+mod archive;
+mod description;
+mod error;
+mod fmu;
+pub mod operation;
+mod platform;
+mod terminals;
+#[cfg(test)]
+mod tests;
+mod unit;
+mod variable;
+mod xml;
+
+pub use archive::{ArchiveError, Limits, unpack};
+pub use description::{CoSimulation, Description, Kind, Version};
+pub use error::FmuError;
+pub use fmu::Fmu;
+pub use terminals::{CanTerminal, Terminal, TerminalError, Terminals, TxClock};
+pub use unit::BaseUnit;
+pub use variable::{Causality, IntervalVariability, Type, Variability, Variable};
+pub use xml::XmlError;
