@@ -1,5 +1,6 @@
 //! Runs cases on a bench that is open: identifies the ECU, and tries each case as often as is allowed.
 
+use super::ahead::Ahead;
 use super::halt::Halt;
 use super::recorder::{Destination, record};
 use crate::engine::Bench;
@@ -51,7 +52,17 @@ impl<'a> Campaign<'a> {
         agenda: Agenda<'_>,
         listener: &mut dyn Listener,
     ) -> Findings {
-        let mut session = Session { campaign: self, bench, identification: None, has_failed: false };
+        self.run_with(bench, None, agenda, listener)
+    }
+
+    pub(super) fn run_with(
+        &self,
+        bench: Result<&mut dyn Bench, Halt>,
+        ahead: Option<&Ahead<'a>>,
+        agenda: Agenda<'_>,
+        listener: &mut dyn Listener,
+    ) -> Findings {
+        let mut session = Session { campaign: self, bench, ahead, identification: None, has_failed: false };
         session.identify();
         let stopped = session.bench.as_ref().err().map(Halt::to_string);
         let mut cases = Vec::new();
@@ -92,6 +103,7 @@ struct Attempts<'a> {
 struct Session<'a, 'c, 'b> {
     campaign: &'c Campaign<'a>,
     bench: Result<&'b mut dyn Bench, Halt>,
+    ahead: Option<&'c Ahead<'a>>,
     identification: Option<Identification>,
     has_failed: bool,
 }
@@ -197,7 +209,8 @@ impl<'a> Session<'a, '_, '_> {
     /// The attempt of this name, if the run that is resumed made it.
     fn carried(&self, case: &Case, name: &str) -> Option<Judged<'a>> {
         let Campaign { plan, folder, .. } = *self.campaign;
-        if case.skip.is_some() || !folder.path.join(name).join("events.jsonl").exists() {
+        let is_of_this_run = self.ahead.is_some_and(|ahead| ahead.makes(name));
+        if case.skip.is_some() || is_of_this_run || !folder.path.join(name).join("events.jsonl").exists() {
             return None;
         }
         let (result, observer) = judge_recording(&plan.setup, case, &folder.path, name);
@@ -211,6 +224,7 @@ impl<'a> Session<'a, '_, '_> {
             _ if fail_fast && self.has_failed => {
                 (Verdict::Inconclusive, format!("{NOT_RUN_BECAUSE}an earlier case failed"))
             }
+            Ok(_) if let Some(made) = self.ahead.and_then(|ahead| ahead.take(name)) => return made,
             Ok(bench) if case.skip.is_none() => {
                 let destination = Destination { folder, name, wall_time: wall_time() };
                 return record(&plan.setup, case, &mut **bench, destination, listener);

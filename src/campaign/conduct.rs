@@ -5,11 +5,13 @@ use std::path::Path;
 
 use super::cases::{Agenda, Campaign};
 use super::halt::{FlashFailure, Halt};
-use super::order::Order;
+use super::order::{NewEcu, Order};
 use super::refusal::Refusal;
 use crate::bench::{self, Interrupt, LiveBench, Lock, LockError, ask_at_terminal, wall_time};
+use crate::engine::{Bench, Record};
 use crate::evidence::{Firmware, Header, Listener, RealTime, RunFolder, RunResult, seal};
 use crate::plan::Plan;
+use crate::plan::sequence::Case;
 use crate::plan::setup::{Flash, Setup};
 use crate::sim::{Device, VirtualBench};
 
@@ -22,7 +24,13 @@ pub enum Notice<'a> {
 /// What it takes to use a bench.
 enum Hold {
     Live(Lock),
-    Virtual(Box<dyn Device>),
+    Virtual(VirtualEcu),
+}
+
+enum VirtualEcu {
+    /// One device for all cases, which therefore run one after the other.
+    Given(Box<dyn Device>),
+    Reference(NewEcu),
 }
 
 /// A campaign that nothing speaks against.
@@ -31,7 +39,7 @@ pub struct Accepted<'a> {
     order: Order<'a>,
     header: Header,
     /// `None` on a live bench.
-    device: Option<Box<dyn Device>>,
+    device: Option<VirtualEcu>,
 }
 
 fn flash(
@@ -57,14 +65,21 @@ fn ask_for_real_time(setup: &Setup) -> RealTime {
     }
 }
 
+fn virtual_bench<'a>(setup: &'a Setup, device: Box<dyn Device>, interrupted: &'a dyn Fn() -> bool) -> VirtualBench<'a> {
+    let mut bench = VirtualBench::new(setup, device, interrupted);
+    bench.operator = ask_at_terminal;
+    bench.key_maker = bench::run_key_command;
+    bench
+}
+
 impl<'a> Accepted<'a> {
     /// `device` takes the place of the reference ECU in virtual time.
     pub fn new(plan: &'a Plan, order: Order<'a>, device: Option<Box<dyn Device>>) -> Result<Accepted<'a>, Refusal> {
         let mut header = order.header(plan, wall_time())?;
         let device = match device {
             _ if !plan.setup.is_virtual() => None,
-            Some(device) => Some(device),
-            None => Some(order.reference_ecu(&mut header)?),
+            Some(device) => Some(VirtualEcu::Given(device)),
+            None => Some(VirtualEcu::Reference(order.reference_ecu(&mut header)?)),
         };
         Ok(Accepted { plan, order, header, device })
     }
@@ -125,11 +140,14 @@ impl<'a> Accepted<'a> {
                 Ok(mut bench) => campaign.run(Ok(&mut bench), agenda, listener),
                 Err(cause) => campaign.run(Err(Halt::NotOpened(cause)), agenda, listener),
             },
-            Ok(Hold::Virtual(device)) => {
-                let mut bench = VirtualBench::new(setup, device, &interrupted);
-                bench.operator = ask_at_terminal;
-                bench.key_maker = bench::run_key_command;
-                campaign.run(Ok(&mut bench), agenda, listener)
+            Ok(Hold::Virtual(VirtualEcu::Given(device))) => {
+                campaign.run(Ok(&mut virtual_bench(setup, device, &interrupted)), agenda, listener)
+            }
+            Ok(Hold::Virtual(VirtualEcu::Reference(new_ecu))) => {
+                let run_alone = |case: &Case, record: &mut dyn Record, gives_up: &dyn Fn() -> bool| {
+                    virtual_bench(setup, Box::new(new_ecu()), gives_up).run(case, record);
+                };
+                campaign.run_in_jobs(self.order.job_count(), &run_alone, &interrupted, agenda, listener)
             }
         };
         Ok(RunResult::new(setup, self.header, wall_time(), findings))

@@ -1,10 +1,12 @@
 //! Runs a campaign: locking, flashing, identifying, retrying, resuming, and taking the next case from an agenda.
 
+mod ahead;
 mod cases;
 #[cfg(test)]
 mod chaos;
 mod conduct;
 mod halt;
+mod jobs;
 mod order;
 mod recorder;
 mod refusal;

@@ -1,20 +1,25 @@
 //! What is asked of a campaign beyond its plan, and whether that can work.
 
 use std::io;
+use std::num::NonZeroUsize;
 use std::path::Path;
 
 use super::refusal::Refusal;
 use super::resume::Resumed;
 use crate::evidence::{Firmware, Header, seal};
 use crate::plan::Plan;
-use crate::sim::{Build, Device, ReferenceEcu, firmware};
+use crate::sim::{Build, ReferenceEcu, firmware};
 use crate::units::Time;
+
+pub type NewEcu = Box<dyn Fn() -> ReferenceEcu + Sync>;
 
 pub struct Order<'a> {
     pub firmware: Option<&'a Path>,
     pub resumed: Option<Resumed<'a>>,
     pub retries: usize,
     pub fail_fast: bool,
+    /// How many cases of a virtual bench run side by side. By default, one for each core.
+    pub jobs: Option<NonZeroUsize>,
     /// How long to wait for a bench that is in use.
     pub patience: Time,
     pub requires_hardware: bool,
@@ -40,6 +45,8 @@ impl Order<'_> {
             Err(Refusal::DefectOnALiveBench)
         } else if !self.variants.is_empty() && !plan.setup.is_virtual() {
             Err(Refusal::VariantOnALiveBench)
+        } else if self.jobs.is_some_and(|jobs| jobs.get() > 1) && !plan.setup.is_virtual() {
+            Err(Refusal::JobsOnALiveBench)
         } else if let Some(case) = plan.cases.iter().find(|case| !self.has_operator && case.needs_operator()) {
             Err(Refusal::NoOperator(case.id.clone()))
         } else {
@@ -65,16 +72,21 @@ impl Order<'_> {
     }
 
     /// The ECU of a bench in virtual time: a reference build, if the firmware is one.
-    pub(super) fn reference_ecu(&self, header: &mut Header) -> Result<Box<dyn Device>, Refusal> {
+    pub(super) fn reference_ecu(&self, header: &mut Header) -> Result<NewEcu, Refusal> {
         let Some((path, build)) = self.firmware.and_then(|path| Some((path, firmware::build_in(path)?))) else {
-            return Ok(Box::new(ReferenceEcu::of(self.build.clone())));
+            let build = self.build.clone();
+            return Ok(Box::new(move || ReferenceEcu::of(build.clone())));
         };
         if !self.defects.is_empty() || !self.variants.is_empty() {
             return Err(Refusal::TwoBuilds);
         }
         header.firmware.iter_mut().for_each(|firmware| firmware.flashed = true);
-        let ecu =
-            firmware::ecu_of(&build).map_err(|error| Refusal::UnreadableBuild { path: path.to_owned(), error })?;
-        Ok(Box::new(ecu))
+        let image =
+            firmware::Image::read(&build).map_err(|error| Refusal::UnreadableBuild { path: path.to_owned(), error })?;
+        Ok(Box::new(move || image.ecu()))
+    }
+
+    pub(super) fn job_count(&self) -> usize {
+        self.jobs.or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from)
     }
 }

@@ -15,6 +15,8 @@ pub enum Refusal {
     DefectOnALiveBench,
     #[error("`--variant` works only on the built-in bench")]
     VariantOnALiveBench,
+    #[error("a bench in real time has one ECU, so it cannot run cases side by side")]
+    JobsOnALiveBench,
     #[error("{0} needs an operator, and nobody is at the terminal")]
     NoOperator(CaseId),
     #[error("cannot read {}: {error}", path.display())]
@@ -35,6 +37,7 @@ impl Refusal {
             Refusal::DefectOnALiveBench | Refusal::VariantOnALiveBench => {
                 "for a bench in real time, give it to `rig sim`"
             }
+            Refusal::JobsOnALiveBench => "leave out `--jobs`; `--shard` spreads a run over several benches",
             Refusal::NoOperator(_) => "run it by hand, or leave it out",
             Refusal::UnreadableFirmware { .. } | Refusal::UnreadableBuild { .. } => "",
             Refusal::TwoBuilds => "leave out `--defect` and `--variant`",

@@ -1,6 +1,7 @@
 //! `rig run`.
 
 use std::io::{self, IsTerminal};
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::Args;
@@ -41,6 +42,9 @@ pub struct Arguments {
     /// After a bench error, open the devices anew and try the case again, up to this many times
     #[arg(long, value_name = "N", default_value_t = 0)]
     retries: u8,
+    /// Run this many cases of a virtual bench side by side [default: one for each core]
+    #[arg(long, short, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
     /// Wait this long for a bench that is in use
     #[arg(long, value_name = "TIME", num_args = 0..=1, default_missing_value = "7days")]
     wait: Option<humantime::Duration>,
@@ -105,6 +109,7 @@ pub fn run_on(arguments: &Arguments, device: Option<Box<dyn Device>>, say: &mut 
         resumed,
         retries: arguments.retries.into(),
         fail_fast: arguments.fail_fast,
+        jobs: arguments.jobs,
         patience: arguments.wait.map_or(Time::ZERO, |wait| Time::from(*wait)),
         requires_hardware: arguments.require_hardware,
         has_operator: io::stdin().is_terminal() && io::stderr().is_terminal(),

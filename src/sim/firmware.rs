@@ -31,10 +31,26 @@ pub enum BuildError {
     UnknownDefect(String),
 }
 
+/// A build that has been read.
+pub struct Image {
+    software: String,
+    defects: Defects,
+}
+
+impl Image {
+    pub fn read(build: &str) -> Result<Image, BuildError> {
+        let build: Build = toml::from_str(build)?;
+        let defects = Defects::parse(&build.defects).map_err(|wrong| BuildError::UnknownDefect(wrong.to_owned()))?;
+        Ok(Image { software: build.software.chars().take(64).collect(), defects })
+    }
+
+    pub fn ecu(&self) -> ReferenceEcu {
+        let mut ecu = ReferenceEcu::new(self.defects.clone());
+        ecu.software.clone_from(&self.software);
+        ecu
+    }
+}
+
 pub fn ecu_of(build: &str) -> Result<ReferenceEcu, BuildError> {
-    let build: Build = toml::from_str(build)?;
-    let defects = Defects::parse(&build.defects).map_err(|wrong| BuildError::UnknownDefect(wrong.to_owned()))?;
-    let mut ecu = ReferenceEcu::new(defects);
-    ecu.software = build.software.chars().take(64).collect();
-    Ok(ecu)
+    Image::read(build).map(|image| image.ecu())
 }
