@@ -4,10 +4,10 @@ mod bench;
 mod campaign;
 mod can;
 mod cli;
+mod cosim;
 mod doctor;
 mod engine;
 mod evidence;
-#[allow(dead_code, unused_imports)]
 mod fmi;
 mod fuzzing;
 mod judge;

@@ -5,7 +5,8 @@ use std::path::Path;
 
 use super::cases::{Agenda, Campaign};
 use super::halt::{FlashFailure, Halt};
-use super::order::{NewEcu, Order};
+use super::maker::EcuMaker;
+use super::order::Order;
 use super::refusal::Refusal;
 use crate::bench::{self, Interrupt, LiveBench, Lock, LockError, ask_at_terminal, wall_time};
 use crate::engine::{Bench, Record};
@@ -22,15 +23,15 @@ pub enum Notice<'a> {
 }
 
 /// What it takes to use a bench.
-enum Hold {
+enum Hold<'a> {
     Live(Lock),
-    Virtual(VirtualEcu),
+    Virtual(VirtualEcu<'a>),
 }
 
-enum VirtualEcu {
+enum VirtualEcu<'a> {
     /// One device for all cases, which therefore run one after the other.
     Given(Box<dyn Device>),
-    Reference(NewEcu),
+    NewEachTime(EcuMaker<'a>),
 }
 
 /// A campaign that nothing speaks against.
@@ -39,7 +40,7 @@ pub struct Accepted<'a> {
     order: Order<'a>,
     header: Header,
     /// `None` on a live bench.
-    device: Option<VirtualEcu>,
+    device: Option<VirtualEcu<'a>>,
 }
 
 fn flash(
@@ -65,7 +66,11 @@ fn ask_for_real_time(setup: &Setup) -> RealTime {
     }
 }
 
-fn virtual_bench<'a>(setup: &'a Setup, device: Box<dyn Device>, interrupted: &'a dyn Fn() -> bool) -> VirtualBench<'a> {
+fn virtual_bench<'a>(
+    setup: &'a Setup,
+    device: Box<dyn Device + 'a>,
+    interrupted: &'a dyn Fn() -> bool,
+) -> VirtualBench<'a> {
     let mut bench = VirtualBench::new(setup, device, interrupted);
     bench.operator = ask_at_terminal;
     bench.key_maker = bench::run_key_command;
@@ -79,7 +84,7 @@ impl<'a> Accepted<'a> {
         let device = match device {
             _ if !plan.setup.is_virtual() => None,
             Some(device) => Some(VirtualEcu::Given(device)),
-            None => Some(VirtualEcu::Reference(order.reference_ecu(&mut header)?)),
+            None => Some(VirtualEcu::NewEachTime(EcuMaker::new(&plan.setup, &order, &mut header)?)),
         };
         Ok(Accepted { plan, order, header, device })
     }
@@ -89,7 +94,7 @@ impl<'a> Accepted<'a> {
         folder: &RunFolder,
         interrupted: &dyn Fn() -> bool,
         tell: &dyn Fn(Notice<'_>),
-    ) -> Result<Hold, Halt> {
+    ) -> Result<Hold<'a>, Halt> {
         let setup = &self.plan.setup;
         let hold = match self.device.take() {
             Some(device) => Hold::Virtual(device),
@@ -143,9 +148,9 @@ impl<'a> Accepted<'a> {
             Ok(Hold::Virtual(VirtualEcu::Given(device))) => {
                 campaign.run(Ok(&mut virtual_bench(setup, device, &interrupted)), agenda, listener)
             }
-            Ok(Hold::Virtual(VirtualEcu::Reference(new_ecu))) => {
+            Ok(Hold::Virtual(VirtualEcu::NewEachTime(maker))) => {
                 let run_alone = |case: &Case, record: &mut dyn Record, gives_up: &dyn Fn() -> bool| {
-                    virtual_bench(setup, Box::new(new_ecu()), gives_up).run(case, record);
+                    virtual_bench(setup, maker.make(gives_up), gives_up).run(case, record);
                 };
                 campaign.run_in_jobs(self.order.job_count(), &run_alone, &interrupted, agenda, listener)
             }

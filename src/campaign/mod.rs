@@ -7,6 +7,7 @@ mod chaos;
 mod conduct;
 mod halt;
 mod jobs;
+mod maker;
 mod order;
 mod recorder;
 mod refusal;

@@ -8,10 +8,8 @@ use super::refusal::Refusal;
 use super::resume::Resumed;
 use crate::evidence::{Firmware, Header, seal};
 use crate::plan::Plan;
-use crate::sim::{Build, ReferenceEcu, firmware};
+use crate::sim::Build;
 use crate::units::Time;
-
-pub type NewEcu = Box<dyn Fn() -> ReferenceEcu + Sync>;
 
 pub struct Order<'a> {
     pub firmware: Option<&'a Path>,
@@ -30,17 +28,27 @@ pub struct Order<'a> {
     pub variants: Vec<String>,
 }
 
+fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
 fn describe_firmware(path: &Path) -> Result<Firmware, Refusal> {
     let sha256 = if path.is_file() { seal::hash_file(path) } else { Err(io::Error::other("it is not a file")) };
     let sha256 = sha256.map_err(|error| Refusal::UnreadableFirmware { path: path.to_owned(), error })?;
-    let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    Ok(Firmware { name, sha256, flashed: false })
+    Ok(Firmware { name: name_of(path), sha256, flashed: false })
 }
 
 impl Order<'_> {
     fn refuse_what_cannot_work(&self, plan: &Plan) -> Result<(), Refusal> {
-        if self.requires_hardware && plan.setup.simulated {
+        let is_an_fmu = |path: &Path| path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("fmu"));
+        if self.requires_hardware && plan.setup.fmu.is_some() {
+            Err(Refusal::VirtualEcu)
+        } else if self.requires_hardware && plan.setup.simulated {
             Err(Refusal::Simulated)
+        } else if plan.setup.fmu.is_some() && !(self.defects.is_empty() && self.variants.is_empty()) {
+            Err(Refusal::DefectOfAnFmu)
+        } else if plan.setup.fmu.is_none() && plan.setup.is_virtual() && self.firmware.is_some_and(is_an_fmu) {
+            Err(Refusal::FmuWithoutItsBench)
         } else if !self.defects.is_empty() && !plan.setup.is_virtual() {
             Err(Refusal::DefectOnALiveBench)
         } else if !self.variants.is_empty() && !plan.setup.is_virtual() {
@@ -56,8 +64,14 @@ impl Order<'_> {
 
     pub(super) fn header(&self, plan: &Plan, started: Time) -> Result<Header, Refusal> {
         self.refuse_what_cannot_work(plan)?;
+        let firmware = match plan.setup.fmu_file() {
+            Some((_, fmu)) => {
+                Some(Firmware { name: name_of(&fmu.path), sha256: seal::sha256(&fmu.bytes), flashed: true })
+            }
+            None => self.firmware.map(describe_firmware).transpose()?,
+        };
         let header = Header {
-            firmware: self.firmware.map(describe_firmware).transpose()?,
+            firmware,
             defects: self.defects.clone(),
             variants: self.variants.clone(),
             resumes: self.resumed.as_ref().map(|old| old.header.id.clone()),
@@ -69,21 +83,6 @@ impl Order<'_> {
             return Err(Refusal::CannotResume { folder: old.folder().to_owned(), obstacle });
         }
         Ok(header)
-    }
-
-    /// The ECU of a bench in virtual time: a reference build, if the firmware is one.
-    pub(super) fn reference_ecu(&self, header: &mut Header) -> Result<NewEcu, Refusal> {
-        let Some((path, build)) = self.firmware.and_then(|path| Some((path, firmware::build_in(path)?))) else {
-            let build = self.build.clone();
-            return Ok(Box::new(move || ReferenceEcu::of(build.clone())));
-        };
-        if !self.defects.is_empty() || !self.variants.is_empty() {
-            return Err(Refusal::TwoBuilds);
-        }
-        header.firmware.iter_mut().for_each(|firmware| firmware.flashed = true);
-        let image =
-            firmware::Image::read(&build).map_err(|error| Refusal::UnreadableBuild { path: path.to_owned(), error })?;
-        Ok(Box::new(move || image.ecu()))
     }
 
     pub(super) fn job_count(&self) -> usize {

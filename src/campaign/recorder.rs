@@ -40,6 +40,11 @@ impl Record for Recorder<'_> {
     fn flush(&mut self) -> io::Result<()> {
         self.attempt(Writer::flush)
     }
+
+    fn keep_log(&mut self, log: &[u8]) {
+        // A failure is remembered, and ends the case as an error.
+        let _ = self.attempt(|writer| writer.keep_fmu_log(log));
+    }
 }
 
 /// Where a recording goes.

@@ -4,6 +4,7 @@ use std::io;
 use std::path::PathBuf;
 
 use super::resume::Obstacle;
+use crate::cosim::UnpackError;
 use crate::plan::CaseId;
 use crate::sim::firmware::BuildError;
 
@@ -11,6 +12,14 @@ use crate::sim::firmware::BuildError;
 pub enum Refusal {
     #[error("`--require-hardware` is set, but the bench is simulated")]
     Simulated,
+    #[error("`--require-hardware` is set, but this is a virtual ECU")]
+    VirtualEcu,
+    #[error("`--defect` and `--variant` are for the built-in ECU, and this is an FMU")]
+    DefectOfAnFmu,
+    #[error("the firmware is an FMU, but this bench would run the built-in ECU")]
+    FmuWithoutItsBench,
+    #[error("cannot unpack {}: {error}", path.display())]
+    CannotUnpack { path: PathBuf, error: UnpackError },
     #[error("`--defect` works only on the built-in bench")]
     DefectOnALiveBench,
     #[error("`--variant` works only on the built-in bench")]
@@ -33,13 +42,15 @@ impl Refusal {
     /// The way out; empty if the message says it all.
     pub fn help(&self) -> &'static str {
         match self {
-            Refusal::Simulated => "give a real bench with `--rig` or RIG_FILE",
+            Refusal::Simulated | Refusal::VirtualEcu => "give a real bench with `--rig` or RIG_FILE",
+            Refusal::DefectOfAnFmu => "set the FMU's own parameters in `[virtual.parameters]`",
+            Refusal::FmuWithoutItsBench => "give `--rig` with a `[virtual]` table; `rig init --fmu` drafts one",
             Refusal::DefectOnALiveBench | Refusal::VariantOnALiveBench => {
                 "for a bench in real time, give it to `rig sim`"
             }
             Refusal::JobsOnALiveBench => "leave out `--jobs`; `--shard` spreads a run over several benches",
             Refusal::NoOperator(_) => "run it by hand, or leave it out",
-            Refusal::UnreadableFirmware { .. } | Refusal::UnreadableBuild { .. } => "",
+            Refusal::UnreadableFirmware { .. } | Refusal::UnreadableBuild { .. } | Refusal::CannotUnpack { .. } => "",
             Refusal::TwoBuilds => "leave out `--defect` and `--variant`",
             Refusal::CannotResume { .. } => "give the same files and `--firmware` as then, or begin a new run",
         }

@@ -65,7 +65,9 @@ pub fn live_setup(rig: &Path) -> Result<Setup, Stop> {
 fn live_plan(rig: &Path) -> Result<Plan, Stop> {
     let plan = Plan::load(Request { rig: rig.to_owned(), ..Request::default() }, Files::default())?;
     warn(&problems::render(&plan.warnings));
-    if plan.setup.is_virtual() {
+    if plan.setup.fmu.is_some() {
+        return Err(Stop::refused("a virtual ECU has no devices", "`rig check` holds the rig file against the FMU"));
+    } else if plan.setup.is_virtual() {
         return Err(Stop::refused(
             "this bench runs in virtual time and has no devices",
             "`rig sim` serves it in real time",

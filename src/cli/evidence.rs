@@ -13,6 +13,7 @@ use crate::evidence::{
     self, Content, Dossier, Key, Listener, Member, RunFolder, RunResult, Stored, Verification, seal,
 };
 use crate::plan::input::Files;
+use crate::plan::setup::Realism;
 use crate::report::chart::Charts;
 use crate::report::{dossier_report, plain, run_report};
 
@@ -95,7 +96,11 @@ pub fn verify(arguments: &VerifyArguments) -> Result<Exit, Stop> {
             [summary].into_iter().chain(corrections).chain([signature]).chain(notes).collect()
         }
         Some(Content::Run(result)) => {
-            let simulated = if result.header.simulated { " on a SIMULATED bench" } else { "" };
+            let simulated = match result.header.realism() {
+                Realism::Real => "",
+                Realism::Simulated => " on a SIMULATED bench",
+                Realism::VirtualEcu => " on a virtual ECU",
+            };
             let summary = format!(
                 "Intact: {files} files. Judged again, the recordings give the stated result: {}{simulated}.",
                 result.verdict.name()
@@ -193,7 +198,11 @@ pub fn report(arguments: &ReportArguments) -> Result<Exit, Stop> {
         folder.seal()
     };
     write().map_err(Stop::bench)?;
-    let simulated = if dossier.runs.iter().any(|run| run.result.header.simulated) { "SIMULATED bench. " } else { "" };
+    let simulated = match dossier.runs.iter().map(|run| run.result.header.realism()).max() {
+        Some(Realism::VirtualEcu) => "SIMULATED, on a virtual ECU. ",
+        Some(Realism::Simulated) => "SIMULATED bench. ",
+        Some(Realism::Real) | None => "",
+    };
     dossier_report::cautions(&dossier).iter().for_each(|caution| say(&(plain(caution) + "\n")));
     say(&format!("{simulated}{}. Report: {}\n", dossier_report::summary(&dossier), report_path(&folder)));
     Ok(Exit::Success)

@@ -3,9 +3,10 @@
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
-use clap::Args;
+use clap::{ArgGroup, Args};
 
 use super::decode::read_database;
+use super::init_fmu;
 use super::init_logs::Logs;
 use super::outcome::{Exit, Stop, say};
 use super::planning::assignment;
@@ -16,14 +17,18 @@ use crate::plan::input::suggest;
 use crate::starter::{self, BusDraft, Draft, Lessons, UnknownSpeed};
 
 #[derive(Args)]
+#[command(group(ArgGroup::new("databases").args(["dbc", "fmu"]).multiple(true)))]
 pub struct Arguments {
     #[arg(value_name = "DIR")]
     folder: PathBuf,
     /// Draft the ECU file from this database. Give one for each bus; the bus is named after the file
     #[arg(long, value_name = "FILE")]
     dbc: Vec<PathBuf>,
+    /// Draft the rig file from this virtual ECU's terminals and variables
+    #[arg(long, value_name = "FILE")]
+    fmu: Option<PathBuf>,
     /// The ECU's name in the databases, or its J1939 source address, such as 0x2A
-    #[arg(long, value_name = "ECU", requires = "dbc")]
+    #[arg(long, value_name = "ECU", requires = "databases")]
     node: Option<String>,
     /// Learn the restbus from this recording of the vehicle. Without `BUS=`, the file of all buses
     #[arg(long = "log", value_name = "BUS=FILE", requires = "dbc")]
@@ -36,15 +41,18 @@ pub struct Arguments {
     speed: Option<String>,
 }
 
+fn bus_name(wanted: &str, others: &[BusDraft]) -> String {
+    let name: String =
+        wanted.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "_").chars().take(40).collect();
+    let is_free = name.starts_with(|c: char| c.is_ascii_alphabetic()) && others.iter().all(|bus| bus.name != name);
+    if is_free { name } else { format!("bus{}_{name}", others.len() + 1) }
+}
+
 fn buses(files: &[PathBuf]) -> Result<Vec<BusDraft>, Stop> {
     let mut buses: Vec<BusDraft> = Vec::new();
     for path in files {
         let (source, database) = read_database(path)?;
-        let stem = path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase();
-        let mut name: String = stem.replace(|c: char| !c.is_ascii_alphanumeric(), "_").chars().take(40).collect();
-        if !name.starts_with(|c: char| c.is_ascii_alphabetic()) || buses.iter().any(|bus| bus.name == name) {
-            name = format!("bus{}_{name}", buses.len() + 1);
-        }
+        let name = bus_name(&path.file_stem().unwrap_or_default().to_string_lossy(), &buses);
         buses.push(BusDraft { name, bytes: source.bytes.clone(), database });
     }
     Ok(buses)
@@ -72,10 +80,17 @@ fn ecu(node: Option<&str>, buses: &[BusDraft]) -> Result<Ecu, Stop> {
 }
 
 pub fn init(arguments: &Arguments) -> Result<Exit, Stop> {
-    let buses = buses(&arguments.dbc)?;
-    let ecu = ecu(arguments.node.as_deref(), &buses)?;
+    let fmu = arguments.fmu.as_deref().map(init_fmu::read).transpose()?;
+    let mut buses = buses(&arguments.dbc)?;
+    let mut node = arguments.node.clone();
+    if let Some(fmu) = &fmu {
+        say(&init_fmu::add_buses(fmu, &mut buses, bus_name)?);
+        node = node.or_else(|| init_fmu::likely_node(fmu, &buses));
+    }
+    let ecu = ecu(node.as_deref(), &buses)?;
     let stem = |path: &PathBuf| path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-    let stems: Vec<String> = arguments.dbc.iter().map(stem).collect();
+    let of_the_fmu = buses[arguments.dbc.len()..].iter().map(|bus| bus.name.clone());
+    let stems: Vec<String> = arguments.dbc.iter().map(stem).chain(of_the_fmu).collect();
     let logs = Logs::read(&arguments.logs, &arguments.channels, &buses, &stems)?;
     let recordings = logs.recordings(&buses)?;
     let speed = arguments.speed.as_deref();
@@ -87,7 +102,11 @@ pub fn init(arguments: &Arguments) -> Result<Exit, Stop> {
     say(&lessons.summary());
     let draft = Draft { ecu: &ecu, buses: &buses, lessons: &lessons };
     let folder = RunFolder::existing(&arguments.folder);
-    for (name, bytes) in starter::files((!buses.is_empty()).then_some(&draft)) {
+    let files = match &fmu {
+        Some(fmu) => starter::files_for_fmu(&draft, fmu),
+        None => starter::files((!buses.is_empty()).then_some(&draft)),
+    };
+    for (name, bytes) in files {
         match folder.write(&name, &bytes) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists && folder.path.join(&name).exists() => {
                 if std::fs::read(folder.path.join(&name)).ok() != Some(bytes) {
@@ -97,10 +116,12 @@ pub fn init(arguments: &Arguments) -> Result<Exit, Stop> {
             other => other.map_err(|error| Stop::refused(error.to_string(), ""))?,
         }
     }
-    let edit = if buses.is_empty() { "rig.toml" } else { "what is marked CHECK in ecu.toml and rig.toml" };
+    let next = if fmu.is_some() { "rig run sequences/power_on.toml" } else { "rig doctor" };
+    let edit =
+        if buses.is_empty() && fmu.is_none() { "rig.toml" } else { "what is marked CHECK in ecu.toml and rig.toml" };
     say(&format!(
         "The lab is in {}. There:\n  rig run sequences/failure_detection.toml   # on the simulated bench\n\
-         Then edit {edit}, and:\n  rig check sequences/power_on.toml --rig rig.toml\n  rig doctor --rig rig.toml\n",
+         Then edit {edit}, and:\n  rig check sequences/power_on.toml --rig rig.toml\n  {next} --rig rig.toml\n",
         folder.path.display()
     ));
     Ok(Exit::Success)

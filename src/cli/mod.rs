@@ -5,6 +5,7 @@ mod console;
 mod decode;
 mod evidence;
 mod init;
+mod init_fmu;
 mod init_logs;
 mod logs;
 mod outcome;
@@ -45,7 +46,7 @@ enum Command {
     Run(run::Arguments),
     /// Validate the files, list the cases and estimate the bench time; touches no device
     #[command(after_help = examples!("check sequences/ --rig rig.toml"))]
-    Check(planning::Arguments),
+    Check(planning::CheckArguments),
     /// Apply the checks of sequences to logs that were recorded elsewhere
     #[command(after_help = examples!("judge sequences/stationary_target.toml --ecu ecu.toml --log vehicle=a.asc --log sensor=b.asc", "judge sequences/lane_departure.toml --ecu ecu.toml --log track.blf --channel vehicle=1 --channel sensor=2"))]
     Judge(logs::JudgeArguments),
@@ -65,7 +66,7 @@ enum Command {
     #[command(after_help = examples!("sim --dir bench", "sim --dir bench --adapter canable2 --supply e3631a --misbehave stall,on=vehicle,every=5s", "sim --dir bench --socketcan vcan0,vcan1 --defect late-lamp"))]
     Sim(sim::Arguments),
     /// Start a lab's folder. Never overwrites
-    #[command(after_help = examples!("init lab", "init lab --dbc vehicle.dbc --node Adas", "init lab --dbc vehicle.dbc --node Adas --log vehicle=drive.log"))]
+    #[command(after_help = examples!("init lab", "init lab --dbc vehicle.dbc --node Adas", "init lab --dbc vehicle.dbc --node Adas --log vehicle=drive.log", "init lab --fmu ecu.fmu"))]
     Init(init::Arguments),
     /// Test the bench's devices and buses, and say what to fix. Switches nothing unless asked
     #[command(after_help = examples!("doctor --rig rig.toml", "doctor --rig rig.toml --ignition", "doctor --rig rig.toml --self-test --out self-test"))]
@@ -137,6 +138,9 @@ fn carry_out(command: Command) -> Result<Exit, Stop> {
 pub fn main() -> ExitCode {
     if crate::bench::is_guardian() {
         return crate::bench::stand_guard(crate::report::plain);
+    }
+    if crate::cosim::is_fmu_host() {
+        return crate::cosim::host_an_fmu();
     }
     let command = Arguments::parse().command;
     // By the time that a panic gets here, unwinding has released the relays.

@@ -123,13 +123,11 @@ impl Arguments {
     }
 }
 
-pub fn load(request: Request) -> Result<Plan, Stop> {
-    load_for(request, &Build::default())
-}
-
-/// On the built-in bench, the ECU's files are those of this build.
-pub fn load_for(request: Request, build: &Build) -> Result<Plan, Stop> {
-    load_from(request, build, Files::default())
+/// On the built-in bench, the ECU's files are those of this build. On a bench for an FMU, the firmware is that FMU.
+pub fn load_for(request: Request, build: &Build, firmware: Option<&Path>) -> Result<Plan, Stop> {
+    let mut files = Files::default();
+    files.firmware = firmware.map(Path::to_owned);
+    load_from(request, build, files)
 }
 
 /// For `rig judge`, whose ECU file may bind the signals of a log.
@@ -156,7 +154,16 @@ fn load_from(request: Request, build: &Build, mut files: Files) -> Result<Plan, 
     Ok(plan)
 }
 
-pub fn check(arguments: &Arguments) -> Result<Exit, Stop> {
-    say(&listing::render(&load(arguments.request()?)?));
+#[derive(Args)]
+pub struct CheckArguments {
+    #[command(flatten)]
+    plan: Arguments,
+    /// Hold the rig file against this FMU, in place of the one that it names
+    #[arg(long, value_name = "FILE")]
+    firmware: Option<PathBuf>,
+}
+
+pub fn check(arguments: &CheckArguments) -> Result<Exit, Stop> {
+    say(&listing::render(&load_for(arguments.plan.request()?, &Build::default(), arguments.firmware.as_deref())?));
     Ok(Exit::Success)
 }

@@ -28,7 +28,7 @@ pub struct Arguments {
     plan: planning::Arguments,
     #[command(flatten)]
     destination: Destination,
-    /// Flash this file with the rig file's `[flash]` command, and record its hash
+    /// Flash this file with the rig file's `[flash]` command, and record its hash. For a virtual ECU: run this FMU
     #[arg(long, value_name = "FILE")]
     firmware: Option<PathBuf>,
     #[command(flatten)]
@@ -48,7 +48,7 @@ pub struct Arguments {
     /// Wait this long for a bench that is in use
     #[arg(long, value_name = "TIME", num_args = 0..=1, default_missing_value = "7days")]
     wait: Option<humantime::Duration>,
-    /// Refuse a simulated bench
+    /// Refuse a simulated bench or a virtual ECU
     #[arg(long)]
     require_hardware: bool,
     #[command(flatten)]
@@ -103,7 +103,7 @@ pub fn run_on(arguments: &Arguments, device: Option<Box<dyn Device>>, say: &mut 
     let baseline = arguments.baseline.read()?;
     let (request, names) = arguments.request(resumed.as_ref())?;
     let build = names.build()?;
-    let plan = planning::load_for(request, &build)?;
+    let plan = planning::load_for(request, &build, arguments.firmware.as_deref())?;
     let order = Order {
         firmware: arguments.firmware.as_deref(),
         resumed,

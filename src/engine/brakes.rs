@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use crate::judge::Observer;
 use crate::plan::expr::Expr;
-use crate::plan::setup::{CanBinding, Link, Setup, SignalId};
+use crate::plan::setup::{CanBinding, Link, Setup, SignalId, VirtualEcu};
 use crate::units::{Interval, Time, is_braking};
 
 const SHORTEST: Time = Time::millis(100);
@@ -65,6 +65,7 @@ impl<'a> Demand<'a> {
         let slack = match &setup.signals[SignalId::BRAKE_DEMAND].link {
             Link::Received(binding) => binding.slack(setup.buses.signal(binding.address)),
             Link::Computed(computation) => computation.slack(),
+            Link::Variable => VirtualEcu::SLACK,
             _ => return 0.0,
         };
         let value = |id: SignalId| {

@@ -3,6 +3,7 @@
 mod brakes;
 mod compose;
 mod exchange;
+mod feeder;
 mod health;
 mod nodes;
 mod relays;
@@ -25,6 +26,7 @@ use crate::plan::setup::{BoardId, Setup, SignalId, SupplyId};
 use crate::recording::{Direction, Entry, Event, Outcome, Trouble, TroubleKind};
 use crate::units::Time;
 use brakes::Demand;
+use feeder::Feeder;
 pub use health::HARMLESS_DELAY;
 use health::Health;
 use relays::Relays;
@@ -74,6 +76,8 @@ pub enum Disturbance {
 pub struct Output {
     pub commands: Vec<Command>,
     pub seeds: Vec<Seed>,
+    /// New values for signals that are on variables of an FMU. `None` is a value that does not exist.
+    pub variables: Vec<(SignalId, Option<f64>)>,
     pub entries: Vec<Entry>,
 }
 
@@ -90,6 +94,7 @@ pub struct Engine<'a> {
     observer: Observer<'a>,
     stage: Stage<'a>,
     restbus: Restbus<'a>,
+    feeder: Feeder,
     relays: Relays<'a>,
     supplies: Supplies<'a>,
     health: Health<'a>,
@@ -122,6 +127,7 @@ impl<'a> Engine<'a> {
             observer: Observer::new(setup, case),
             stage: Stage::new(setup, case),
             restbus: Restbus::new(setup),
+            feeder: Feeder::new(setup),
             relays: Relays::new(setup),
             supplies: Supplies::new(setup),
             health: Health::new(setup),
@@ -177,9 +183,10 @@ impl<'a> Engine<'a> {
                 self.tester.handle(event);
             }
         }
+        let is_of_variables = matches!(entry.event, Event::Outputs { .. });
         self.output.entries.push(entry);
         self.observe();
-        if self.demand.renew(&self.observer, time) && self.follow_brake_demand(time) {
+        if (self.demand.renew(&self.observer, time) || is_of_variables) && self.follow_brake_demand(time) {
             self.demanded_at.get_or_insert(time);
         }
     }
@@ -216,6 +223,7 @@ impl<'a> Engine<'a> {
         }
         self.tester.poll(now, &self.observer, &mut self.output);
         self.restbus.poll(now, &mut self.stage, &self.observer, &mut self.health, &mut self.output);
+        self.feeder.poll(now, &mut self.stage, &self.restbus, &mut self.output);
         if let Phase::Ending(limit) = self.phase
             && (now >= limit
                 || (self.relays.all_released()
@@ -242,6 +250,7 @@ impl<'a> Engine<'a> {
             .min(step)
             .min(self.restbus.deadline())
             .min(self.restbus.nodes.deadline())
+            .min(self.feeder.deadline())
             .min(self.relays.deadline())
             .min(self.tester.link.deadline());
         (!matches!(self.phase, Phase::Done)).then_some(soonest)

@@ -177,6 +177,11 @@ impl<'a> Restbus<'a> {
         self.change(id, Some(value), now);
     }
 
+    /// What steps have made of a control.
+    pub fn setting(&self, id: SignalId) -> Option<f64> {
+        self.controls[id.0]
+    }
+
     fn change(&mut self, id: SignalId, value: Option<f64>, now: Time) {
         if std::mem::replace(&mut self.controls[id.0], value) == value {
             return;

@@ -48,6 +48,8 @@ pub trait Record {
     fn append(&mut self, entry: &Entry) -> io::Result<()>;
     /// Called a few times a second on a live bench.
     fn flush(&mut self) -> io::Result<()>;
+    /// Keeps what the program of a virtual ECU has printed.
+    fn keep_log(&mut self, _log: &[u8]) {}
 }
 
 /// The trouble to hand the engine when the recording cannot be written.

@@ -68,6 +68,10 @@ impl Engine<'_> {
 
     pub(super) fn start(&mut self, action: &Action, now: Time) -> Activity {
         let mut not_before = now;
+        let is_off = || self.restbus.setting(SignalId::IGNITION) != Some(1.0);
+        if self.setup.is_always_on() && is_off() && !matches!(action, Action::Secure) {
+            self.set(SignalId::IGNITION, 1.0, now);
+        }
         match action {
             Action::Secure => self.secure(now),
             Action::Set(settings) => settings.iter().for_each(|(id, value)| self.set(*id, *value, now)),

@@ -54,6 +54,8 @@ pub struct Side {
     pub build: Option<String>,
     pub verdict: Verdict,
     pub simulated: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub virtual_ecu: bool,
 }
 
 #[derive(Serialize)]
@@ -226,6 +228,7 @@ impl Diff {
             build: run.build(),
             verdict: run.verdict,
             simulated: run.header.simulated,
+            virtual_ecu: run.header.virtual_ecu.is_some(),
         };
         Diff {
             format: super::header::FORMAT,

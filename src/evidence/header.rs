@@ -10,8 +10,10 @@ use super::law::Regulation;
 use super::self_test::SelfTestCitation;
 pub use super::stamp::{FORMAT, TOOL};
 use super::stamp::{report_id, timestamp};
+use super::virtual_ecu::VirtualEcuFacts;
 use crate::can::DbcRules;
 use crate::plan::input::Problem;
+use crate::plan::setup::Realism;
 use crate::plan::{CaseId, Lab, Plan, Request};
 use crate::units::Time;
 
@@ -48,6 +50,8 @@ pub struct Header {
     pub real_time: Option<RealTime>,
     pub ecu: String,
     pub firmware: Option<Firmware>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub virtual_ecu: Option<VirtualEcuFacts>,
     pub regulations: Vec<Regulation>,
     pub lab: Lab,
     /// Those that the lab file names, each with whether it covers this bench.
@@ -75,6 +79,7 @@ pub struct Header {
 pub enum Method {
     HardwareInTheLoop,
     Simulation,
+    VirtualEcu,
     Logs,
 }
 
@@ -123,6 +128,7 @@ impl Header {
             real_time: None,
             ecu: plan.setup.ecu_name.clone(),
             firmware: None,
+            virtual_ecu: VirtualEcuFacts::of(&plan.setup),
             regulations: Regulation::all(&plan.setup),
             lab: plan.lab.clone(),
             self_tests: SelfTestCitation::all(plan),
@@ -137,9 +143,15 @@ impl Header {
         }
     }
 
+    pub fn realism(&self) -> Realism {
+        Realism::of(self.simulated, self.virtual_ecu.is_some())
+    }
+
     pub fn method(&self) -> Method {
         if !self.request.logs.is_empty() {
             Method::Logs
+        } else if self.virtual_ecu.is_some() {
+            Method::VirtualEcu
         } else if self.simulated {
             Method::Simulation
         } else {
@@ -169,6 +181,7 @@ impl Header {
         let own = Header::new(plan, Time::ZERO);
         (self.simulated, &self.bench, &self.ecu, &self.lab, &self.omitted, laws(&self.regulations))
             == (own.simulated, &own.bench, &own.ecu, &own.lab, &own.omitted, laws(&own.regulations))
+            && self.realism() == plan.setup.realism()
             && SelfTestCitation::agree(&self.self_tests, &own.self_tests)
             && self.rests_on.iter().zip(&own.rests_on).all(|(stated, found)| stated.is_borne_out_by(found))
     }

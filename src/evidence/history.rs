@@ -7,6 +7,7 @@ use super::diff::{has_shrunk, requirements};
 use super::{RunResult, read_result};
 use crate::judge::{CaseResult, CheckResult, Verdict};
 use crate::plan::CaseId;
+use crate::plan::setup::Realism;
 
 const DEEPEST: usize = 4;
 
@@ -17,7 +18,7 @@ pub struct Build {
 
 pub struct History {
     /// The ECU's name, and whether it is simulated.
-    pub ecu: (String, bool),
+    pub ecu: (String, Realism),
     /// In the order of their first runs.
     pub builds: Vec<Build>,
 }
@@ -63,7 +64,7 @@ pub fn read(folder: &Path) -> std::io::Result<(Vec<History>, Vec<String>)> {
     let mut histories: Vec<History> = Vec::new();
     for run in runs.into_iter().filter(|run| counted.insert(run.header.id.clone())) {
         let (ecu, name) = (
-            (run.header.ecu.clone(), run.header.simulated),
+            (run.header.ecu.clone(), run.header.realism()),
             run.build().unwrap_or_else(|| format!("unidentified, {}", run.header.id)),
         );
         let at = histories.iter().position(|history| history.ecu == ecu).unwrap_or(histories.len());

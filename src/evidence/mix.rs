@@ -17,6 +17,10 @@ fn listed(names: &[String]) -> String {
     if names.is_empty() { "none".to_owned() } else { names.join(", ") }
 }
 
+fn fmu_settings(run: &RunResult) -> String {
+    listed(&run.header.virtual_ecu.iter().flat_map(|ecu| ecu.settings()).collect::<Vec<_>>())
+}
+
 fn regulations(run: &RunResult) -> String {
     let laws = run.header.regulations.iter();
     laws.map(|law| format!("{} {}", law.title, law.row.as_deref().unwrap_or_default())).collect::<Vec<_>>().join("; ")
@@ -41,11 +45,16 @@ pub fn mix(a: &RunResult, b: &RunResult) -> Option<String> {
     let other_identity = |(name, own): (&str, &str)| differ(&format!("the ECU's {name}"), own, theirs.get(name)?);
     differ("the ECU", &a.header.ecu, &b.header.ecu)
         .or_else(|| {
+            let differs = a.header.virtual_ecu.is_some() != b.header.virtual_ecu.is_some();
+            differs.then(|| "one is of a virtual ECU and the other is not".to_owned())
+        })
+        .or_else(|| {
             (a.header.simulated != b.header.simulated).then(|| "one is simulated and the other is not".to_owned())
         })
         .or_else(|| differ("the simulated defect", &listed(&a.header.defects), &listed(&b.header.defects)))
         .or_else(|| differ("the simulated variant", &listed(&a.header.variants), &listed(&b.header.variants)))
         .or_else(|| differ("the firmware's hash", firmware_hash(a), firmware_hash(b)))
+        .or_else(|| differ("the FMU's set-up", &fmu_settings(a), &fmu_settings(b)))
         .or_else(|| identification(a).into_iter().find_map(other_identity))
         .or_else(|| differ("the regulation", &regulations(a), &regulations(b)))
         .or_else(|| different_grounds(a, b))

@@ -23,6 +23,7 @@ mod signature;
 mod stamp;
 mod stored;
 mod verify;
+mod virtual_ecu;
 
 pub use dossier::{Dossier, Line, Member, Reservation, Status};
 pub use folder::RunFolder;

@@ -118,6 +118,7 @@ impl RunResult {
             .into_iter()
             .chain(unflashed)
             .chain(self.header.defects.iter().chain(&self.header.variants).cloned())
+            .chain(self.header.virtual_ecu.iter().flat_map(|ecu| ecu.settings()))
             .collect();
         Some(if details.is_empty() { name.to_owned() } else { format!("{name} ({})", details.join(", ")) })
     }

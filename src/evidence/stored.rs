@@ -122,10 +122,11 @@ impl<'a> Stored<'a> {
             }
         }
         let dbc_rules = header.dbc_rules.unwrap_or(DbcRules::CyclesOnly);
-        let files = Files::of_a_past_run(copies, dbc_rules).with_signal_logs(Box::new(move |bus| {
+        let mut files = Files::of_a_past_run(copies, dbc_rules).with_signal_logs(Box::new(move |bus| {
             let (path, copy) = logs.get(bus).ok_or("its log is not among the run's inputs")?;
             Ok(super::logs::measured(path, copy)?)
         }));
+        files.past_fmu = header.virtual_ecu.as_ref().map(|ecu| ecu.interface.clone());
         Plan::load(header.request.clone(), files).map_err(Unreadable::Inputs)
     }
 

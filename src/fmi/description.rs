@@ -7,7 +7,7 @@ use super::unit::BaseUnit;
 use super::variable::{Context, Variable};
 use super::xml::{self, Element, XmlError};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Version {
     Fmi2,
     Fmi3,

@@ -14,10 +14,8 @@ mod variable;
 mod xml;
 
 pub use archive::{ArchiveError, Limits, unpack};
-pub use description::{CoSimulation, Description, Kind, Version};
-pub use error::FmuError;
+pub use description::{Description, Version};
 pub use fmu::Fmu;
-pub use terminals::{CanTerminal, Terminal, TerminalError, Terminals, TxClock};
+pub use terminals::{CanTerminal, Terminals, TxClock};
 pub use unit::BaseUnit;
 pub use variable::{Causality, IntervalVariability, Type, Variability, Variable};
-pub use xml::XmlError;

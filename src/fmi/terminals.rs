@@ -28,17 +28,16 @@ pub enum TerminalError {
 }
 
 /// How the importer learns that there are frames to fetch.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum TxClock {
     /// An output, which the FMU activates.
     Triggered,
-    /// An input, which the importer activates at the times that the FMU asks for. The numbers are the description's, in
-    /// seconds.
-    Timed { variability: IntervalVariability, interval: Option<f64>, shift: Option<f64> },
+    /// An input, which the importer activates at the times that the FMU asks for.
+    Timed,
 }
 
 /// The value references of a CAN bus. The directions are the FMU's.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct CanTerminal {
     pub rx_data: u32,
     pub rx_clock: u32,
@@ -47,7 +46,6 @@ pub struct CanTerminal {
     pub tx_clock_kind: TxClock,
     /// The most bytes that `Rx_Data` takes at once.
     pub rx_max_size: Option<u64>,
-    pub tx_max_size: Option<u64>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -137,10 +135,7 @@ fn read_can(terminal: Element, description: &Description) -> Result<CanTerminal,
     if description.co_simulation.as_ref().is_some_and(|interface| !interface.has_event_mode) {
         return Err(TerminalError::NoEventMode);
     }
-    let tx_clock_kind = match timing_of(tx_clock).filter(|_| tx_clock.causality == Causality::Input) {
-        Some(variability) => TxClock::Timed { variability, interval: tx_clock.interval, shift: tx_clock.shift },
-        None => TxClock::Triggered,
-    };
+    let tx_clock_kind = if tx_clock.causality == Causality::Input { TxClock::Timed } else { TxClock::Triggered };
     Ok(CanTerminal {
         rx_data: rx_data.reference,
         rx_clock: rx_clock.reference,
@@ -148,7 +143,6 @@ fn read_can(terminal: Element, description: &Description) -> Result<CanTerminal,
         tx_clock: tx_clock.reference,
         tx_clock_kind,
         rx_max_size: rx_data.max_size,
-        tx_max_size: tx_data.max_size,
     })
 }
 

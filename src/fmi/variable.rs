@@ -6,7 +6,7 @@ use std::fmt;
 use super::xml::{self, Element, XmlError};
 
 /// By the names of FMI 3.0. `Real` of FMI 2.0 is `Float64`, and `Integer` is `Int32`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Type {
     Float32,
     Float64,
@@ -50,6 +50,23 @@ impl Type {
 
     pub fn is_float(self) -> bool {
         matches!(self, Type::Float32 | Type::Float64)
+    }
+
+    /// `None` unless its values are whole numbers.
+    pub fn whole_range(self) -> Option<std::ops::RangeInclusive<i128>> {
+        let signed = |bits: u32| -(1 << (bits - 1))..=(1 << (bits - 1)) - 1;
+        let unsigned = |bits: u32| 0..=(1 << bits) - 1;
+        Some(match self {
+            Type::Int8 => signed(8),
+            Type::UInt8 => unsigned(8),
+            Type::Int16 => signed(16),
+            Type::UInt16 => unsigned(16),
+            Type::Int32 => signed(32),
+            Type::UInt32 => unsigned(32),
+            Type::Int64 | Type::Enumeration => signed(64),
+            Type::UInt64 => unsigned(64),
+            Type::Float32 | Type::Float64 | Type::Boolean | Type::String | Type::Binary | Type::Clock => return None,
+        })
     }
 
     /// Whether a value is a number. A Boolean counts as 0 or 1.
@@ -128,7 +145,7 @@ impl Variability {
 }
 
 /// What makes a clock tick. All but `Triggered` are driven by time.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum IntervalVariability {
     Constant,
     Fixed,

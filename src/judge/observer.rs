@@ -13,7 +13,7 @@ use crate::can::{BusId, Content, Frame};
 use crate::plan::expr::MAYBE;
 use crate::plan::sequence::Case;
 use crate::plan::setup::{Kind, Link, Role, Setup, SignalId, SupplyId, Wire};
-use crate::recording::{Confirmation, Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind};
+use crate::recording::{Confirmation, Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind, WorldValues};
 use crate::units::{ById, Interval, Time};
 
 pub struct Observer<'a> {
@@ -46,6 +46,8 @@ pub struct Observer<'a> {
     packets: Option<Packets<'a>>,
     relays: Vec<(SignalId, Wire)>,
     inputs: Vec<(SignalId, Wire)>,
+    /// The outputs of an FMU, each with its latest value.
+    variables: Vec<(SignalId, Option<Result<f64, Why>>)>,
     /// For each bus: frames stamped up to the second time may have arrived as early as the first.
     delays: ById<BusId, (Time, Time)>,
     /// For each signal: the faults that cut its wire.
@@ -69,6 +71,9 @@ pub(super) fn history(setup: &Setup, id: SignalId) -> History {
         }
         Link::Input(wire) => {
             (Some(Sampling { timeout: setup.boards[wire.board].input_timeout(), silence: None }), Err(Why::Bench))
+        }
+        Link::Variable => {
+            (setup.fmu.as_ref().map(|fmu| Sampling { timeout: fmu.output_timeout(), silence: None }), Err(Why::Bench))
         }
         Link::Derived(timeout) => (
             Some(Sampling { timeout: *timeout, silence: None }),
@@ -122,6 +127,7 @@ impl<'a> Observer<'a> {
             inputs: signals()
                 .filter_map(|(id, s)| if let Link::Input(wire) = s.link { Some((id, wire)) } else { None })
                 .collect(),
+            variables: signals().filter(|(_, s)| matches!(s.link, Link::Variable)).map(|(id, _)| (id, None)).collect(),
             delays: setup.ports.with_each((Time::ZERO, Time::ZERO)),
             cut_by: signals().map(|(id, _)| cutting(id)).collect(),
             ignition: false,
@@ -183,6 +189,7 @@ impl<'a> Observer<'a> {
                     }
                 }
             }
+            Event::Outputs { since, values } => self.outputs(*since, time, values),
             Event::World { since, values } => {
                 for (id, value) in
                     values.iter().filter_map(|(name, value)| Some((self.setup.signals.find(name)?, value)))
@@ -224,6 +231,20 @@ impl<'a> Observer<'a> {
             | Event::Key { .. }
             | Event::SupplyReading { .. }
             | Event::DemandApplied { .. } => {}
+        }
+    }
+
+    /// An FMU is read after each step, so a value that has changed still had its old one when that step began.
+    fn outputs(&mut self, since: Time, time: Time, values: &WorldValues) {
+        for index in 0..self.variables.len() {
+            let (id, old) = self.variables[index];
+            let new = values.get(&self.setup.signals[id].name).map(|value| value.ok_or(Why::NoValue)).or(old);
+            self.variables[index].1 = new;
+            for (time, reading) in [(since, old.filter(|_| old != new)), (time, new)] {
+                reading
+                    .into_iter()
+                    .for_each(|reading| self.sample(id, Sample { earliest: time, latest: time, reading }));
+            }
         }
     }
 
@@ -309,6 +330,9 @@ impl<'a> Observer<'a> {
         if matches!(self.setup.signals[id].link, Link::Unbound | Link::InFormulas(_)) {
             let shown = time + self.wait_for_the_bus(id);
             self.histories[id.0].change(time, shown, Ok(value));
+        }
+        if id == SignalId::IGNITION && self.setup.is_always_on() {
+            self.switch_ignition(time, value != 0.0);
         }
     }
 

@@ -118,6 +118,11 @@ pub enum Event {
         since: Time,
         bits: u64,
     },
+    /// The outputs of an FMU that changed, in SI units. The others are as before. `None` is a value with no meaning.
+    Outputs {
+        since: Time,
+        values: WorldValues,
+    },
     /// The values that changed.
     World {
         since: Time,
@@ -226,6 +231,7 @@ impl Entry {
         | Event::Inputs { since, .. }
         | Event::Manual { since, .. }
         | Event::Key { since, .. }
+        | Event::Outputs { since, .. }
         | Event::World { since, .. }
         | Event::Trouble(Trouble { since, .. }) = &mut self.event
         {

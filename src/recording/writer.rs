@@ -1,6 +1,6 @@
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
@@ -55,6 +55,7 @@ fn create(folder: &Path, name: &str, storage: Storage) -> io::Result<BufWriter<S
 
 /// Appends a case's entries to its folder: a candump log for each bus, and JSON Lines for the rest.
 pub struct Writer {
+    folder: PathBuf,
     epoch: Time,
     storage: Storage,
     events: BufWriter<Sink>,
@@ -67,8 +68,14 @@ impl Writer {
         fs::create_dir_all(folder)?;
         let log = |bus: &&str| Ok((bus.to_string(), create(folder, &format!("{bus}.log"), storage)?));
         let logs = buses.iter().map(log).collect::<io::Result<_>>()?;
-        let mut writer =
-            Writer { epoch, storage, events: create(folder, EVENTS_FILE, Storage::Plain)?, logs, text: Vec::new() };
+        let mut writer = Writer {
+            folder: folder.to_owned(),
+            epoch,
+            storage,
+            events: create(folder, EVENTS_FILE, Storage::Plain)?,
+            logs,
+            text: Vec::new(),
+        };
         writer.append(&Event::Start { format: FORMAT, epoch, revision: REVISION }.at(Time::ZERO))?;
         Ok(writer)
     }
@@ -83,6 +90,10 @@ impl Writer {
         serde_json::to_writer(&mut self.text, entry)?;
         self.text.push(b'\n');
         self.events.write_all(&self.text)
+    }
+
+    pub fn keep_fmu_log(&mut self, log: &[u8]) -> io::Result<()> {
+        File::create_new(self.folder.join("fmu-log.txt"))?.write_all(log)
     }
 
     /// Puts everything so far on the disk.

@@ -3,6 +3,7 @@
 use super::columns::table;
 use super::plain;
 use crate::evidence::diff::{Change, Diff, Kind, Side};
+use crate::plan::setup::Realism;
 
 /// Of the kinds that are rarely the news, only so many are listed. The JSON has them all.
 const MOST_OF_THE_REST: usize = 8;
@@ -25,8 +26,9 @@ fn heading(kind: Kind) -> &'static str {
 
 fn sides(diff: &Diff) -> [String; 2] {
     let side = |name: &str, side: &Side| {
-        let (build, simulated) =
-            (side.build.as_deref().unwrap_or("of unknown build"), if side.simulated { ", SIMULATED" } else { "" });
+        let build = side.build.as_deref().unwrap_or("of unknown build");
+        let warning = Realism::of(side.simulated, side.virtual_ecu).warning();
+        let simulated = warning.map(|warning| format!(", {warning}")).unwrap_or_default();
         format!("{name}: {} {build}{simulated}: {} (run {})", side.ecu, side.verdict.name(), side.id)
     };
     [side("Old", &diff.old), side("New", &diff.new)]

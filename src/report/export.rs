@@ -5,9 +5,10 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::plain;
-use crate::plan::setup::{Link, Setup};
+use crate::plan::setup::{Link, Setup, VirtualEcu};
 use crate::recording::log::{Line, asc};
 use crate::recording::{Direction, Entry, Event, replay};
+use crate::units::Unit;
 use crate::units::{Time, trimmed};
 
 /// Like `replay`, but stops visiting at the first error.
@@ -73,6 +74,13 @@ pub fn csv(setup: &Setup, recording: &Path, out: &mut dyn Write) -> io::Result<(
                 )?;
             }
             return Ok(());
+        }
+        if let Event::Outputs { values, .. } = &entry.event {
+            for (name, value) in values.iter().filter_map(|(name, value)| Some((name, (*value)?))) {
+                let kind = setup.signals.find(name).map(|id| setup.signals[id].kind);
+                let unit = kind.map_or(Unit::NONE, |kind| kind.dimension().usual_unit());
+                row(entry.time, [VirtualEcu::DEVICE, "received", "", name, unit.name()], value / unit.factor)?;
+            }
         }
         for (id, signal) in setup.signals.iter() {
             let (wire, board, direction, is_high) = match (&signal.link, &entry.event) {

@@ -7,6 +7,7 @@ use super::particulars::verdict;
 use crate::evidence::history::{ByBuild, History, flips, measurements, shrinkings, spells, worst};
 use crate::judge::{CaseResult, CheckResult, Verdict};
 use crate::plan::CaseId;
+use crate::plan::setup::Realism;
 use crate::units::trimmed;
 
 pub const TITLE: &str = "History of firmware builds";
@@ -179,7 +180,7 @@ fn add(document: &mut Document, history: &History) -> String {
     let shrunk: usize = series.iter().map(|(_, shrunk, _)| shrunk.len()).sum();
     let news =
         format!("{failing}. Margins that shrank: {shrunk}. Flips with no change of firmware: {}.", flipping.len());
-    let ecu = format!("{}{}", history.ecu.0, if history.ecu.1 { " (SIMULATED)" } else { "" });
+    let ecu = history.ecu.1.warning().map_or(history.ecu.0.clone(), |warning| format!("{} ({warning})", history.ecu.0));
     document.heading(&ecu);
     document.blocks.push(Block::Banner(Text::toned(&news, if open.is_empty() { Tone::Strong } else { Tone::Bad })));
     let section = |document: &mut Document, text: &str| {
@@ -251,7 +252,9 @@ fn add(document: &mut Document, history: &History) -> String {
 
 /// The page, and a line for each ECU. `skipped` says which runs could not be read.
 pub fn compose(histories: &[History], skipped: &[String], id: String) -> (Document, Vec<String>) {
-    let notices = Vec::from_iter(histories.iter().any(|history| history.ecu.1).then(|| "SIMULATED BENCH".to_owned()));
+    let notices = [(Realism::Simulated, "SIMULATED BENCH"), (Realism::VirtualEcu, "Results of a virtual ECU")];
+    let applies = |realism: Realism| histories.iter().any(|history| history.ecu.1 == realism);
+    let notices = notices.iter().filter(|(realism, _)| applies(*realism)).map(|(_, text)| text.to_string()).collect();
     let mut document = Document { title: TITLE.to_owned(), id, notices, blocks: Vec::new() };
     skipped.iter().for_each(|cause| document.paragraph(Text::toned(format!("Left out: {cause}"), Tone::Doubtful)));
     let news = histories.iter().map(|history| add(&mut document, history)).collect();

@@ -32,7 +32,7 @@ fn test_case(case: &CaseResult, suite: &str) -> TestCase {
 
 pub fn render(result: &RunResult) -> String {
     let header = &result.header;
-    let label = if header.simulated { " (simulated)" } else { "" };
+    let label = header.realism().suffix();
     let mut report = Report::new(format!("{} on {}{label}", header.ecu, header.bench));
     report.set_time(result.bench_seconds.as_duration());
     for cases in result.cases.chunk_by(|a, b| a.sequence == b.sequence) {

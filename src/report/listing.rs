@@ -19,8 +19,7 @@ fn row(case: &Case) -> Vec<String> {
 
 pub fn render(plan: &Plan) -> String {
     let setup = &plan.setup;
-    let mut lines =
-        vec![format!("{}{} · {}", setup.bench_name, if setup.simulated { " (simulated)" } else { "" }, setup.ecu_name)];
+    let mut lines = vec![format!("{}{} · {}", setup.bench_name, setup.realism().suffix(), setup.ecu_name)];
     for regulation in Regulation::all(setup) {
         lines.push(format!("{}: {}", regulation.system.name().to_uppercase(), regulation.caption()));
         lines

@@ -137,8 +137,7 @@ impl<'a> Panel<'a> {
         } else {
             "starting".to_owned()
         };
-        let mut lines =
-            vec![format!("{}{} · {state}", setup.bench_name, if setup.simulated { " (simulated)" } else { "" })];
+        let mut lines = vec![format!("{}{} · {state}", setup.bench_name, setup.realism().suffix())];
         for (port, (_, Counts { received, sent, errors })) in setup.ports.iter().zip(&self.counts) {
             lines.push(format!("{:16} {received:5} frames/s in  {sent:5} out  {errors} errors", &*port.device));
         }

@@ -7,6 +7,7 @@ use super::matrix::{documented, observed};
 use crate::evidence::{Method, Provenance, RunResult};
 use crate::judge::{Matrix, Verdict};
 use crate::plan::Lab;
+use crate::plan::setup::Realism;
 use crate::regulation::Fact;
 
 const DECISION_RULE: &str = "Each measurement is an interval that contains the true value, given the sampling, the latency of the buses and the \
@@ -31,6 +32,11 @@ fn describe(method: Method) -> &'static str {
             "Simulation. A stand-in takes the place of the ECU. The rest of the vehicle, its sensors, the targets and the lane \
             are simulated too, and the vehicle model follows the brake demand. These results say nothing about a real ECU."
         }
+        Method::VirtualEcu => {
+            "Software in the loop. A virtual ECU, delivered as an FMU, runs in virtual time. The rest of the vehicle, its \
+            sensors, the targets and the lane are simulated, and the vehicle model follows the brake demand. The FMU's step is \
+            part of every measured time. These results say nothing about the ECU's hardware or its timing."
+        }
         Method::Logs => {
             "Logs that were recorded elsewhere, judged by the checks of the sequences. Their values are those on the bus."
         }
@@ -52,8 +58,10 @@ fn joined(lab: &Lab, keys: &[&str]) -> Option<String> {
 
 /// `signer` is the fingerprint of the key that signs the folder.
 pub fn notices<'a>(runs: impl Iterator<Item = &'a RunResult> + Clone, signer: Option<&str>) -> Vec<String> {
+    let is_any = |realism: Realism| runs.clone().any(|run| run.header.realism() == realism);
     let notices = [
-        (runs.clone().any(|run| run.header.simulated), "SIMULATED BENCH: this says nothing about a real ECU"),
+        (is_any(Realism::Simulated), "SIMULATED BENCH: this says nothing about a real ECU"),
+        (is_any(Realism::VirtualEcu), "SIMULATED: a virtual ECU was tested, and no hardware"),
         (runs.clone().any(|run| run.verdict == Verdict::Aborted), "ABORTED RUN"),
         (
             runs.clone().flat_map(|run| &run.header.regulations).any(|law| law.own_edition),
@@ -119,7 +127,8 @@ impl Document {
             ("Sample and its condition", joined(lab, &["item.sample", "item.condition"])),
             ("Received", given(lab, "item.received")),
         ];
-        self.facts(facts.into_iter().chain(laws.map(|law| ("Regulation", Some(law)))));
+        let fmu = header.virtual_ecu.iter().map(|ecu| ("Virtual ECU", Some(ecu.to_string())));
+        self.facts(facts.into_iter().chain(fmu).chain(laws.map(|law| ("Regulation", Some(law)))));
     }
 
     pub(super) fn matrix(&mut self, matrix: &Matrix) {

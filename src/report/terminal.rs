@@ -66,6 +66,9 @@ fn sequence_table(cases: &[CaseResult], colour: bool) -> String {
 }
 
 pub fn simulation_notice(header: &Header) -> Option<String> {
+    if let Some(ecu) = &header.virtual_ecu {
+        return Some(format!("SIMULATED: a virtual ECU was tested, and no hardware ({ecu})."));
+    }
     let with = |kind: &str, names: &[String]| {
         if names.is_empty() { String::new() } else { format!(", with the {kind} {}", names.join(", ")) }
     };
@@ -78,7 +81,7 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
     let header = &result.header;
     let mut text = String::new();
     for cases in result.cases.chunk_by(|a, b| a.id.sequence() == b.id.sequence()) {
-        let simulated = if header.simulated { " (simulated)" } else { "" };
+        let simulated = header.realism().suffix();
         text += &plain(&format!("{} · {}{simulated} · {}", cases[0].sequence, header.bench, result.ecu_title()));
         text += &format!("\n\n{}\n", sequence_table(cases, colour));
     }

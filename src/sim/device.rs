@@ -4,9 +4,18 @@ use std::error::Error;
 
 use super::ecu::{self, ReferenceEcu};
 use crate::can::Frame;
+use crate::plan::setup::SignalId;
 use crate::units::Time;
 
-/// An ECU on a simulated bench. It sees frames and pins, and nothing else.
+/// The output variables of a model that have changed.
+pub struct Reading {
+    /// Until then they had their old values.
+    pub since: Time,
+    /// `None` is a value with no meaning.
+    pub changes: Vec<(SignalId, Option<f64>)>,
+}
+
+/// An ECU on a simulated bench. It sees frames, pins and variables, and nothing else.
 pub trait Device {
     /// The names of its buses, in the order of their numbers.
     fn buses(&self) -> &[&str];
@@ -34,6 +43,18 @@ pub trait Device {
     /// As `inputs`, for a device with several boards.
     fn board_inputs(&self, now: Time, _board: usize) -> u64 {
         self.inputs(now)
+    }
+    /// Only for a model with plain variables. `None` is a value that does not exist, such as the range of no target.
+    fn set_variable(&mut self, _now: Time, _signal: SignalId, _value: Option<f64>) {}
+    /// Is asked after each `poll`.
+    fn read_variables(&mut self) -> Option<Reading> {
+        None
+    }
+    /// It will get no input before this time. A device that knows its deadline only by running may run so far.
+    fn work_ahead(&mut self, _horizon: Time) {}
+    /// The case is over. Gives what its program has printed.
+    fn shut_down(&mut self) -> Vec<u8> {
+        Vec::new()
     }
     /// Why it cannot go on, such as the crash of its program. That is an error of the bench, and never a verdict.
     fn failure(&self) -> Option<&dyn Error> {

@@ -14,7 +14,7 @@ mod served_bus;
 mod standin;
 
 pub use board::ModbusBoard;
-pub use device::Device;
+pub use device::{Device, Reading};
 pub use ecu::{Build, Defects, ReferenceEcu, Variants, mutation};
 pub use files::{BUILT_IN_RIG, ECU_FILES, RIG_FILE, ecu_files, provide_build, provide_built_in};
 #[cfg(test)]

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::error::Error;
 
-use super::device::Device;
+use super::device::{Device, Reading};
 use super::layer::Layer;
 use crate::can::{BusId, Frame};
 use crate::engine::{Bench, Command, Engine, KeyMaker, Operator, Record, answer, disk_trouble, make_key};
@@ -129,7 +129,9 @@ impl<'a, L: Layer> VirtualBench<'a, L> {
             return self
                 .report_after(Time::ZERO, Trouble::lasting(&settings.device, TroubleKind::Device, self.now, cause));
         };
-        self.settled[own] = self.settled[own].max(self.now + EXCHANGE + self.layer.travel(settings.switch_time));
+        // A variable has no contacts. Its switch time is the wait for the next step.
+        let travel = if self.setup.fmu.is_some() { Time::ZERO } else { self.layer.travel(settings.switch_time) };
+        self.settled[own] = self.settled[own].max(self.now + EXCHANGE + travel);
         self.schedule(self.settled[own], Happening::Contacts { board: own, mask, on });
         self.report_after(EXCHANGE * 2, confirmation);
     }
@@ -214,6 +216,10 @@ impl<'a, L: Layer> VirtualBench<'a, L> {
                     self.report(Event::Frame { bus, direction: Direction::Received, frame });
                 }
             }
+            if let Some(Reading { since, changes }) = self.device.read_variables() {
+                let named = changes.into_iter().map(|(id, value)| (self.setup.signals[id].name.clone(), value));
+                self.report(Event::Outputs { since, values: named.collect() });
+            }
         }
     }
 
@@ -223,8 +229,15 @@ impl<'a, L: Layer> VirtualBench<'a, L> {
 
     /// Moves on to the next thing that happens, but no further than `latest`.
     fn advance(&mut self, latest: Time) {
-        let next = self.pending.front().map_or(Time::NEVER, |(time, _)| *time).min(self.device_deadline());
-        self.now = next.min(latest).max(self.now);
+        let horizon = self.pending.front().map_or(latest, |(time, _)| latest.min(*time));
+        if self.is_working() {
+            self.device.work_ahead(horizon);
+            if !self.is_working() {
+                // No time may be judged in which the device did not run.
+                return;
+            }
+        }
+        self.now = horizon.min(self.device_deadline()).max(self.now);
     }
 
     /// Lets the commands that are under way take effect.
@@ -262,6 +275,10 @@ impl<L: Layer> Bench for VirtualBench<'_, L> {
             }
             self.arrived.drain(..).for_each(|entry| engine.handle(entry.counted_from(origin)));
             let now = self.now - origin;
+            // First, because an interrupt also cuts the device's work short.
+            if (self.interrupted)() {
+                engine.abort(now);
+            }
             match self.device.failure() {
                 None => was_working_at = self.now,
                 Some(_) if has_told_of_the_device => {}
@@ -273,10 +290,8 @@ impl<L: Layer> Bench for VirtualBench<'_, L> {
                     );
                 }
             }
-            if (self.interrupted)() {
-                engine.abort(now);
-            }
             let output = engine.poll(now);
+            output.variables.drain(..).for_each(|(signal, value)| self.device.set_variable(self.now, signal, value));
             output.commands.drain(..).for_each(|command| self.give(command, case));
             for seed in output.seeds.drain(..) {
                 let key = make_key(self.key_maker, setup, &seed, self.now, self.interrupted);
@@ -288,8 +303,12 @@ impl<L: Layer> Bench for VirtualBench<'_, L> {
             {
                 engine.handle(disk_trouble(&error, now));
             }
-            let Some(deadline) = engine.deadline() else { return };
+            let Some(deadline) = engine.deadline() else { break };
             self.advance(deadline + origin);
+        }
+        let log = self.device.shut_down();
+        if !log.is_empty() {
+            record.keep_log(&log);
         }
     }
 

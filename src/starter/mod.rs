@@ -4,12 +4,14 @@ mod bindings;
 mod bus;
 mod candidates;
 mod draft;
+mod fmu;
 mod learned;
 pub mod schema;
 mod text;
 
 pub use bus::BusDraft;
 pub use draft::Draft;
+pub use fmu::FmuDraft;
 pub use learned::{Lessons, Recording, UnknownSpeed};
 
 use crate::plan::sequence::{SEQUENCES, SHARED};
@@ -39,4 +41,18 @@ pub fn files(draft: Option<&Draft<'_>>) -> Vec<(String, Vec<u8>)> {
     }
     let databases = draft.into_iter().flat_map(|draft| draft.buses).map(|bus| (bus.file(), bus.bytes.clone()));
     texts.into_iter().map(|(path, text)| (path, text.into_bytes())).chain(databases).collect()
+}
+
+/// As `files`, with a rig file for the FMU in place of one for hardware.
+pub fn files_for_fmu(draft: &Draft<'_>, fmu: &FmuDraft) -> Vec<(String, Vec<u8>)> {
+    let ecu_file = if draft.buses.is_empty() { fmu.ecu_file() } else { draft.ecu_file() };
+    let tables: toml::Table = ecu_file.parse().unwrap_or_default();
+    let signals = tables.get("signals").and_then(toml::Value::as_table);
+    let on_can: Vec<String> = signals.into_iter().flat_map(|signals| signals.keys().cloned()).collect();
+    let mut files = files(Some(draft));
+    files.retain(|(path, _)| path != "ecu.toml" && path != "rig.toml");
+    files.push(("rig.toml".to_owned(), fmu.rig_file(draft.buses, &on_can).into_bytes()));
+    files.push(("ecu.toml".to_owned(), ecu_file.into_bytes()));
+    files.push((FmuDraft::FILE.to_owned(), fmu.bytes.clone()));
+    files
 }

@@ -3,7 +3,7 @@ use std::fmt;
 use std::str::FromStr;
 
 /// Exponents of length, time, angle, mass, voltage and current.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Dimension([i8; 6]);
 
 impl Dimension {

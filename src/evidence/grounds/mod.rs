@@ -52,11 +52,12 @@ fn unbound(signals: &Signals) -> Vec<String> {
 fn wired(setup: &Setup) -> Vec<WiredOutput> {
     let standard = Signals::standard();
     let signals = standard.iter().map(|(id, _)| &setup.signals[id]);
-    let on_a_wire = signals.filter(|signal| matches!(signal.link, Link::Input(_))).map(|signal| WiredOutput {
-        signal: signal.name.to_string(),
-        is_warning_mode: signal.is_warning_mode(),
-        pulsed: signal.pulsed.map(|time| time.to_string()),
-    });
+    let on_a_wire =
+        signals.filter(|signal| matches!(signal.link, Link::Input(_) | Link::Variable)).map(|signal| WiredOutput {
+            signal: signal.name.to_string(),
+            is_warning_mode: signal.is_warning_mode(),
+            pulsed: signal.pulsed.map(|time| time.to_string()),
+        });
     on_a_wire.collect()
 }
 

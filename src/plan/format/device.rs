@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde::{Deserialize, Serialize};
 
+use super::fmu::TERMINAL;
 use super::layout::Rule::*;
 use super::layout::Shape::*;
 use super::layout::{Drivers, Key, Layout, NAME, PERIOD, Shape, TIME, optional, required};
@@ -84,16 +85,17 @@ const SLCAN: &[Key] = &[
 ];
 
 const LATENCY: Key = optional("latency", TIME, "The longest time between a frame on the wire and its time stamp.");
-const ADAPTERS: [Layout; 4] = [
+const ADAPTERS: [Layout; 5] = [
     Layout::new("socketcan", &[SOCKETCAN]),
     Layout::new("socketcand", &[SOCKETCAND]),
     Layout::new("slcan", &[SERIAL, SLCAN]).with_rules(&[Has("port")]),
     SIM,
+    Layout::new("fmu", &[TERMINAL]),
 ];
 
 pub const ADAPTER: Drivers = Drivers {
     name: "adapter",
-    description: "The kind of CAN adapter. `sim` is the built-in bench.",
+    description: "The kind of CAN adapter. `sim` is the built-in bench, and `fmu` a bus of a virtual ECU.",
     common: &[
         LATENCY,
         optional(

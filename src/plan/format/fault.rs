@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use super::device::CHANNELS;
+use super::fmu::SWITCH;
 use super::layout::Rule::*;
 use super::layout::Shape::*;
 use super::layout::{Choices, Key, Layout, PERIOD, Rule, Shape, TEXTS, TIME, optional, required};
@@ -103,22 +104,31 @@ const fn kind(choices: &'static dyn Choices) -> Key {
     required("kind", Choice(choices), "The kind of fault. It decides which other keys the fault takes.")
 }
 
-pub(super) const IN_RIG_FILE: Shape = AnyOf(&[Table(&RELAY_FAULT), Table(&SUPPLY_FAULT)]);
+pub(super) const IN_RIG_FILE: Shape = AnyOf(&[Table(&RELAY_FAULT), Table(&SUPPLY_FAULT), Table(&VARIABLE_FAULT)]);
 
 const RELAY_KEYS: &[Key] = &[
     required("board", Text, "The name of the board."),
     required("relay", Integer(CHANNELS), "The fault is present while this relay is energised."),
+];
+const EFFECTS: &[Key] = &[
     optional("cuts", TEXTS, "The signals whose wires the fault breaks."),
     optional("silences", TEXTS, "What the rig stops sending during the fault: BUS, BUS.NODE or BUS.MESSAGE."),
     optional("on_time", TIME, "For an intermittent fault: how long the relay is energised each time."),
     optional("off_time", TIME, "For an intermittent fault: how long the relay is released each time."),
 ];
 const IS_INTERMITTENT: Rule = Is("kind", Choice(&[Intermittent]));
-pub const RELAY_FAULT: Layout = Layout::new("relay_fault", &[SUBJECT, &[kind(&BY_RELAY)], REMARKS, RELAY_KEYS])
-    .with_rules(&[
-        If(&IS_INTERMITTENT, &[Has("on_time"), Has("off_time")]),
-        If(&Not(&IS_INTERMITTENT), &[Lacks(&["on_time", "off_time"])]),
-    ]);
+const TIMES_BY_KIND: &[Rule] = &[
+    If(&IS_INTERMITTENT, &[Has("on_time"), Has("off_time")]),
+    If(&Not(&IS_INTERMITTENT), &[Lacks(&["on_time", "off_time"])]),
+];
+pub const RELAY_FAULT: Layout =
+    Layout::new("relay_fault", &[SUBJECT, &[kind(&BY_RELAY)], REMARKS, RELAY_KEYS, EFFECTS]).with_rules(TIMES_BY_KIND);
+
+const BY_VARIABLE: [FaultKind; 7] =
+    [Open, ShortToGround, ShortToBattery, PinToPin, Intermittent, Undervoltage, Overvoltage];
+pub const VARIABLE_FAULT: Layout =
+    Layout::new("variable_fault", &[SUBJECT, &[kind(&BY_VARIABLE)], REMARKS, SWITCH, EFFECTS])
+        .with_rules(TIMES_BY_KIND);
 
 const SUPPLY_KEYS: &[Key] = &[
     optional("supply", Text, "The name of the supply. Default: the first supply."),

@@ -9,6 +9,7 @@ pub mod device;
 pub mod ecu;
 pub mod fault;
 pub mod fmea;
+pub mod fmu;
 pub mod lab;
 mod layout;
 pub mod node;

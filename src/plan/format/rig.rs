@@ -2,11 +2,13 @@
 
 use super::device::{ADAPTER, BOARD, CHANNELS, SUPPLY};
 use super::fault::{IN_RIG_FILE, SHORTS};
+use super::fmu::{VARIABLE, VIRTUAL};
 use super::layout::Rule::*;
 use super::layout::Shape::*;
 use super::layout::{FORMAT, Key, Layout, NAME, PERIOD, Rule, SIGNAL_NAME, Shape, optional, required};
 use super::self_test::SELF_TEST;
 
+const WIRING: Shape = AnyOf(&[Table(&WIRE), Table(&VARIABLE)]);
 const KEYS: &[Key] = &[
     FORMAT,
     required("name", Text, "The bench's name in reports."),
@@ -15,20 +17,23 @@ const KEYS: &[Key] = &[
     optional("allow_shorts", Boolean, "Permits faults that are short circuits. Fuse the wiring first."),
     optional("max_stall", PERIOD, "If a cyclic frame is later than this, the case ends as an error. Default: 200 ms."),
     optional("keep_awake", Boolean, "Keeps the host's cores from sleeping while the bench is open. Default: true."),
+    optional("virtual", Table(&VIRTUAL), "The FMU that takes the place of the ECU, and how it is run."),
     optional("can", Map(&Text, &Device(&ADAPTER)), "One CAN adapter for each bus of the ECU file, by the bus's name."),
     optional("board", Map(&NAME, &Device(&BOARD)), "The relay and input boards, by name."),
     optional("supply", Map(&NAME, &Device(&SUPPLY)), "The programmable power supplies, by name."),
-    optional("wiring", Map(&SIGNAL_NAME, &Table(&WIRE)), "The signals that are on a relay or an input, by name."),
-    optional("fault", Map(&NAME, &IN_RIG_FILE), "The faults that a relay or a supply makes, by name."),
+    optional("wiring", Map(&SIGNAL_NAME, &WIRING), "The signals that are on a relay, an input or a variable, by name."),
+    optional("fault", Map(&NAME, &IN_RIG_FILE), "The faults that a relay, a supply or a variable makes, by name."),
     optional("flash", Table(&FLASH), "How `--firmware` puts a build on the ECU."),
     optional("self_test", Table(&SELF_TEST), "What is wired together for `rig doctor --self-test`."),
 ];
 const SHORTS_NEED_PERMISSION: Rule = If(
     &Not(&Is("allow_shorts", Exactly(true))),
-    &[Fits("fault", Map(&Text, &Obeying(&[Not(&Is("kind", Choice(&SHORTS)))])))],
+    &[Fits("fault", Map(&Text, &Obeying(&[Any(&[Has("variable"), Not(&Is("kind", Choice(&SHORTS)))])])))],
 );
-const IGNITION_IS_OFF_WHEN_RELEASED: Rule =
-    Fits("wiring", Obeying(&[Fits("ignition", Obeying(&[Has("relay"), Fits("invert", Exactly(false))]))]));
+const IGNITION_IS_OFF_WHEN_RELEASED: Rule = Fits(
+    "wiring",
+    Obeying(&[Fits("ignition", Obeying(&[If(&Has("board"), &[Has("relay"), Fits("invert", Exactly(false))])]))]),
+);
 pub const FILE: Layout =
     Layout::new("rig", &[KEYS]).with_rules(&[SHORTS_NEED_PERMISSION, IGNITION_IS_OFF_WHEN_RELEASED]);
 

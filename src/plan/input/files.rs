@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::fmu::FmuInterface;
 use crate::can::{DbcRules, MeasuredGroup};
 
 const LARGEST_FILE: u64 = 64 << 20;
@@ -61,6 +62,10 @@ pub struct Files {
     closed: bool,
     of_a_past_run: bool,
     pub dbc_rules: DbcRules,
+    /// Takes the place of the FMU that a rig file names.
+    pub firmware: Option<PathBuf>,
+    /// What a past run has kept of its FMU.
+    pub past_fmu: Option<FmuInterface>,
     opened: Vec<Arc<Source>>,
     signal_logs: Option<SignalLogs>,
 }

@@ -7,7 +7,7 @@ use super::{LONGEST_FLASH, Parsed, Parser, complain, parse_node};
 use crate::can;
 use crate::plan::expr::{Expr, Type, Typed};
 use crate::plan::input::suggest;
-use crate::plan::setup::{CanBinding, Coding, Kind, Link, Role, SignalId, dbc_unit};
+use crate::plan::setup::{CanBinding, Coding, Kind, Link, Role, SignalId, VirtualEcu, dbc_unit};
 use crate::units::{Dimension, Unit};
 
 fn labelled(signal: &can::Signal, label: &str) -> Result<u64, Option<Complaint>> {
@@ -126,6 +126,7 @@ impl Parser<'_> {
             Link::Received(binding) if signal.kind.dimension() != Dimension::NONE => {
                 typed.slack = binding.slack(setup.buses.signal(binding.address));
             }
+            Link::Variable if signal.kind.dimension() != Dimension::NONE => typed.slack = VirtualEcu::SLACK,
             _ => {}
         }
         if let Some(pause) = signal.pulsed {

@@ -203,8 +203,9 @@ pub fn read_flashing(entries: &[(Node, Node)], from_logs: bool, signals: &mut Si
     for (key, node) in entries {
         let Some(lamp) = node.field("flashing").filter(|_| node.table(&FLASHING).is_some()) else { continue };
         let id = signals.find(key.name()).unwrap_or_else(|| signals.add_own(key, Kind::Switch, Role::Output));
-        let observed =
-            |lamp: &super::SignalId| matches!(signals[*lamp].link, Link::Input(_) | Link::Received(_) | Link::Refused);
+        let observed = |lamp: &super::SignalId| {
+            matches!(signals[*lamp].link, Link::Input(_) | Link::Variable | Link::Received(_) | Link::Refused)
+        };
         let link = match signals.read(lamp) {
             _ if signals[id].is_bound() => {
                 key.fail(format!("`{}` is also in the rig file's `[wiring]`", key.name()), "")

@@ -18,7 +18,7 @@ impl Setup {
             |device: &str| device.split('.').try_fold(rig.node, |node, key| node.field(key)).unwrap_or(rig.node);
         let board = |device: &str| self.boards.iter().find(|board| *board.device == *device);
         for (index, (device, connection)) in self.connections().enumerate() {
-            if self.is_virtual() && *connection != Connection::Virtual {
+            if self.is_virtual() && self.fmu.is_none() && *connection != Connection::Virtual {
                 table_of(device).refuse(
                     "real devices cannot join the `sim` driver's virtual time",
                     "`rig sim` serves it in real time",
@@ -92,7 +92,10 @@ impl Setup {
                 *other < id && is_mode(&mode.name) && mode.name.get(..4) == signal.name.get(..4)
             });
             for (_, twin) in modes.filter(|(other, _)| {
-                is_mode(&signal.name) && self.signals.share_a_line(id, *other) && same_values(*other)
+                let is_one_variable = self.fmu.as_ref().is_some_and(|fmu| fmu.reads_alike(id, *other));
+                is_mode(&signal.name)
+                    && (is_one_variable || self.signals.share_a_line(id, *other))
+                    && same_values(*other)
             }) {
                 let help = "they count as two modes, so the vehicle must be known to give both from it";
                 key.warn(format!("`{}` and `{}` are the same signal", signal.name, twin.name), help);

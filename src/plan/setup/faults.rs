@@ -6,7 +6,9 @@ use super::{
     Buses, EmulatedNode, Kind, Link, MessageAddress, Role, SignalAddress, SignalId, Signals, Supply, SupplyId, Wire,
 };
 use crate::can::{Payload, j1939};
-use crate::plan::format::fault::{BUS_FAULT, BUS_KEYS, FRAME_LENGTHS, FaultKind, RELAY_FAULT, SUPPLY_FAULT};
+use crate::plan::format::fault::{
+    BUS_FAULT, BUS_KEYS, FRAME_LENGTHS, FaultKind, RELAY_FAULT, SUPPLY_FAULT, VARIABLE_FAULT,
+};
 use crate::plan::format::names;
 use crate::plan::input::{Node, Place, Table};
 use crate::regulation::System;
@@ -89,9 +91,12 @@ impl FaultReader<'_> {
             if faults.iter().any(|fault| fault.name == key.name()) {
                 key.error(format!("fault `{}` is in both the rig file and the ECU file", key.name()));
             }
-            let by_supply = is_relay && node.field("kind").is_some_and(means_a_supply);
+            let by_variable = is_relay && node.field("variable").is_some();
+            let by_supply = is_relay && !by_variable && node.field("kind").is_some_and(means_a_supply);
             let table = node.table(if by_supply {
                 &SUPPLY_FAULT
+            } else if by_variable {
+                &VARIABLE_FAULT
             } else if is_relay {
                 &RELAY_FAULT
             } else {
@@ -116,6 +121,12 @@ impl FaultReader<'_> {
             let rivals = (0..faults.len())
                 .filter(|other| *other != index && supply(index).is_some() && supply(*other) == supply(index));
             let rivals: Vec<usize> = rivals.collect();
+            faults[index].excludes.extend(rivals);
+            // And a variable has one value.
+            let variable = |fault: usize| wiring.fmu.as_ref()?.0.ecu.variable_on(faults[fault].relay?.channel);
+            let is_rival =
+                |other: &usize| *other != index && variable(index).is_some() && variable(*other) == variable(index);
+            let rivals: Vec<usize> = (0..faults.len()).filter(is_rival).collect();
             faults[index].excludes.extend(rivals);
             for name in node.field("excludes").map_or(&[][..], Node::items) {
                 if let Some(other) =
@@ -164,7 +175,7 @@ impl FaultReader<'_> {
 
     fn by_relay(&mut self, table: &Table<'_>, fault: &mut Fault, wiring: &mut Wiring<'_>) {
         fault.relay = wiring.relay(table, &fault.name, true);
-        if fault.kind.is_some_and(FaultKind::is_short) && !self.allow_shorts {
+        if fault.kind.is_some_and(FaultKind::is_short) && !self.allow_shorts && table.get("variable").is_none() {
             let help =
                 "once the wiring is fused and current-limited, put `allow_shorts = true` at the top of the rig file";
             table

@@ -14,6 +14,7 @@ mod ecu;
 mod events;
 mod faults;
 mod flash;
+mod fmu;
 mod formula;
 mod logs;
 mod mapping;
@@ -23,6 +24,7 @@ mod node_answers;
 mod nodes;
 mod objects;
 mod protection;
+mod realism;
 mod recorded;
 mod restbus;
 mod restbus_warnings;
@@ -32,6 +34,7 @@ mod senders;
 mod signals;
 mod supply;
 mod uds;
+mod virtual_ecu;
 mod wiring;
 
 use std::sync::Arc;
@@ -53,20 +56,25 @@ pub use formula::Formula;
 pub use logs::{ObjectKey, Sighting};
 pub use nodes::EmulatedNode;
 pub use objects::is_formula;
+pub use realism::Realism;
 pub use restbus::{Feed, Transmission};
 pub use self_test::{Loop, SelfTestWiring};
 pub use signals::{Kind, Link, Role, Signal, Signals, TARGET_FIELDS, target_traits};
 pub use supply::{Supply, SupplyId};
 pub use uds::{Security, UdsAccess};
+pub use virtual_ecu::{
+    Parameter, ParameterValue, VariableBinding, VariableCoding, VariableEnd, VirtualEcu, refresh_period,
+};
 
 use super::concept;
 use super::expr::Expr;
 use super::format;
-use super::input::{Files, Node, Place, Problems, Source, Table, suggest};
+use super::input::{Files, FmuFile, Node, Place, Problems, Source, Table, suggest};
 use crate::can::BusId;
 use crate::regulation::System;
 use crate::units::{ById, Dimension, Time};
 use faults::FaultReader;
+use fmu::FmuReader;
 use nodes::NodeReader;
 use wiring::Wiring;
 
@@ -90,6 +98,8 @@ pub struct Setup {
     pub boards: ById<BoardId, Board>,
     pub supplies: ById<SupplyId, Supply>,
     pub flash: Option<Flash>,
+    /// The ECU is this FMU.
+    pub fmu: Option<VirtualEcu>,
     pub self_test: SelfTestWiring,
     pub buses: Buses,
     pub signals: Signals,
@@ -143,6 +153,7 @@ impl Setup {
         compute: ReadExpressions,
     ) -> Option<(Setup, Node)> {
         let (mut wiring, from_logs) = (Wiring::new(rig.entries("board")), of_logs.is_some());
+        wiring.take_fmu(FmuReader::read(&rig, files));
         let ports: Vec<Option<CanPort>> =
             rig.entries("can").iter().map(|(key, node)| CanPort::read(key, node)).collect();
         let ecu_root = of_logs.or_else(|| Node::document(&rig.need("ecu")?.open(files)?, rig.node.problems()))?;
@@ -188,6 +199,7 @@ impl Setup {
                 ports_by_bus(&rig, &ecu, &ports, &buses)
             },
             flash: rig.get("flash").and_then(|node| Flash::read(node, &signals)),
+            fmu: None,
             sightings: Vec::new(),
             validities: Vec::new(),
             self_test: SelfTestWiring::read(&rig, &mut wiring, &ports),
@@ -206,6 +218,7 @@ impl Setup {
             faults,
             vehicle,
         };
+        setup.fmu = wiring.fmu.map(|(fmu, _)| fmu.finish(&rig, &setup.signals, &mut setup.ports, &mut setup.supplies));
         compute(&mut setup, &ecu_root);
         setup.declared = Declared::read(ecu.get("declared"), &setup.signals);
         setup.systems = System::NAMES
@@ -302,15 +315,34 @@ impl Setup {
         ports.chain(boards).chain(self.supplies.iter().map(|supply| (&*supply.device, &supply.connection)))
     }
 
-    /// Whether the bench is the built-in one, which runs in virtual time.
+    /// Whether the bench runs in virtual time: it is the built-in one, or an FMU.
     pub fn is_virtual(&self) -> bool {
         self.connections().any(|(_, connection)| *connection == Connection::Virtual)
+    }
+
+    /// `None` also in the plan of a past run.
+    pub fn fmu_file(&self) -> Option<(&VirtualEcu, &FmuFile)> {
+        self.fmu.as_ref().and_then(|ecu| Some((ecu, ecu.file.as_deref()?)))
+    }
+
+    /// What must be said beside every result that is not of a real ECU.
+    pub fn realism(&self) -> Realism {
+        Realism::of(self.simulated, self.fmu.is_some())
+    }
+
+    /// A virtual ECU with no ignition runs from the beginning of each case.
+    pub fn is_always_on(&self) -> bool {
+        self.fmu.is_some() && !self.signals[SignalId::IGNITION].is_bound()
     }
 
     pub fn restbus_mode(&self, bus: BusId) -> RestbusMode {
         // An ECU that takes its ignition from the bus must be told that it is off.
         let on_can = matches!(self.signals[SignalId::IGNITION].link, Link::Sent(_));
-        self.buses.list[bus].mode.unwrap_or(if on_can { RestbusMode::Always } else { RestbusMode::Awake })
+        self.buses.list[bus].mode.unwrap_or(if on_can || self.is_always_on() {
+            RestbusMode::Always
+        } else {
+            RestbusMode::Awake
+        })
     }
 }
 

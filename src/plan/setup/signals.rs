@@ -50,11 +50,13 @@ pub enum Link {
     Refused,
     Relay(Wire),
     Input(Wire),
+    /// An output of an FMU.
+    Variable,
     Sent(Vec<CanBinding>),
     Received(CanBinding),
     /// Sent as part of an object list.
     Listed,
-    /// Sent through formulas alone, which may take this long to show a change.
+    /// Sent through formulas alone, or to a variable of an FMU, which may take this long to show a change.
     InFormulas(Time),
     /// Worked out from signals that do not come in one frame.
     Computed(Arc<Computation>),

@@ -1,5 +1,6 @@
-//! Which relay or input of which board a signal or a fault is on.
+//! Which relay or input of which board, or which variable of an FMU, a signal or a fault is on.
 
+use super::fmu::FmuReader;
 use super::{Board, BoardId, Kind, Link, Role, SignalId, Signals, Wire};
 use crate::plan::format::device::CHANNELS;
 use crate::plan::format::rig::WIRE;
@@ -11,6 +12,8 @@ pub struct Wiring<'a> {
     /// All boards of the file, those that were refused included.
     declared: &'a [(Node, Node)],
     taken: Vec<(Wire, String)>,
+    /// With the board that stands for its switched inputs.
+    pub fmu: Option<(FmuReader, BoardId)>,
 }
 
 impl<'a> Wiring<'a> {
@@ -19,7 +22,13 @@ impl<'a> Wiring<'a> {
             boards: declared.iter().filter_map(|(key, node)| Board::read(key, node)).collect(),
             declared,
             taken: Vec::new(),
+            fmu: None,
         }
+    }
+
+    pub fn take_fmu(&mut self, fmu: Option<FmuReader>) {
+        fmu.iter().for_each(|fmu| self.boards.push(fmu.board()));
+        self.fmu = fmu.zip(self.boards.ids().last());
     }
 
     fn wire(&self, table: &Table<'_>, key: &str) -> Option<Wire> {
@@ -41,6 +50,9 @@ impl<'a> Wiring<'a> {
 
     /// Takes the table's relay for `user`, who must be its only one.
     pub fn relay(&mut self, table: &Table<'_>, user: &str, is_fault: bool) -> Option<Wire> {
+        if let (Some((fmu, board)), Some(_)) = (&mut self.fmu, table.get("variable")) {
+            return fmu.fault(table, *board);
+        }
         let wire = self.wire(table, "relay")?;
         let board = &mut self.boards[wire.board];
         if let Some((_, other)) =
@@ -57,6 +69,10 @@ impl<'a> Wiring<'a> {
 
     pub fn read(&mut self, entries: &[(Node, Node)], signals: &mut Signals) {
         for (key, node) in entries {
+            if let Some((fmu, board)) = self.fmu.as_mut().filter(|_| node.field("board").is_none()) {
+                fmu.signal(key, node, *board, signals);
+                continue;
+            }
             let role = if node.field("input").is_some() { Role::Output } else { Role::Control };
             let id = signals.find(key.name()).unwrap_or_else(|| signals.add_own(key, Kind::Switch, role));
             let table = node.table(&WIRE);
