@@ -7,6 +7,8 @@ use std::sync::LazyLock;
 
 use crate::can::{BusId, Carrier, Database, Frame, FrameKind, Id, slcan, socketcand};
 use crate::engine::Engine;
+use crate::fmi::operation::{self, Operation};
+use crate::fmi::{Description, Fmu, Terminals};
 use crate::judge::{Observer, Search, judge};
 use crate::plan::input::{Files, Node, Problems};
 use crate::plan::sequence::{Expander, Sequence, provide_shipped};
@@ -24,7 +26,7 @@ const SMALL: &str = "sequences/deactivation.toml";
 
 pub type Target = (&'static str, fn(&[u8]));
 
-pub const TARGETS: [Target; 12] = [
+pub const TARGETS: [Target; 16] = [
     ("dbc", dbc),
     ("log", log),
     ("mdf", mdf),
@@ -37,6 +39,10 @@ pub const TARGETS: [Target; 12] = [
     ("frames", frames),
     ("replies", replies),
     ("seal", seal),
+    ("fmu", |bytes| drop(Fmu::read(bytes).map_err(|error| error.to_string()))),
+    ("fmi-description", |bytes| drop(Description::read(bytes).map_err(|error| error.to_string()))),
+    ("fmi-terminals", fmi_terminals),
+    ("fmi-operations", fmi_operations),
 ];
 
 /// Every file of the reference bench. No other can be opened.
@@ -193,6 +199,23 @@ fn replies(bytes: &[u8]) {
     let _ =
         (text.parse::<Quantity>(), text.parse::<crate::can::diagnostics::Dtc>(), text.parse::<crate::plan::Shard>());
     ModbusBoard::default().take(bytes, 0, &mut Vec::new());
+}
+
+fn fmi_terminals(bytes: &[u8]) {
+    static NODE: LazyLock<Option<Description>> =
+        LazyLock::new(|| Description::read(include_bytes!("../tests/fmus/node.xml")).ok());
+    NODE.iter().for_each(|description| drop(Terminals::read(bytes, description)));
+}
+
+/// A frame that was read must be the same after it is written and read again.
+fn fmi_operations(bytes: &[u8]) {
+    for read in operation::read(bytes) {
+        if let Ok(Operation::Transmit(frame)) = read {
+            let mut again = Vec::new();
+            operation::push_transmit(&frame, &mut again);
+            assert!(operation::read(&again).eq([read]));
+        }
+    }
 }
 
 #[test]
