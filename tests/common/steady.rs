@@ -52,7 +52,7 @@ pub fn note_stalls_in(run: &Path) {
 }
 
 /// Runs a test. A failure stands at once if the host did not stall, and the last one stands in any case.
-pub fn on_a_steady_host(test: impl Fn()) {
+pub fn on_a_steady_host(name: &str, test: impl Fn()) {
     static WATCHING: Once = Once::new();
     WATCHING.call_once(watch_every_core);
     for trial in 1..=TRIALS {
@@ -62,7 +62,6 @@ pub fn on_a_steady_host(test: impl Fn()) {
             resume_unwind(failure);
         }
         // Written past the harness, which hides the output of a test that passes in the end.
-        let name = std::thread::current().name().unwrap_or("a test").to_owned();
         let notice = format!("note: the host stalled during {name}, which failed and runs again\n");
         std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
     }

@@ -8,7 +8,7 @@ macro_rules! in_real_time {
     ($(#[$($attribute:tt)*])* fn $name:ident($($arguments:tt)*) $body:block) => {
         $(#[$($attribute)*])*
         fn $name($($arguments)*) {
-            crate::common::steady::on_a_steady_host(|| $body)
+            crate::common::steady::on_a_steady_host(stringify!($name), || $body)
         }
     };
 }

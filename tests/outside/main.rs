@@ -94,7 +94,7 @@ fn main() {
     let trials = groups.into_iter().flat_map(|(group, tests)| tests.iter().map(move |test| (group, *test))).map(
         |(group, (name, needs, test))| {
             let run = move || {
-                on_a_steady_host(test);
+                on_a_steady_host(name, test);
                 Ok(())
             };
             Trial::test(format!("{group}::{name}"), run).with_ignored_flag(
