@@ -116,12 +116,13 @@ pub fn init(arguments: &Arguments) -> Result<Exit, Stop> {
             other => other.map_err(|error| Stop::refused(error.to_string(), ""))?,
         }
     }
-    let next = if fmu.is_some() { "rig run sequences/power_on.toml" } else { "rig doctor" };
+    let first = if fmu.is_some() { "stationary_target" } else { "power_on" };
+    let next = if fmu.is_some() { "rig run sequences/stationary_target.toml" } else { "rig doctor" };
     let edit =
         if buses.is_empty() && fmu.is_none() { "rig.toml" } else { "what is marked CHECK in ecu.toml and rig.toml" };
     say(&format!(
         "The lab is in {}. There:\n  rig run sequences/failure_detection.toml   # on the simulated bench\n\
-         Then edit {edit}, and:\n  rig check sequences/power_on.toml --rig rig.toml\n  {next} --rig rig.toml\n",
+         Then edit {edit}, and:\n  rig check sequences/{first}.toml --rig rig.toml\n  {next} --rig rig.toml\n",
         folder.path.display()
     ));
     Ok(Exit::Success)

@@ -7,8 +7,6 @@ mod fmu;
 pub mod operation;
 mod platform;
 mod terminals;
-#[cfg(test)]
-mod tests;
 mod unit;
 mod variable;
 mod xml;

@@ -6,6 +6,10 @@ use crate::plan::setup::{Role, Setup, SignalId};
 /// Refuses a step that acts through a signal which is not bound, or beyond what the signal can carry.
 pub(super) fn check_sendable(setup: &Setup, node: &Node, id: SignalId, value: Option<f64>) -> Option<()> {
     let signal = &setup.signals[id];
+    if id == SignalId::IGNITION && setup.is_always_on() {
+        let help = "put `ignition` on a variable in `[wiring]`, or leave this sequence out";
+        return if value == Some(1.0) { Some(()) } else { node.fail("this virtual ECU cannot be switched off", help) };
+    }
     if !signal.is_bound() && !setup.buses.from_logs {
         let help = match signal.role {
             Role::Control => "bind it in the rig file's `[wiring]` or the ECU file's `[signals]`",

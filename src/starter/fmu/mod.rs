@@ -90,7 +90,8 @@ impl FmuDraft {
         let mut text = self.head() + &self.bus_tables(buses);
         text += "\n# CHECK: these are guessed from names. Add `invert = true` to a pin that is low while it is on.\n[wiring]\n";
         if guesses.signals.iter().all(|guess| guess.signal != "ignition") {
-            text += "# No input looks like the ignition. Without one, only sequences that do not switch it can run.\n";
+            text +=
+                "# No input looks like the ignition. Without one, only sequences that do not switch it off can run.\n";
         }
         for guess in &guesses.signals {
             text += &self.wires(guess, on_can.iter().any(|signal| signal == guess.signal));
