@@ -15,8 +15,9 @@ use common::{Guard, project};
 
 type Measure = (&'static str, fn(Option<u64>));
 
-const MEASURES: [Measure; 8] = [
+const MEASURES: [Measure; 9] = [
     ("virtual", offline::virtual_time),
+    ("fmu", offline::fmu),
     ("judge", offline::judge),
     ("mdf", mdf::decode_log),
     ("period", real_time::period),

@@ -1,6 +1,7 @@
 //! The measures that need no real time.
 
 use std::io::{BufWriter, Write};
+use std::process::Command;
 
 use crate::common::{Lab, Outcome, REFERENCE_ECU, own_sequence};
 use crate::{Finished, percentile, python, watch};
@@ -21,12 +22,40 @@ fn rig(lab: &Lab, line: &str) -> Finished {
     watch(&mut lab.command(&format!("{line} --out out")))
 }
 
+fn bench_seconds(lab: &Lab) -> f64 {
+    let result: serde_json::Value = serde_json::from_str(&lab.read("out/result.json")).unwrap();
+    result["bench_seconds"].as_f64().unwrap()
+}
+
 pub fn virtual_time(_: Option<u64>) {
     let lab = Lab::new();
     let (seconds, _) = typical(|| rig(&lab, "run sequences"));
-    let result: serde_json::Value = serde_json::from_str(&lab.read("out/result.json")).unwrap();
-    let bench = result["bench_seconds"].as_f64().unwrap();
+    let bench = bench_seconds(&lab);
     println!("  {bench:.0} s of bench time in {seconds:.2} s: {:.0} times real time", bench / seconds);
+}
+
+fn on_one_core(command: &Command) -> Command {
+    let mut pinned = Command::new("taskset");
+    pinned.args(["-c", "0"]).arg(command.get_program()).args(command.get_args());
+    command.get_current_dir().map(|folder| pinned.current_dir(folder));
+    pinned
+}
+
+pub fn fmu(_: Option<u64>) {
+    let lab = Lab::new();
+    let path = lab.path("rigs/reference/ecu.fmu");
+    let export = ["run", "--quiet", "--release", "--package", "reference-fmu", "--"];
+    watch(Command::new(env!("CARGO")).args(export).arg(&path).current_dir(crate::project()));
+    let line = "run sequences --rig rigs/fmu.toml";
+    let (all_cores, _) = typical(|| rig(&lab, line));
+    let (one_core, _) = typical(|| {
+        std::fs::remove_dir_all(lab.path("out")).unwrap();
+        watch(&mut on_one_core(&lab.command(&format!("{line} --out out"))))
+    });
+    let bench = bench_seconds(&lab);
+    println!("  rig: {:.0} times real time on one core, and {:.0} on all", bench / one_core, bench / all_cores);
+    let stepping = watch(&mut on_one_core(python("step_fmu.py").arg(&path).arg("600")));
+    println!("  FMPy, only stepping: {:.0} times real time", 600.0 / stepping.output.trim().parse::<f64>().unwrap());
 }
 
 /// Writes these recordings one after the other as one log, and counts its frames.

@@ -24,5 +24,6 @@
     <ScalarVariable name="FailureLamp" valueReference="5" causality="output" variability="discrete"><Boolean/></ScalarVariable>
     <ScalarVariable name="mischief" valueReference="21" causality="parameter" variability="fixed"><Integer start="0"/></ScalarVariable>
   </ModelVariables>
-  <ModelStructure><Outputs><Unknown index="4"/><Unknown index="9"/><Unknown index="10"/><Unknown index="11"/></Outputs></ModelStructure>
+  <ModelStructure><Outputs><Unknown index="4"/><Unknown index="9"/><Unknown index="10"/><Unknown index="11"/></Outputs>
+    <InitialUnknowns><Unknown index="4"/><Unknown index="9"/><Unknown index="10"/><Unknown index="11"/></InitialUnknowns></ModelStructure>
 </fmiModelDescription>

@@ -25,5 +25,6 @@
     <Boolean name="FailureLamp" valueReference="15" causality="output" variability="discrete"/>
     <Int32 name="mischief" valueReference="21" causality="parameter" variability="fixed" start="0"/>
   </ModelVariables>
-  <ModelStructure><Output valueReference="4"/><Output valueReference="13"/><Output valueReference="14"/><Output valueReference="15"/></ModelStructure>
+  <ModelStructure><Output valueReference="4"/><Output valueReference="13"/><Output valueReference="14"/><Output valueReference="15"/>
+    <InitialUnknown valueReference="4"/><InitialUnknown valueReference="13"/><InitialUnknown valueReference="14"/><InitialUnknown valueReference="15"/></ModelStructure>
 </fmiModelDescription>

@@ -25,6 +25,11 @@
   <ModelStructure>
     <Output valueReference="3"/>
     <Output valueReference="11"/>
+    <Output valueReference="13"/>
     <Output valueReference="15"/>
+    <Output valueReference="17"/>
+    <InitialUnknown valueReference="3"/>
+    <InitialUnknown valueReference="13"/>
+    <InitialUnknown valueReference="17"/>
   </ModelStructure>
 </fmiModelDescription>

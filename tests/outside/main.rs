@@ -7,6 +7,7 @@ mod common;
 mod corpus;
 mod diagnostics;
 mod evidence;
+mod fmus;
 mod learning;
 mod logs;
 mod mdf;
@@ -34,6 +35,8 @@ pub enum Need {
     Corpus,
     /// An interface named in `RIG_TEST_CAN`, and can-utils.
     Can,
+    /// The reference ECU as an FMU, at the path in `RIG_TEST_FMU`.
+    ReferenceFmu,
     /// `RIG_TEST_SLOW=1`.
     Minutes,
     /// A program on the `PATH`.
@@ -69,6 +72,7 @@ fn is_met(need: Need) -> bool {
         Need::Program(name) => std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
             .any(|folder| folder.join(name).exists()),
         Need::Can => std::env::var("RIG_TEST_CAN").is_ok_and(|name| !name.is_empty()),
+        Need::ReferenceFmu => fmus::reference_fmu().is_some(),
         Need::Minutes => std::env::var("RIG_TEST_SLOW").is_ok_and(|value| value == "1"),
     }
 }
@@ -78,6 +82,7 @@ fn main() {
     let groups = [
         ("whole_sequences", whole_sequences::TESTS),
         ("whole_sequences::stand_ins", stand_ins::TESTS),
+        ("fmus", fmus::TESTS),
         ("corpus", corpus::TESTS),
         ("learning", learning::TESTS),
         ("peers", peers::TESTS),

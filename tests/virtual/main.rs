@@ -13,6 +13,7 @@ mod dossier;
 mod earlier_release;
 mod editions;
 mod evidence;
+mod fmus;
 mod foreign;
 mod grounds;
 mod input_delay;
