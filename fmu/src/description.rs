@@ -72,7 +72,8 @@ fn structure() -> String {
     let buses =
         (0..var::TERMINALS.len()).flat_map(|bus| [Member::TxData, Member::TxClock].map(|own| own.reference(bus)));
     let outputs = pins.clone().chain(buses).map(|reference| ("Output", reference));
-    let unknowns = outputs.chain(pins.map(|reference| ("InitialUnknown", reference)));
+    let clocks = (0..var::TERMINALS.len()).map(|bus| Member::TxClock.reference(bus));
+    let unknowns = outputs.chain(pins.chain(clocks).map(|reference| ("InitialUnknown", reference)));
     unknowns.map(|(element, reference)| format!("    <{element} valueReference=\"{reference}\"/>\n")).collect()
 }
 

@@ -206,6 +206,12 @@ impl Variable {
         self.dimensions.iter().fold(1, |count, size| count.saturating_mul(*size))
     }
 
+    /// By its minimum, its maximum and the items of its enumeration.
+    pub fn allows(&self, value: f64) -> bool {
+        let is_an_item = self.items.is_empty() || self.items.iter().any(|(_, item)| *item as f64 == value);
+        is_an_item && self.min.is_none_or(|min| value >= min) && self.max.is_none_or(|max| value <= max)
+    }
+
     /// The start value of a scalar. A Boolean counts as 0 or 1.
     pub fn start_number(&self) -> Option<f64> {
         let start = self.start.as_deref().filter(|_| self.kind.is_numeric())?.trim();

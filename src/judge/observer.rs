@@ -12,7 +12,7 @@ use crate::can::diagnostics::{Reply, UDS_POSITIVE, UDS_RESET};
 use crate::can::{BusId, Content, Frame};
 use crate::plan::expr::MAYBE;
 use crate::plan::sequence::Case;
-use crate::plan::setup::{Kind, Link, Role, Setup, SignalId, SupplyId, Wire};
+use crate::plan::setup::{Kind, Link, Role, Setup, SignalId, SupplyId, Wire, refresh_period};
 use crate::recording::{Confirmation, Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind, WorldValues};
 use crate::units::{ById, Interval, Time};
 
@@ -234,8 +234,10 @@ impl<'a> Observer<'a> {
         }
     }
 
-    /// An FMU is read after each step, so a value that has changed still had its old one when that step began.
+    /// An FMU is read after each step, so a value that has changed still had its old one when that step began. It had
+    /// been working on inputs of up to a step before, so with fresh ones it might have changed that much sooner.
     fn outputs(&mut self, since: Time, time: Time, values: &WorldValues) {
+        let step = self.setup.fmu.as_ref().map_or(Time::ZERO, |fmu| refresh_period(fmu.step()));
         for index in 0..self.variables.len() {
             let (id, old) = self.variables[index];
             let new = values.get(&self.setup.signals[id].name).map(|value| value.ok_or(Why::NoValue)).or(old);
@@ -243,7 +245,7 @@ impl<'a> Observer<'a> {
             for (time, reading) in [(since, old.filter(|_| old != new)), (time, new)] {
                 reading
                     .into_iter()
-                    .for_each(|reading| self.sample(id, Sample { earliest: time, latest: time, reading }));
+                    .for_each(|reading| self.sample(id, Sample { earliest: time - step, latest: time, reading }));
             }
         }
     }

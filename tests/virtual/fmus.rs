@@ -78,6 +78,31 @@ fn a_controller_without_a_bus_or_an_ignition_is_judged_in_its_own_units(#[values
     lab.run("own.toml --rig fmu/controller.toml").exits(2).says("cannot be switched off");
 }
 
+#[test]
+fn a_coarse_step_does_not_hide_early_braking() {
+    let lab = lab_with("controller", &Fmu::controller(3));
+    let outcome = lab.append("fmu/controller.toml", "parameters = { braking_ttc = 3.005 }").run(CONTROLLER);
+    let (low, high) = bounds(&outcome.check("TTC when braking starts"));
+    assert!(outcome.code != 0 && low <= 3.005 && high >= 3.005, "{low} to {high}");
+}
+
+#[test]
+fn a_fine_step_verifies_and_a_coarse_one_is_warned_of() {
+    let lab = node();
+    lab.append("fmu/node.toml", "step = '0.25ms'").run(NODE).exits(0);
+    lab.rig("verify out0").exits(0);
+    lab.edit("fmu/node.toml", "0.25ms", "25ms").run(NODE).says("can go unseen");
+}
+
+#[test]
+fn an_input_gets_no_value_that_it_cannot_have() {
+    let input = "name=\"mischief\" valueReference=\"4\" causality=\"input\" min=\"1\" start=\"2\"";
+    let old = "name=\"mischief\" valueReference=\"4\" causality=\"parameter\" variability=\"fixed\" start=\"0\"";
+    let lab = lab_with("node", &Fmu::node(Clock::Triggered).edit(DESCRIPTION, old, input));
+    lab.edit("fmu/node.toml", "\"SupplyCut\"", "'mischief'").rig(&format!("check {NODE}")).exits(2).says("would get 0");
+    lab.edit("fmu/node.toml", "'mischief'", "'mischief'\non = 3").rig(&format!("check {NODE}")).exits(0);
+}
+
 #[rstest]
 #[case(Mischief::Crash, "crashed with SIGSEGV", "last words of the FMU")]
 #[case(Mischief::Hang, "hangs", "hangs")]

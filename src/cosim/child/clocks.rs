@@ -16,16 +16,17 @@ pub fn seconds(nanos: i64) -> f64 {
 pub struct Clock<'a> {
     pub described: &'a TimedClock,
     /// `None` while the FMU has not said.
-    pub next: Option<i64>,
-    interval: Option<i64>,
-    last_tick: i64,
+    planned: Option<f64>,
+    /// These are in seconds and not rounded, or a clock of 1/60 s would drift.
+    interval: Option<f64>,
+    last_tick: f64,
     pub is_active: bool,
 }
 
 impl<'a> Clock<'a> {
     /// For initialisation mode.
     pub fn new(described: &'a TimedClock, instance: &Instance) -> Result<Clock<'a>, FmuFault> {
-        let mut clock = Clock { described, next: None, interval: None, last_tick: 0, is_active: false };
+        let mut clock = Clock { described, planned: None, interval: None, last_tick: 0.0, is_active: false };
         if let Some(interval) = described.interval {
             clock.take_interval(interval)?;
         }
@@ -39,7 +40,7 @@ impl<'a> Clock<'a> {
             None if is_stated => Some(0.0),
             None => Some(instance.shift(described.reference).unwrap_or(0.0)),
         };
-        clock.next = shift.map(nanos).or(clock.interval);
+        clock.planned = shift.or(clock.interval);
         Ok(clock)
     }
 
@@ -52,7 +53,7 @@ impl<'a> Clock<'a> {
         if seconds.is_nan() || nanos(seconds) < shortest {
             return Err(FmuFault::BadInterval { name: self.described.name.clone(), seconds });
         }
-        self.interval = Some(nanos(seconds));
+        self.interval = Some(seconds);
         Ok(())
     }
 
@@ -66,33 +67,36 @@ impl<'a> Clock<'a> {
         Ok(answer)
     }
 
+    pub fn next(&self) -> Option<i64> {
+        self.planned.map(nanos)
+    }
+
     pub fn is_due(&self, now: i64) -> bool {
-        self.next.is_some_and(|next| next <= now)
+        self.next().is_some_and(|next| next <= now)
     }
 
     pub fn tick_if_due(&mut self, instance: &Instance, now: i64) -> Result<(), FmuFault> {
         self.is_active = self.is_due(now);
         if self.is_active {
             instance.tick(self.described.reference)?;
-            self.last_tick = now;
-            self.next = None;
+            self.last_tick = self.planned.take().unwrap_or(seconds(now));
         }
         Ok(())
     }
 
     /// For after each update of the discrete states.
     pub fn plan(&mut self, instance: &Instance, now: i64) -> Result<(), FmuFault> {
-        let after = |clock: &Clock<'_>, time: i64| clock.interval.map(|interval| time.saturating_add(interval));
+        let after = |clock: &Clock<'_>, time: f64| clock.interval.map(|interval| time + interval);
         if self.described.variability == Countdown {
             match self.ask(instance)? {
                 Interval::Unchanged => {}
-                Interval::Changed(_) | Interval::NotYetKnown => self.next = after(self, now),
+                Interval::Changed(_) | Interval::NotYetKnown => self.planned = after(self, seconds(now)),
             }
-        } else if self.next.is_none() {
+        } else if self.planned.is_none() {
             if matches!(self.described.variability, Changing | Tunable) || self.interval.is_none() {
                 self.ask(instance)?;
             }
-            self.next = after(self, self.last_tick).map(|next| next.max(now));
+            self.planned = after(self, self.last_tick).map(|next| next.max(seconds(now)));
         }
         Ok(())
     }

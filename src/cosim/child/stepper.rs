@@ -124,7 +124,7 @@ impl<'a> Stepper<'a> {
     fn next_stop(&self, end: i64) -> Result<i64, FmuFault> {
         let mut stop = end;
         for clock in &self.clocks {
-            match clock.next.filter(|next| *next < stop) {
+            match clock.next().filter(|next| *next < stop) {
                 Some(next) if self.start.has_variable_step => stop = next,
                 Some(next) => {
                     let name = clock.described.name.clone();

@@ -98,7 +98,8 @@ impl FmuReader {
         self.refuse_loose_devices(rig);
         self.warn_of_phantoms(rig, signals);
         let step = self.ecu.step();
-        ports.iter_mut().for_each(|port| port.latency += step);
+        // A frame waits up to a step for the FMU, and the answer to it up to a step for the rig.
+        ports.iter_mut().for_each(|port| port.latency += step * 2);
         supplies.iter_mut().for_each(|supply| supply.switch_time = supply.switch_time.max(step));
         self.ecu
     }

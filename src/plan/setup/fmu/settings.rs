@@ -10,6 +10,7 @@ use crate::plan::setup::{Board, BoardDriver, Connection, VirtualEcu};
 use crate::units::Time;
 
 const USUAL_STEP: Time = Time::millis(1);
+const COARSE_STEP: Time = Time::millis(20);
 const LONGEST_STEP: Time = Time::millis(1000);
 const MIB: u64 = 1 << 20;
 
@@ -122,8 +123,14 @@ impl FmuReader {
         if !(Time::TICK..=LONGEST_STEP).contains(&interface.step) {
             return table.node.fail("the run states a step that no FMU is run with", "");
         }
-        if file.is_none() && table.get("step").and_then(Node::period).is_some_and(|step| step != interface.step) {
+        if file.is_none() && table.get("step").and_then(Node::time).is_some_and(|step| step != interface.step) {
             files.past_fmu.iter().for_each(|_| table.node.error("the run states another step than its rig file"));
+        }
+        if interface.step > COARSE_STEP {
+            table.get("step").unwrap_or(table.node).warn(
+                format!("with a step of {}, a shorter warning or brake demand can go unseen", interface.step),
+                format!("set `step` in `[virtual]` to the ECU's own cycle, and at most to {COARSE_STEP}"),
+            );
         }
         let parameters = file.as_ref().map(|file| parameters::read(table.entries("parameters"), &file.fmu.description));
         Some(FmuReader {

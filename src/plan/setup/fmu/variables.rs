@@ -62,11 +62,19 @@ impl Named<'_> {
         } else if on.is_empty() && off.is_empty() {
             off.push(0.0);
         }
-        if self.table.flag("invert") == Some(true) {
-            VariableCoding::Switch { on: off, off: on }
-        } else {
-            VariableCoding::Switch { on, off }
+        let input = self.described.as_ref().filter(|_| self.facts.is_input);
+        if off.is_empty() {
+            off.extend(input.and_then(Variable::start_number).filter(|start| !on.contains(start)));
         }
+        let (on, off) = if self.table.flag("invert") == Some(true) { (off, on) } else { (on, off) };
+        let coding = VariableCoding::Switch { on, off };
+        let written = [0.0, 1.0].into_iter().filter_map(|state| coding.encode(Some(state)));
+        let is_foreign = |value: &f64| input.is_some_and(|input| !input.allows(*value));
+        if let Some(value) = written.into_iter().find(is_foreign) {
+            self.place
+                .refuse(format!("`{}` would get {value}, which it cannot have", self.name), "give `on` and `off`");
+        }
+        coding
     }
 
     /// Guesses no unit: a wrong one would mislead the ECU, or the judge, in silence.
