@@ -67,7 +67,8 @@ fn trial(subject: Subject, lab: &Lab, scratch: &Path, wall_time: fn() -> Time) -
 
 /// `scratch` is a folder for files that are deleted again.
 pub fn qualify(scratch: &Path, mutants: Share, wall_time: fn() -> Time) -> Result<Qualification, Failure> {
-    let defects = Defects::catalogue().map(|(name, description)| Subject::Defect(name, description));
+    let defects =
+        Defects::within_reach_of_the_sequences().map(|(name, description)| Subject::Defect(name, description));
     let in_each_lab =
         [Subject::Reference].into_iter().chain(defects).flat_map(|subject| LABS.iter().map(move |lab| (subject, lab)));
     let variants = Variants::catalogue().map(|(name, description)| (Subject::Variant(name, description), &LABS[0]));

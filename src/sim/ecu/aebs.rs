@@ -1,6 +1,7 @@
 //! Collision warning and emergency braking.
 
 use super::defects::{Defect, Defects};
+use super::plausibility::Control;
 use super::senses::{Object, Senses};
 use super::variants::{Variant, Variants};
 use crate::units::Time;
@@ -74,6 +75,12 @@ impl Tuning {
     fn at(self, speed: f64, defects: &Defects, variants: &Variants) -> Tuning {
         if defects.has(Defect::OneModeAwayFromTest) && !(75.0..85.0).contains(&speed) {
             Tuning { acoustic: -1.0, optical: 0.15, jerk: -1.0, braking: 0.2, ..self }
+        } else if defects.has(Defect::SpeedHole) {
+            // As from a table over the speed with two entries of zero, between which the ECU interpolates.
+            let share = (((speed - 42.0).abs() - 1.0) / 6.0).clamp(0.0, 1.0);
+            let [acoustic, optical, jerk, braking] =
+                [self.acoustic, self.optical, self.jerk, self.braking].map(|ttc| ttc * share);
+            Tuning { acoustic, optical, jerk, braking, ..self }
         } else if variants.has(Variant::GentleAtLowSpeed) && speed <= 20.0 {
             Tuning { full_demand: 2.5, ..self }
         } else {
@@ -183,7 +190,10 @@ impl Aebs {
         encounter.escalate(now, ttc, object);
         let reaction = encounter.reaction(now, defects.has(Defect::HitsMovingTarget) && moves(object));
         let reaction = Reaction { time_to_collision: Some(ttc), ..reaction };
-        let driver_acts = senses.kickdown || senses.indicator_left || senses.indicator_right;
+        // An override that has begun lasts as long as its control is held.
+        let overrides =
+            |control: &Control| control.is_operated(now) || (control.is_on() && encounter.overridden_since.is_some());
+        let driver_acts = [senses.kickdown, senses.indicator_left, senses.indicator_right].iter().any(overrides);
         if !driver_acts || defects.has(Defect::IgnoresOverride) {
             return reaction;
         }

@@ -73,7 +73,13 @@ defects! {
     ReactsToNextLane "reacts-to-next-lane" "AEBS reacts to a moving vehicle in the next lane",
     UndeclaredWarningBraking "undeclared-warning-braking" "AEBS brakes as a warning, and its ECU file lists no `warning_overrides`",
     UndeclaredSwitch "undeclared-switch" "the ECU file says `deactivation = false`, and the switches are wired",
+    MissesFrozenRange "frozen-range" "a frozen range of the radar goes unnoticed; only `rig explore faults` finds it",
+    SpeedHole "speed-hole" "AEBS does not react at about 42 km/h; only `rig explore limits` finds it",
+    SelfCheckPause "self-check-pause" "the self-check pauses for 6 s, half a minute into a drive; only `rig explore limits` finds it",
 }
+
+/// Every shipped sequence passes these.
+const HIDDEN: [Defect; 3] = [Defect::MissesFrozenRange, Defect::SpeedHole, Defect::SelfCheckPause];
 
 #[derive(Clone, Debug, Default)]
 pub struct Defects {
@@ -86,6 +92,11 @@ impl Defects {
     /// Each defect's name and what it does.
     pub fn catalogue() -> impl Iterator<Item = (&'static str, &'static str)> + Clone {
         ALL.iter().map(|(_, name, description)| (*name, *description))
+    }
+
+    /// Those that the shipped sequences must catch.
+    pub fn within_reach_of_the_sequences() -> impl Iterator<Item = (&'static str, &'static str)> {
+        ALL.iter().filter(|(defect, ..)| !HIDDEN.contains(defect)).map(|(_, name, description)| (*name, *description))
     }
 
     /// The error is the text that names no defect.

@@ -5,6 +5,7 @@ mod defects;
 mod ldws;
 mod monitors;
 pub mod mutation;
+mod plausibility;
 mod reactions;
 mod senses;
 mod service;

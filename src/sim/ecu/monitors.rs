@@ -66,7 +66,10 @@ impl Monitors {
             || (Failure::CAMERA.contains(&failure) && !self.has_heard[1]);
         let is_between_checks =
             self.watching_since.is_some_and(|since| (now - since).as_micros() % 15_000_000 > 1_500_000);
+        let pause = Time::millis(31_000)..Time::millis(37_000);
+        let is_paused = self.watching_since.is_some_and(|since| pause.contains(&(now - since)));
         (defects.has(Defect::MissesAbsentUnit) && is_unheard)
+            || (defects.has(Defect::SelfCheckPause) && is_paused)
             || (defects.has(Defect::SlowSelfCheck) && is_between_checks)
     }
 

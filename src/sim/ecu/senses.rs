@@ -1,6 +1,7 @@
 //! What the ECU has made of the frames that it received. The layouts are its own, and come from no database.
 
 use super::defects::{Defect, Defects};
+use super::plausibility::{Control, FrozenRange, Markings};
 use crate::can::{Checksum, DataIdMode, Field, Frame, Protection};
 use crate::units::Time;
 
@@ -28,6 +29,8 @@ pub struct LanePosition {
     pub left: f64,
     pub right: f64,
     pub heading: f64,
+    /// Since the frame before, in m.
+    pub moved_left: f64,
 }
 
 #[derive(Default)]
@@ -38,9 +41,9 @@ pub struct Senses {
     pub has_no_backup: bool,
     pub takes_bad_data: bool,
     pub yaw_rate: Latest<f64>,
-    pub kickdown: bool,
-    pub indicator_left: bool,
-    pub indicator_right: bool,
+    pub kickdown: Control,
+    pub indicator_left: Control,
+    pub indicator_right: Control,
     /// A whole, valid radar cycle has come.
     pub radar: Latest<()>,
     /// Anything at all has come from the radar.
@@ -55,6 +58,10 @@ pub struct Senses {
     /// The radar cycle that is coming in, and how many objects it will have.
     arriving: Option<(Vec<Object>, usize)>,
     cycle_is_valid: bool,
+    /// An object has come that its cycle did not announce.
+    has_a_stray_object: bool,
+    frozen_range: FrozenRange,
+    markings_seen: Markings,
     radar_counter: Option<u64>,
     camera_counter: Option<u64>,
 }
@@ -75,9 +82,18 @@ impl Senses {
         match frame.id.number >> 8 & 0xFFFF {
             0xFEF1 => keep(&mut self.wheel_speed, word(8).map(|raw| raw / 256.0)),
             0xFEBF => keep(&mut self.axle_speed, word(0).map(|raw| raw / 256.0)),
-            0xF009 => keep(&mut self.yaw_rate, word(24).map(|raw| raw / 8192.0 - 3.92)),
-            0xF003 => self.kickdown = bits(2, 2) == Some(1),
-            0xFDCC => (self.indicator_left, self.indicator_right) = (bits(8, 4) == Some(1), bits(8, 4) == Some(2)),
+            0xF009 => {
+                let sideways = word(40).map(|raw| raw / 2048.0 - 15.687);
+                let speed = self.speed(now) / 3.6;
+                // The tolerance grows in a curve, because the speed is not exact either.
+                let agrees = |rate: &f64| sideways.is_none_or(|own| (rate * speed - own).abs() < 0.4 + own.abs() / 2.0);
+                keep(&mut self.yaw_rate, word(24).map(|raw| raw / 8192.0 - 3.92).filter(agrees));
+            }
+            0xF003 => self.kickdown.set(now, bits(2, 2) == Some(1)),
+            0xFDCC => {
+                self.indicator_left.set(now, bits(8, 4) == Some(1));
+                self.indicator_right.set(now, bits(8, 4) == Some(2));
+            }
             _ => {}
         }
     }
@@ -90,21 +106,29 @@ impl Senses {
                 let valid = usual(Checksum::Profile5 { data_id: 0x300 }).verify(frame, &mut self.radar_counter).is_ok();
                 let valid = valid || defects.has(Defect::IgnoresChecksum);
                 self.radar_heard.0 = Some(((), now));
-                self.cycle_is_valid = valid;
+                self.cycle_is_valid = valid && !std::mem::take(&mut self.has_a_stray_object);
                 self.radar_blocked = valid && data[4] & 1 == 1;
                 self.arriving = (valid || self.takes_bad_data).then(|| (Vec::new(), usize::from(data[3])));
             }
             0x301 if let Some((objects, _)) = &mut self.arriving => {
                 self.radar_heard.0 = Some(((), now));
                 let range = f64::from(u16::from_le_bytes([data[1], data[2]])) / 100.0;
-                objects.push(Object { range, range_rate: signed(3) / 100.0, lateral: signed(5) / 100.0 });
+                let object = Object { range, range_rate: signed(3) / 100.0, lateral: signed(5) / 100.0 };
+                let is_frozen = objects.is_empty() && self.frozen_range.is_shown_by(range, object.range_rate);
+                let is_in_range = range <= 655.0 && object.range_rate.abs().max(object.lateral.abs()) <= 320.0;
+                self.cycle_is_valid &= is_in_range && (!is_frozen || defects.has(Defect::MissesFrozenRange));
+                objects.push(object);
             }
+            0x301 => self.has_a_stray_object = true,
             0x310 => {
                 let protection = usual(Checksum::Profile1 { data_id: 0x310, mode: DataIdMode::Both });
-                let lane = LanePosition { left: signed(2) / 1e3, right: signed(4) / 1e3, heading: signed(6) / 1e4 };
+                let left = signed(2) / 1e3;
+                let moved_left = self.lane.fresh(now).map_or(0.0, |before| before.left - left);
+                let lane = LanePosition { left, right: signed(4) / 1e3, heading: signed(6) / 1e4, moved_left };
                 self.camera_counter = self.camera_counter.filter(|_| !defects.has(Defect::IgnoresCounter));
                 if protection.verify(frame, &mut self.camera_counter).is_ok()
                     && lane.left.abs().max(lane.right.abs()) <= 10.0
+                    && self.markings_seen.are_plausible([lane.left, lane.right])
                 {
                     self.lane.0 = Some((lane, now));
                 }
@@ -125,6 +149,11 @@ impl Senses {
     pub fn speed(&self, now: Time) -> f64 {
         let backup = if self.has_no_backup { self.wheel_speed.fresh(now) } else { self.axle_speed.fresh(now) };
         self.wheel_speed.fresh(now).filter(|_| self.wheel_speed_is_sound(now)).or(backup).unwrap_or(0.0)
+    }
+
+    /// In km/h: the higher of the two speeds. `None` if neither comes.
+    pub fn highest_speed(&self, now: Time) -> Option<f64> {
+        [self.wheel_speed, self.axle_speed].iter().filter_map(|speed| speed.fresh(now)).reduce(f64::max)
     }
 
     pub fn wheel_speed_is_sound(&self, now: Time) -> bool {
