@@ -102,7 +102,7 @@ impl<'a> Ahead<'a> {
 }
 
 /// Another case's folder may lie inside this one, so only files and empty folders go.
-fn remove_recording(run: &Path, name: &str) {
+pub fn remove_recording(run: &Path, name: &str) {
     for entry in fs::read_dir(run.join(name)).into_iter().flatten().flatten() {
         let _ = fs::remove_file(entry.path());
     }

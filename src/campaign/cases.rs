@@ -62,29 +62,18 @@ impl<'a> Campaign<'a> {
         agenda: Agenda<'_>,
         listener: &mut dyn Listener,
     ) -> Findings {
-        let mut session = Session { campaign: self, bench, ahead, identification: None, has_failed: false };
-        session.identify();
-        let stopped = session.bench.as_ref().err().map(Halt::to_string);
+        let mut session = Session::open(self, bench, ahead);
+        let stopped = session.stopped();
         let mut cases = Vec::new();
         while let Some(case) = agenda(&cases) {
             if stopped.is_none() {
                 listener.case_begins(&case);
             }
-            let Attempts { earlier, last: (result, observer) } = session.attempts(&case, Errand::Test, listener);
-            let result =
-                CaseResult { earlier_attempts: earlier.into_iter().map(|(result, _)| result).collect(), ..result };
+            let (result, observer) = session.test(&case, listener);
             listener.case_ends(&result, observer.as_ref().map(|observer| (&case, observer)));
-            session.has_failed |= result.verdict == Verdict::Fail;
             cases.push(result);
         }
-        // The carried verdicts keep their ECU, though there is no bench to read it on.
-        let carried = |before: &Identification| Identification {
-            values: before.values.clone(),
-            problem: stopped.clone(),
-            ..Identification::default()
-        };
-        let identification = session.identification.or_else(|| self.same_as.as_ref().map(carried));
-        Findings { stopped, identification, cases }
+        session.close(stopped, cases)
     }
 }
 
@@ -100,7 +89,7 @@ struct Attempts<'a> {
 }
 
 /// A campaign while it runs.
-struct Session<'a, 'c, 'b> {
+pub struct Session<'a, 'c, 'b> {
     campaign: &'c Campaign<'a>,
     bench: Result<&'b mut dyn Bench, Halt>,
     ahead: Option<&'c Ahead<'a>>,
@@ -113,7 +102,40 @@ fn no_longer(Change { name, then, now }: Change<'_>, when: &str) -> String {
     format!("the ECU's {name} is no longer {}, as it was {when}: it is {}", shown(then), shown(now))
 }
 
-impl<'a> Session<'a, '_, '_> {
+impl<'a, 'c, 'b> Session<'a, 'c, 'b> {
+    /// Identifies the ECU.
+    pub fn open(
+        campaign: &'c Campaign<'a>,
+        bench: Result<&'b mut dyn Bench, Halt>,
+        ahead: Option<&'c Ahead<'a>>,
+    ) -> Self {
+        let mut session = Session { campaign, bench, ahead, identification: None, has_failed: false };
+        session.identify();
+        session
+    }
+
+    /// Why no further case can be run.
+    pub fn stopped(&self) -> Option<String> {
+        self.bench.as_ref().err().map(Halt::to_string)
+    }
+
+    pub fn test(&mut self, case: &Case, listener: &mut dyn Listener) -> Judged<'a> {
+        let Attempts { earlier, last: (result, observer) } = self.attempts(case, Errand::Test, listener);
+        self.has_failed |= result.verdict == Verdict::Fail;
+        (CaseResult { earlier_attempts: earlier.into_iter().map(|(result, _)| result).collect(), ..result }, observer)
+    }
+
+    pub fn close(self, stopped: Option<String>, cases: Vec<CaseResult>) -> Findings {
+        // The carried verdicts keep their ECU, though there is no bench to read it on.
+        let carried = |before: &Identification| Identification {
+            values: before.values.clone(),
+            problem: stopped.clone(),
+            ..Identification::default()
+        };
+        let identification = self.identification.or_else(|| self.campaign.same_as.as_ref().map(carried));
+        Findings { stopped, identification, cases }
+    }
+
     fn identify(&mut self) {
         let Some(case) = self.campaign.plan.identification.as_ref().filter(|_| self.bench.is_ok()) else { return };
         let mut found = self.read_identification(case);

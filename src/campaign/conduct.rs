@@ -3,14 +3,17 @@
 use std::io;
 use std::path::Path;
 
+use super::batches::BatchTask;
 use super::cases::{Agenda, Campaign};
 use super::halt::{FlashFailure, Halt};
+use super::jobs::Jobs;
 use super::maker::EcuMaker;
 use super::order::Order;
 use super::refusal::Refusal;
 use crate::bench::{self, Interrupt, LiveBench, Lock, LockError, ask_at_terminal, wall_time};
 use crate::engine::{Bench, Record};
-use crate::evidence::{Firmware, Header, Listener, RealTime, RunFolder, RunResult, seal};
+use crate::evidence::{Findings, Firmware, Header, Listener, RealTime, RunFolder, RunResult, seal};
+use crate::judge::Identification;
 use crate::plan::Plan;
 use crate::plan::sequence::Case;
 use crate::plan::setup::{Flash, Setup};
@@ -20,6 +23,32 @@ use crate::sim::{Device, VirtualBench};
 pub enum Notice<'a> {
     Waiting(&'a LockError),
     Flashing(&'a Firmware),
+}
+
+/// Where a campaign's cases come from.
+pub enum Task<'t> {
+    Agenda(Agenda<'t>, &'t mut dyn Listener),
+    Batches {
+        /// The identification under which earlier cases ran.
+        same_as: Option<Identification>,
+        task: BatchTask<'t>,
+    },
+}
+
+impl Task<'_> {
+    fn run_on(self, campaign: &Campaign<'_>, bench: Result<&mut dyn Bench, Halt>) -> Findings {
+        match self {
+            Task::Agenda(agenda, listener) => campaign.run(bench, agenda, listener),
+            Task::Batches { task, .. } => campaign.run_batches(bench, None, task),
+        }
+    }
+
+    fn run_in(self, campaign: &Campaign<'_>, jobs: Jobs<'_>) -> Findings {
+        match self {
+            Task::Agenda(agenda, listener) => campaign.run_in_jobs(jobs, agenda, listener),
+            Task::Batches { task, .. } => campaign.run_batches(Ok(&mut jobs.bench()), Some(jobs), task),
+        }
+    }
 }
 
 /// What it takes to use a bench.
@@ -89,6 +118,14 @@ impl<'a> Accepted<'a> {
         Ok(Accepted { plan, order, header, device })
     }
 
+    pub fn header(&self) -> &Header {
+        &self.header
+    }
+
+    pub fn firmware(&self) -> Option<&'a Path> {
+        self.order.firmware
+    }
+
     fn lock_and_flash(
         &mut self,
         folder: &RunFolder,
@@ -113,20 +150,20 @@ impl<'a> Accepted<'a> {
     }
 
     /// Fails only if the folder cannot be written before the first case. Trouble with the bench is part of the result.
-    pub fn conduct(
+    pub fn carry_out(
         mut self,
         folder: &mut RunFolder,
         interrupt: &Interrupt,
-        agenda: Agenda<'_>,
-        listener: &mut dyn Listener,
+        task: Task<'_>,
         tell: &dyn Fn(Notice<'_>),
     ) -> io::Result<RunResult> {
         let (plan, setup) = (self.plan, &self.plan.setup);
         let interrupted = || interrupt.signal().is_some();
         self.header.inputs = folder.store_inputs(&plan.inputs)?;
-        let same_as = match &self.order.resumed {
-            Some(old) => old.carry_into(folder, plan)?,
-            None => None,
+        let same_as = match (&self.order.resumed, &task) {
+            (Some(old), _) => old.carry_into(folder, plan)?,
+            (None, Task::Batches { same_as, .. }) => same_as.clone(),
+            (None, Task::Agenda(..)) => None,
         };
         let hold = self.lock_and_flash(folder, &interrupted, tell);
         if !setup.is_virtual() {
@@ -140,19 +177,22 @@ impl<'a> Accepted<'a> {
         let Order { retries, fail_fast, .. } = self.order;
         let campaign = Campaign { retries, fail_fast, same_as, ..Campaign::new(plan, folder, wall_time, &interrupted) };
         let findings = match hold {
-            Err(halt) => campaign.run(Err(halt), agenda, listener),
+            Err(halt) => task.run_on(&campaign, Err(halt)),
             Ok(Hold::Live(lock)) => match LiveBench::open_locked(setup, interrupt.clone(), lock) {
-                Ok(mut bench) => campaign.run(Ok(&mut bench), agenda, listener),
-                Err(cause) => campaign.run(Err(Halt::NotOpened(cause)), agenda, listener),
+                Ok(mut bench) => task.run_on(&campaign, Ok(&mut bench)),
+                Err(cause) => task.run_on(&campaign, Err(Halt::NotOpened(cause))),
             },
             Ok(Hold::Virtual(VirtualEcu::Given(device))) => {
-                campaign.run(Ok(&mut virtual_bench(setup, device, &interrupted)), agenda, listener)
+                task.run_on(&campaign, Ok(&mut virtual_bench(setup, device, &interrupted)))
             }
             Ok(Hold::Virtual(VirtualEcu::NewEachTime(maker))) => {
                 let run_alone = |case: &Case, record: &mut dyn Record, gives_up: &dyn Fn() -> bool| {
                     virtual_bench(setup, maker.make(gives_up), gives_up).run(case, record);
                 };
-                campaign.run_in_jobs(self.order.job_count(), &run_alone, &interrupted, agenda, listener)
+                task.run_in(
+                    &campaign,
+                    Jobs { count: self.order.job_count(), run_alone: &run_alone, interrupted: &interrupted },
+                )
             }
         };
         Ok(RunResult::new(setup, self.header, wall_time(), findings))

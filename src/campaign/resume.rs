@@ -1,12 +1,14 @@
 //! Goes on with a run that was cut short, in a new folder.
 
+use std::collections::HashSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::evidence::seal::{self, SUMS};
 use crate::evidence::{Firmware, Header, RunFolder, Stored, Unreadable};
 use crate::judge::Identification;
-use crate::plan::Plan;
+use crate::plan::input::Source;
+use crate::plan::{Plan, Request, Subject};
 
 /// Why a run cannot be resumed.
 #[derive(Debug, thiserror::Error)]
@@ -15,6 +17,8 @@ pub enum Obstacle {
     Unreadable(#[from] Unreadable),
     #[error("it was not run on a bench")]
     NotOfABench,
+    #[error("it is an exploration, which `rig explore` resumes")]
+    AnExploration,
     #[error("it is not as it was sealed: {0}")]
     Altered(String),
     #[error("{} is not as it was then", .0.display())]
@@ -56,12 +60,52 @@ impl<'a> Resumed<'a> {
         self.stored.folder
     }
 
+    fn other_files_or_ecu(&self, plan: &Plan, new: &Header) -> Option<Obstacle> {
+        let old = &self.header;
+        let firmware = |header: &Header| header.firmware.as_ref().map(|firmware| firmware.sha256.clone());
+        let is_known = |source: &Source| old.inputs.iter().any(|input| input.sha256 == seal::sha256(&source.bytes));
+        match plan.inputs.iter().find(|source| !is_known(source)) {
+            Some(source) => Some(Obstacle::OtherFile(source.path.clone())),
+            None if firmware(old) != firmware(new) => {
+                Some(old.firmware.clone().map_or(Obstacle::FirmwareAdded, Obstacle::OtherFirmware))
+            }
+            None if old.defects != new.defects => Some(Obstacle::OtherDefects),
+            None if old.variants != new.variants => Some(Obstacle::OtherVariants),
+            None => None,
+        }
+    }
+
+    /// How a new exploration would search something else. Its shard and its effort may differ.
+    pub fn difference_of_exploration(&self, plan: &Plan, new: &Header) -> Option<Obstacle> {
+        let asked = |request: &Request| {
+            let subject = request.explore.as_ref().map(|exploring| match &exploring.subject {
+                Subject::Limits { ranges, .. } => Ok(ranges.clone()),
+                Subject::Faults { is_sampled } => Err(*is_sampled),
+            });
+            (subject, request.parameters.clone(), request.filters.clone())
+        };
+        let is_another =
+            asked(&self.header.request) != asked(&new.request) || self.header.inputs.len() != plan.inputs.len();
+        self.other_files_or_ecu(plan, new).or(is_another.then_some(Obstacle::OtherCases))
+    }
+
+    pub fn identification(&self, plan: &Plan) -> Option<Identification> {
+        let mut found = self.stored.identification(plan).filter(|found| found.problem.is_none())?;
+        // Each shard's bench has its own sample of the ECU.
+        found.values.retain(|name, _| !name.contains("serial"));
+        Some(found)
+    }
+
+    /// Copies the recordings in these folders. Their hashes are not noted, because some may yet be discarded.
+    pub fn copy_recordings(&self, folder: &RunFolder, recordings: &HashSet<String>) -> io::Result<()> {
+        let is_wanted = |name: &str| name.rsplit_once('/').is_some_and(|(recording, _)| recordings.contains(recording));
+        self.stored
+            .copy_to(&mut RunFolder::existing(&folder.path), "", |name| name.starts_with("cases/") && is_wanted(name))
+    }
+
     /// How a new run would be another test than this one.
     pub fn difference(&self, plan: &Plan, new: &Header) -> Option<Obstacle> {
         let old = &self.header;
-        let firmware = |header: &Header| header.firmware.as_ref().map(|firmware| firmware.sha256.clone());
-        let mut hashes: Vec<_> = plan.inputs.iter().map(|source| (seal::sha256(&source.bytes), &source.path)).collect();
-        hashes.retain(|(hash, _)| old.inputs.iter().all(|input| input.sha256 != *hash));
         let choice = |header: &Header| {
             (header.request.parameters.clone(), header.request.repeat, header.request.shard, header.omitted.clone())
         };
@@ -72,12 +116,8 @@ impl<'a> Resumed<'a> {
         };
         match self.stored.plan(old) {
             Err(cause) => Some(cause.into()),
-            _ if let Some((_, path)) = hashes.first() => Some(Obstacle::OtherFile(path.to_path_buf())),
-            _ if firmware(old) != firmware(new) => {
-                Some(old.firmware.clone().map_or(Obstacle::FirmwareAdded, Obstacle::OtherFirmware))
-            }
-            _ if old.defects != new.defects => Some(Obstacle::OtherDefects),
-            _ if old.variants != new.variants => Some(Obstacle::OtherVariants),
+            _ if old.request.explore.is_some() => Some(Obstacle::AnExploration),
+            _ if let Some(obstacle) = self.other_files_or_ecu(plan, new) => Some(obstacle),
             Ok(then)
                 if choice(old) != choice(new) || ids(&then) != ids(plan) || old.inputs.len() != plan.inputs.len() =>
             {

@@ -9,12 +9,14 @@ use clap::Args;
 use super::outcome::{Exit, Stop, say};
 use super::output::{Destination, report_path, write_document};
 use crate::bench::wall_time;
+use crate::evidence::exploration::SUMMARY_FILE;
 use crate::evidence::{
     self, Content, Dossier, Key, Listener, Member, RunFolder, RunResult, Stored, Verification, seal,
 };
 use crate::plan::input::Files;
 use crate::plan::setup::Realism;
 use crate::report::chart::Charts;
+use crate::report::exploration::{self, headline};
 use crate::report::{dossier_report, plain, run_report};
 
 #[derive(Args)]
@@ -74,7 +76,7 @@ pub fn intact_run(folder: &Path, listener: &mut dyn Listener) -> Result<(RunResu
 
 pub fn verify(arguments: &VerifyArguments) -> Result<Exit, Stop> {
     let allowed = arguments.signers.as_deref().map(read_text).transpose()?;
-    let Verification { mut differences, notes, corrections, files, signer, content } =
+    let Verification { mut differences, notes, corrections, files, signer, content, exploration } =
         examine(&arguments.folder, &mut ())?;
     let signature = match (&signer, &allowed) {
         (None, None) => Ok("Not signed.".to_owned()),
@@ -89,6 +91,15 @@ pub fn verify(arguments: &VerifyArguments) -> Result<Exit, Stop> {
     };
     let signature = signature.map_err(|difference| differences.push(difference)).unwrap_or_default();
     let lines = match content.filter(|_| differences.is_empty()) {
+        Some(Content::Run(result)) if let Some(exploration) = &exploration => {
+            let summary = format!(
+                "Intact: {files} files. An exploration{}: {}. Judged again, its {} recordings give the stated results.",
+                result.header.realism().suffix(),
+                headline(exploration),
+                result.cases.len()
+            );
+            [summary, signature].into_iter().chain(notes).collect()
+        }
         Some(Content::Run(result)) if !corrections.is_empty() => {
             let summary =
                 format!("The seal is intact: {files} files. This release corrects what {} stated:", result.header.tool);
@@ -157,7 +168,10 @@ pub fn sign(arguments: &SignArguments) -> Result<Exit, Stop> {
         (Content::Run(mut result), None) => {
             let plans = open(&folder.path)?.plans(&result.header);
             result.describe_anew(&plans.map_err(|cause| Stop::unreadable(&folder.path, &cause))?);
-            Some(run_report::compose(&result, &charts, Some(&fingerprint)))
+            match open(&folder.path)?.json(SUMMARY_FILE).ok().filter(|_| result.header.request.explore.is_some()) {
+                Some(found) => Some(exploration::compose(&found, &result, &charts, Some(&fingerprint))),
+                None => Some(run_report::compose(&result, &charts, Some(&fingerprint))),
+            }
         }
         (Content::Dossier(dossier), None) => dossier_report::compose(&dossier, Some(&fingerprint)),
         (Content::Qualification | Content::SelfTest(_), None) => None,

@@ -4,6 +4,7 @@ mod bench;
 mod console;
 mod decode;
 mod evidence;
+mod explore;
 mod init;
 mod init_fmu;
 mod init_logs;
@@ -47,6 +48,9 @@ enum Command {
     /// Validate the files, list the cases and estimate the bench time; touches no device
     #[command(after_help = examples!("check sequences/ --rig rig.toml"))]
     Check(planning::CheckArguments),
+    /// Search for faults that the failure analysis forgot, and for the ECU's worst case. Exit 1 on a finding
+    #[command(subcommand, after_help = examples!("explore faults --rig rig.toml --budget 2h", "explore limits sequences/stationary_target.toml", "explore limits sequences/speed_range.toml --vary middle_speed=20km/h..80km/h"))]
+    Explore(explore::Command),
     /// Apply the checks of sequences to logs that were recorded elsewhere
     #[command(after_help = examples!("judge sequences/stationary_target.toml --ecu ecu.toml --log vehicle=a.asc --log sensor=b.asc", "judge sequences/lane_departure.toml --ecu ecu.toml --log track.blf --channel vehicle=1 --channel sensor=2"))]
     Judge(logs::JudgeArguments),
@@ -107,6 +111,7 @@ fn carry_out(command: Command) -> Result<Exit, Stop> {
     match command {
         Command::Run(arguments) => run::run(&arguments),
         Command::Check(arguments) => planning::check(&arguments),
+        Command::Explore(command) => explore::explore(&command),
         Command::Judge(arguments) => logs::judge(&arguments),
         Command::Export(arguments) => logs::export(&arguments),
         Command::Diff(arguments) => regression::diff(&arguments),

@@ -9,7 +9,7 @@ use clap::Args;
 use super::outcome::{Exit, Stop, say, warn};
 use crate::evidence::self_test::SelfTestCitation;
 use crate::plan::input::{Files, Problem, SignalLogs};
-use crate::plan::{Plan, Request, Shard};
+use crate::plan::{Plan, Recipe, Request, Shard};
 use crate::report::{listing, problems};
 use crate::sim::{BUILT_IN_RIG, Build, provide_build};
 
@@ -125,6 +125,10 @@ impl Arguments {
 
 /// On the built-in bench, the ECU's files are those of this build. On a bench for an FMU, the firmware is that FMU.
 pub fn load_for(request: Request, build: &Build, firmware: Option<&Path>) -> Result<Plan, Stop> {
+    Ok(load_with_recipe(request, build, firmware)?.0)
+}
+
+pub fn load_with_recipe(request: Request, build: &Build, firmware: Option<&Path>) -> Result<(Plan, Recipe), Stop> {
     let mut files = Files::default();
     files.firmware = firmware.map(Path::to_owned);
     load_from(request, build, files)
@@ -132,10 +136,10 @@ pub fn load_for(request: Request, build: &Build, firmware: Option<&Path>) -> Res
 
 /// For `rig judge`, whose ECU file may bind the signals of a log.
 pub fn load_for_logs(request: Request, logs: SignalLogs) -> Result<Plan, Stop> {
-    load_from(request, &Build::default(), Files::default().with_signal_logs(logs))
+    Ok(load_from(request, &Build::default(), Files::default().with_signal_logs(logs))?.0)
 }
 
-fn load_from(request: Request, build: &Build, mut files: Files) -> Result<Plan, Stop> {
+fn load_from(request: Request, build: &Build, mut files: Files) -> Result<(Plan, Recipe), Stop> {
     if request.rig == Path::new(BUILT_IN_RIG) {
         provide_build(&mut files, build);
     }
@@ -146,12 +150,12 @@ fn load_from(request: Request, build: &Build, mut files: Files) -> Result<Plan, 
             "rename it",
         ));
     }
-    let plan = Plan::load(request, files)?;
+    let (plan, recipe) = Plan::load_with_recipe(request, files)?;
     warn(&problems::render(&plan.warnings));
     let not_covering = SelfTestCitation::all(&plan).into_iter().filter(|cited| !cited.covers());
     let advise = |cited: SelfTestCitation| Problem::warning(cited.to_string()).help("repeat `rig doctor --self-test`");
     warn(&problems::render(&not_covering.map(advise).collect::<Vec<_>>()));
-    Ok(plan)
+    Ok((plan, recipe))
 }
 
 #[derive(Args)]

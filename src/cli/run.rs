@@ -2,7 +2,7 @@
 
 use std::io::{self, IsTerminal};
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 
@@ -11,7 +11,7 @@ use super::output::{Baseline, Destination, publish};
 use super::planning;
 use super::sim::BuildArguments;
 use crate::bench::Interrupt;
-use crate::campaign::{Accepted, Notice, Order, Refusal, Resumed, as_planned};
+use crate::campaign::{Accepted, Notice, Order, Refusal, Resumed, Task, as_planned};
 use crate::evidence::{Listener, Stored};
 use crate::judge::Verdict;
 use crate::plan::Request;
@@ -28,9 +28,6 @@ pub struct Arguments {
     plan: planning::Arguments,
     #[command(flatten)]
     destination: Destination,
-    /// Flash this file with the rig file's `[flash]` command, and record its hash. For a virtual ECU: run this FMU
-    #[arg(long, value_name = "FILE")]
-    firmware: Option<PathBuf>,
     #[command(flatten)]
     baseline: Baseline,
     /// Go on with a run that was cut short, in a new folder. Without a sequence, it asks for what that run did
@@ -39,6 +36,19 @@ pub struct Arguments {
     /// Run no further case once one has failed
     #[arg(long)]
     fail_fast: bool,
+    /// Run each driving test under this fault: a name, or KIND:ON[=VALUE], such as `stuck:sensor.RadarObject.Range`
+    #[arg(long, value_name = "FAULT")]
+    inject: Option<String>,
+    #[command(flatten)]
+    bench: BenchArguments,
+}
+
+/// How the bench is used, in a run and in an exploration.
+#[derive(Args)]
+pub struct BenchArguments {
+    /// Flash this file with the rig file's `[flash]` command, and record its hash. For a virtual ECU: run this FMU
+    #[arg(long, value_name = "FILE")]
+    pub firmware: Option<PathBuf>,
     /// After a bench error, open the devices anew and try the case again, up to this many times
     #[arg(long, value_name = "N", default_value_t = 0)]
     retries: u8,
@@ -52,7 +62,30 @@ pub struct Arguments {
     #[arg(long)]
     require_hardware: bool,
     #[command(flatten)]
-    build: BuildArguments,
+    pub build: BuildArguments,
+}
+
+impl BenchArguments {
+    pub fn order(&self, names: BuildArguments) -> Result<Order<'_>, Stop> {
+        Ok(Order {
+            firmware: self.firmware.as_deref(),
+            resumed: None,
+            retries: self.retries.into(),
+            fail_fast: false,
+            jobs: self.jobs,
+            patience: self.wait.map_or(Time::ZERO, |wait| Time::from(*wait)),
+            requires_hardware: self.require_hardware,
+            has_operator: io::stdin().is_terminal() && io::stderr().is_terminal(),
+            build: names.build()?,
+            defects: names.defects,
+            variants: names.variants,
+        })
+    }
+}
+
+pub fn open_resumed(folder: &Path) -> Result<Resumed<'_>, Stop> {
+    let stored = Stored::open(folder).map_err(|error| Stop::unreadable(folder, &error))?;
+    Ok(Resumed::open(stored).map_err(|obstacle| Refusal::CannotResume { folder: folder.to_owned(), obstacle })?)
 }
 
 impl From<Refusal> for Stop {
@@ -62,31 +95,28 @@ impl From<Refusal> for Stop {
 }
 
 impl Arguments {
-    fn resumed(&self) -> Result<Option<Resumed<'_>>, Stop> {
-        let Some(folder) = &self.resume else { return Ok(None) };
-        let stored = Stored::open(folder).map_err(|error| Stop::unreadable(folder, &error))?;
-        let resumed =
-            Resumed::open(stored).map_err(|obstacle| Refusal::CannotResume { folder: folder.clone(), obstacle })?;
-        Ok(Some(resumed))
-    }
-
     /// The request, and the build of the built-in ECU.
     fn request(&self, resumed: Option<&Resumed<'_>>) -> Result<(Request, BuildArguments), Stop> {
         match resumed.map(|resumed| &resumed.header).filter(|_| self.plan.choice.sequences.is_empty()) {
-            Some(_) if self.plan.has_options() || !self.build.is_empty() => Err(Stop::refused(
-                "`--resume` with no sequence takes the cases from that run",
-                "leave out the flags that choose or change them",
-            )),
+            Some(_) if self.plan.has_options() || !self.bench.build.is_empty() || self.inject.is_some() => {
+                Err(Stop::refused(
+                    "`--resume` with no sequence takes the cases from that run",
+                    "leave out the flags that choose or change them",
+                ))
+            }
             Some(old) => Ok((
                 Request { rig: self.plan.rig().unwrap_or(old.request.rig.clone()), ..old.request.clone() },
                 BuildArguments { defects: old.defects.clone(), variants: old.variants.clone() },
             )),
-            None => Ok((self.plan.request()?, self.build.clone())),
+            None => Ok((
+                Request { inject: self.inject.as_deref().map(Into::into), ..self.plan.request()? },
+                self.bench.build.clone(),
+            )),
         }
     }
 }
 
-fn tell(notice: Notice<'_>) {
+pub fn tell(notice: Notice<'_>) {
     warn(&match notice {
         Notice::Waiting(cause) => format!("Waiting: {}\n", plain(&cause.to_string())),
         Notice::Flashing(firmware) => format!("Flashing {}\n", plain(&firmware.name)),
@@ -99,31 +129,18 @@ pub fn run(arguments: &Arguments) -> Result<Exit, Stop> {
 
 /// `device` takes the place of the reference ECU in virtual time.
 pub fn run_on(arguments: &Arguments, device: Option<Box<dyn Device>>, say: &mut dyn FnMut(&str)) -> Result<Exit, Stop> {
-    let resumed = arguments.resumed()?;
+    let resumed = arguments.resume.as_deref().map(open_resumed).transpose()?;
     let baseline = arguments.baseline.read()?;
     let (request, names) = arguments.request(resumed.as_ref())?;
-    let build = names.build()?;
-    let plan = planning::load_for(request, &build, arguments.firmware.as_deref())?;
-    let order = Order {
-        firmware: arguments.firmware.as_deref(),
-        resumed,
-        retries: arguments.retries.into(),
-        fail_fast: arguments.fail_fast,
-        jobs: arguments.jobs,
-        patience: arguments.wait.map_or(Time::ZERO, |wait| Time::from(*wait)),
-        requires_hardware: arguments.require_hardware,
-        has_operator: io::stdin().is_terminal() && io::stderr().is_terminal(),
-        build,
-        defects: names.defects,
-        variants: names.variants,
-    };
+    let order = Order { resumed, fail_fast: arguments.fail_fast, ..arguments.bench.order(names)? };
+    let plan = planning::load_for(request, &order.build, order.firmware)?;
     let campaign = Accepted::new(&plan, order, device)?;
     let interrupt = Interrupt::install().map_err(Stop::bench)?;
     let mut folder = arguments.destination.create(&planning::run_name(&arguments.plan.choice.sequences))?;
 
     let mut charts = Charts::default();
     let conduct = |listener: &mut dyn Listener| {
-        campaign.conduct(&mut folder, &interrupt, &mut as_planned(&plan), listener, &tell)
+        campaign.carry_out(&mut folder, &interrupt, Task::Agenda(&mut as_planned(&plan), listener), &tell)
     };
     let result = if plan.setup.is_virtual() {
         conduct(&mut charts)

@@ -92,8 +92,12 @@ impl Sender<'_> {
     ) -> (Payload, Vec<Misfit>) {
         let page = self.turn % self.plan.round();
         let mut frame = self.plan.pages[self.turn % self.plan.pages.len()].clone();
-        self.turn += 1;
         let mut misfits = fill(&mut frame, self.plan, self.message, value, &|id| settings[id.0]);
+        // An object that was never sent has no last value, so a signal of it sticks at its first.
+        if self.plan.gate.is_some() && self.turn < self.plan.round() {
+            self.latest[page].clone_from(&frame);
+        }
+        self.turn += 1;
         misfits.retain(|misfit| self.told.insert((misfit.signal, misfit.misleads(setup))));
         for (_, corruption) in &self.corruptions {
             let (Corruption::Stuck(index) | Corruption::Bits(index, _) | Corruption::Offset(index, _)) = *corruption

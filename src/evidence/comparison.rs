@@ -54,6 +54,7 @@ pub fn case_differences(stated: &CaseResult, found: &CaseResult) -> Vec<String> 
         stated.system,
         &stated.parameters,
         stated.span,
+        stated.outcome,
         stated.assumed.len(),
     ) != (
         found.checks.len(),
@@ -62,6 +63,7 @@ pub fn case_differences(stated: &CaseResult, found: &CaseResult) -> Vec<String> 
         found.system,
         &found.parameters,
         found.span,
+        found.outcome,
         found.assumed.len(),
     ) {
         differences.push("its checks, parameters or trouble codes are not those of the recording".to_owned());

@@ -143,6 +143,11 @@ impl Header {
         }
     }
 
+    /// An exploration, or a run under `--inject`. A failure in it is a finding, and no verdict of the law.
+    pub fn goes_beyond_the_tests(&self) -> bool {
+        self.request.explore.is_some() || self.request.inject.is_some()
+    }
+
     pub fn realism(&self) -> Realism {
         Realism::of(self.simulated, self.virtual_ecu.is_some())
     }

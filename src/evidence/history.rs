@@ -62,6 +62,7 @@ pub fn read(folder: &Path) -> std::io::Result<(Vec<History>, Vec<String>)> {
         .cloned()
         .collect();
     let mut histories: Vec<History> = Vec::new();
+    runs.retain(|run| !run.header.goes_beyond_the_tests());
     for run in runs.into_iter().filter(|run| counted.insert(run.header.id.clone())) {
         let (ecu, name) = (
             (run.header.ecu.clone(), run.header.realism()),

@@ -16,6 +16,8 @@ use crate::units::Time;
 /// Why runs do not make one.
 #[derive(Debug, thiserror::Error)]
 pub enum MergeError {
+    #[error("{0} is an exploration; `rig explore` joins its shards, with `--resume` for each")]
+    Exploration(String),
     #[error("{0} is not the run of one bench")]
     NotOfOneBench(String),
     #[error(transparent)]
@@ -41,6 +43,9 @@ pub struct Piece {
 
 impl Piece {
     pub fn new(name: String, stored: &Stored<'_>, result: RunResult) -> Result<Piece, MergeError> {
+        if result.header.request.explore.is_some() {
+            return Err(MergeError::Exploration(name));
+        }
         let header = &result.header;
         if !header.parts.is_empty() || !header.request.logs.is_empty() {
             return Err(MergeError::NotOfOneBench(name));

@@ -4,6 +4,7 @@ mod comparison;
 mod corrections;
 pub mod diff;
 mod dossier;
+pub mod exploration;
 mod folder;
 mod grounds;
 mod header;

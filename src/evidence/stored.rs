@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 
 use super::RunFolder;
+use super::exploration::{Trials, TrialsError};
 use super::folder::Input;
 use super::header::{FORMAT, Header};
 use super::judging::judge_recording;
@@ -16,9 +17,9 @@ use super::result::RunResult;
 use super::seal::{self, Listing};
 use crate::can::DbcRules;
 use crate::judge::{CaseResult, Identification, Verdict, not_run};
-use crate::plan::Plan;
 use crate::plan::input::{Files, Problem};
 use crate::plan::sequence::Case;
+use crate::plan::{NO_FAULT, Plan, Recipe};
 
 const LARGEST_JSON: u64 = 1 << 30;
 
@@ -47,6 +48,8 @@ pub enum Unreadable {
     File { name: String, flaw: FileFlaw },
     #[error("inputs/: refused: {}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join("; "))]
     Inputs(Vec<Problem>),
+    #[error(transparent)]
+    Trials(#[from] TrialsError),
 }
 
 impl FileFlaw {
@@ -114,6 +117,34 @@ impl<'a> Stored<'a> {
 
     /// The plan that the run was made from, out of its own copies.
     pub fn plan(&self, header: &Header) -> Result<Plan, Unreadable> {
+        if header.request.explore.is_some() && self.listing.contains_key("result.json") {
+            return Ok(self.explored_plan(header, &self.json::<RunResult>("result.json")?.cases)?.0);
+        }
+        Ok(self.plan_with_recipe(header)?.0)
+    }
+
+    /// Of an exploration: a plan with these of its cases and with every fault that it tried, and its trials.
+    pub fn explored_plan(&self, header: &Header, kept: &[CaseResult]) -> Result<(Plan, Trials), Unreadable> {
+        let (mut plan, recipe) = self.plan_with_recipe(header)?;
+        let trials = Trials::read(self.folder)?;
+        let faults = trials.list.iter().filter_map(|trial| trial.variation.inject.as_deref());
+        for fault in faults.filter(|fault| *fault != NO_FAULT) {
+            plan.setup.inject(fault).map_err(|problem| Unreadable::Inputs(vec![problem]))?;
+        }
+        let mut cases = Vec::new();
+        for variation in kept.iter().filter_map(|case| trials.get(&case.id)).map(|trial| &trial.variation) {
+            let tests = if variation.values.is_empty() {
+                plan.cases.clone()
+            } else {
+                recipe.tests_with(&plan.setup, &variation.values).map_err(Unreadable::Inputs)?
+            };
+            let test = tests.into_iter().find(|test| test.id == variation.test);
+            cases.extend(test.map(|test| recipe.vary(&plan.setup, test, variation)));
+        }
+        Ok((Plan { cases, ..plan }, trials))
+    }
+
+    fn plan_with_recipe(&self, header: &Header) -> Result<(Plan, Recipe), Unreadable> {
         let copies = self.copies(&header.inputs)?;
         let mut logs = HashMap::new();
         for log in &header.request.logs {
@@ -127,7 +158,7 @@ impl<'a> Stored<'a> {
             Ok(super::logs::measured(path, copy)?)
         }));
         files.past_fmu = header.virtual_ecu.as_ref().map(|ecu| ecu.interface.clone());
-        Plan::load(header.request.clone(), files).map_err(Unreadable::Inputs)
+        Plan::load_with_recipe(header.request.clone(), files).map_err(Unreadable::Inputs)
     }
 
     /// The plan of a run, or of each part of a merged run.

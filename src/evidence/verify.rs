@@ -8,6 +8,7 @@ use std::path::Path;
 use super::comparison::{case_differences, is_identification_borne_out};
 use super::corrections::{contradictions, corrections, had_an_earlier_log_judge};
 use super::dossier::Dossier;
+use super::exploration::{Exploration, SUMMARY_FILE, audit};
 use super::header::Header;
 use super::law::Regulation;
 use super::listener::Listener;
@@ -41,6 +42,8 @@ pub struct Verification {
     pub files: usize,
     pub signer: Option<Signer>,
     pub content: Option<Content>,
+    /// If the run is an exploration.
+    pub exploration: Option<Exploration>,
 }
 
 /// A difference after which there is nothing more to compare.
@@ -197,7 +200,15 @@ fn recompute(
     if !stated.header.parts.is_empty() {
         return recompute_merged(stored, stated, listener, verification);
     }
-    let plan = stored.plan(&stated.header)?;
+    let plan = if stated.header.request.explore.is_some() {
+        let (plan, trials) = stored.explored_plan(&stated.header, &stated.cases)?;
+        let exploration = stored.json(SUMMARY_FILE)?;
+        verification.differences.extend(audit(&plan, stated, &trials, &exploration));
+        verification.exploration = Some(exploration);
+        plan
+    } else {
+        stored.plan(&stated.header)?
+    };
     if !stated.header.describes(&plan) {
         return Err(Breach::OtherInputs);
     }

@@ -1,6 +1,7 @@
 //! From the checks of a case, and what happened to the bench, to its verdict.
 
 use super::check::judge_check;
+use super::outcome::classify;
 use super::result::{CaseResult, CheckResult, TroubleResult, Verdict};
 use super::standing::Rejection;
 use super::{Evaluator, Observer};
@@ -42,6 +43,7 @@ pub fn not_run(case: &Case, verdict: Verdict, reason: &str) -> CaseResult {
         earlier_attempts: Vec::new(),
         span: None,
         assumed: Vec::new(),
+        outcome: None,
     }
 }
 
@@ -233,8 +235,11 @@ pub fn judge(case: &Case, observer: &Observer<'_>) -> CaseResult {
     };
     let troubles =
         observer.troubles.iter().enumerate().filter(|(index, (_, trouble))| *index < MOST_TROUBLES || trouble.lasting);
+    let injection =
+        case.injection.as_ref().filter(|injection| injection.fault.is_some() && verdict != Verdict::Aborted);
     CaseResult {
         reason,
+        outcome: injection.map(|injection| classify(injection, verdict, &evaluator)),
         dtcs: observer
             .dtcs_between(observer.first_fault.unwrap_or(evaluator.begin), Time::NEVER)
             .iter()

@@ -138,8 +138,7 @@ impl Matrix {
                 .map(|row| row.id.clone())
                 .collect(),
             faults_without_row: setup
-                .faults
-                .iter()
+                .written_faults()
                 .map(|fault| fault.name.clone())
                 .filter(|name| concept.iter().all(|row| row.fault != *name))
                 .collect(),

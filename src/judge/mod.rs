@@ -11,6 +11,7 @@ mod log;
 mod matrix;
 mod measure;
 mod observer;
+mod outcome;
 mod packets;
 #[cfg(test)]
 mod properties;
@@ -30,7 +31,7 @@ pub use identification::{Change, Identification};
 pub use log::{Lacking, Search};
 pub use matrix::{Matrix, MatrixRow};
 pub use observer::Observer;
-pub use result::{CaseResult, CheckResult, CheckRole, Measured, Span, Verdict};
+pub use result::{CaseResult, CheckResult, CheckRole, FaultOutcome, Measured, Span, Verdict};
 pub use timing::Timing;
 #[cfg(test)]
 pub use trace::{Piece, Value};

@@ -55,6 +55,41 @@ impl Verdict {
     }
 }
 
+/// What an injected fault has done to a test, in rising order of severity.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FaultOutcome {
+    /// The test still passes.
+    Harmless,
+    /// It does not, and the driver is told.
+    Warned,
+    Inconclusive,
+    /// It does not, and nobody is told.
+    SilentLoss,
+    /// A warning or braking with no threat.
+    Spurious,
+}
+
+impl FaultOutcome {
+    pub fn name(self) -> &'static str {
+        match self {
+            FaultOutcome::Harmless => "harmless",
+            FaultOutcome::Warned => "warned",
+            FaultOutcome::Inconclusive => "inconclusive",
+            FaultOutcome::SilentLoss => "silent-loss",
+            FaultOutcome::Spurious => "spurious",
+        }
+    }
+
+    pub fn words(self) -> String {
+        self.name().replace('-', " ")
+    }
+
+    pub fn is_a_finding(self) -> bool {
+        self >= FaultOutcome::SilentLoss
+    }
+}
+
 /// Bounds in `unit`. A bound that is `None` is open.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Measured {
@@ -204,6 +239,9 @@ pub struct CaseResult {
     pub span: Option<Span>,
     /// What a log could not show.
     pub assumed: Vec<String>,
+    /// Of a test that was run under a fault from outside its sequence.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outcome: Option<FaultOutcome>,
 }
 
 /// In seconds from the first frame of the logs.

@@ -16,6 +16,7 @@ pub mod setup;
 mod signal_id;
 #[cfg(test)]
 pub mod small_bench;
+mod variation;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -26,8 +27,9 @@ pub use case_id::CaseId;
 use input::{Files, Node, Problem, Problems, Source, suggest};
 pub use lab::{CitedSelfTest, Lab, SELF_TEST_FILE};
 pub use selection::{Shard, selects};
-use sequence::{Case, Expander, Sequence};
-use setup::Setup;
+use sequence::{BUILT_IN, Case, Expander, Outcomes, Sequence, provide_built_in_sequences};
+use setup::{Kind, Role, Setup};
+pub use variation::{Exploring, NO_FAULT, Recipe, Subject, Variation};
 
 pub type Name = Arc<str>;
 
@@ -47,6 +49,11 @@ pub struct Request {
     /// The ECU file and the logs of `rig judge`, which has no rig file.
     pub ecu: Option<PathBuf>,
     pub logs: Vec<LogSource>,
+    /// The fault of `--inject`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inject: Option<Name>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub explore: Option<Exploring>,
 }
 
 /// Where the frames of a bus are.
@@ -103,8 +110,27 @@ fn expand(setup: &mut Setup, ecu_file: &Node, sequences: &[Sequence], request: &
 
 impl Plan {
     /// Fails with every problem that was found, warnings included.
-    pub fn load(request: Request, mut files: Files) -> Result<Plan, Vec<Problem>> {
+    pub fn load(request: Request, files: Files) -> Result<Plan, Vec<Problem>> {
+        Ok(Plan::load_with_recipe(request, files)?.0)
+    }
+
+    /// Puts this fault, or none, into every case.
+    fn inject(&mut self, recipe: &Recipe, fault: Name) -> Result<(), Problem> {
+        if *fault != *NO_FAULT {
+            self.setup.inject(&fault)?;
+        }
+        for test in std::mem::take(&mut self.cases) {
+            let variation = Variation { test: test.id.clone(), inject: Some(fault.clone()), values: Vec::new() };
+            self.cases.push(recipe.vary(&self.setup, test, &variation));
+        }
+        Ok(())
+    }
+
+    pub fn load_with_recipe(request: Request, mut files: Files) -> Result<(Plan, Recipe), Vec<Problem>> {
         let problems = Problems::default();
+        if request.sequences.iter().any(|path| path.starts_with(BUILT_IN)) {
+            provide_built_in_sequences(&mut files);
+        }
         let open = |path: &Path, files: &mut Files| {
             files
                 .open(path)
@@ -129,6 +155,12 @@ impl Plan {
             let problem = Problem::error(format!("`--set {name}`: no sequence of this run has such a parameter"));
             problems.add(problem.help(suggest(name, parameters())));
         }
+        let explores_faults = matches!(request.explore, Some(Exploring { subject: Subject::Faults { .. }, .. }));
+        let mut outcomes = None;
+        if request.inject.is_some() || explores_faults {
+            setup.injected = Some(setup.signals.add("fault(--inject)", Kind::Switch, Role::Fault));
+            outcomes = Outcomes::read(&mut files, &problems);
+        }
         let (identification, cases) = expand(&mut setup, &ecu_file, &sequences, &request);
         let (cases, omitted) = selection::select(cases, &request, &problems);
         setup.finish_restbus(&ecu_file);
@@ -145,19 +177,19 @@ impl Plan {
             ));
             problems.add(problem.help("its text may show wrongly; save it as UTF-8"));
         }
+        let parameters = request.parameters.clone();
+        let mut recipe = Recipe { ecu_file, sequences, parameters, outcomes, prepared: Default::default() };
+        if !problems.any_error() {
+            recipe.prepare(&setup, &cases);
+        }
         if problems.any_error() {
             return Err(problems.sorted());
         }
-        Ok(Plan {
-            request,
-            setup,
-            identification,
-            cases,
-            omitted,
-            lab,
-            self_tests,
-            inputs,
-            warnings: problems.sorted(),
-        })
+        let warnings = problems.sorted();
+        let mut plan = Plan { request, setup, identification, cases, omitted, lab, self_tests, inputs, warnings };
+        if let Some(fault) = plan.request.inject.clone() {
+            plan.inject(&recipe, fault).map_err(|problem| vec![problem])?;
+        }
+        Ok((plan, recipe))
     }
 }

@@ -76,6 +76,13 @@ pub struct SafetyConcept {
 }
 
 impl SafetyConcept {
+    /// The clause that asks for the failure analysis is the one above that which asks for each fault's warning.
+    pub fn is_about_completeness(&self, topic: &Topic) -> bool {
+        self.warning.as_str().rsplit_once('.').is_some_and(|(above, _)| above == topic.clause.as_str())
+    }
+}
+
+impl SafetyConcept {
     pub fn citation_of_the_warning(&self) -> Citation {
         self.warning.of_text(&self.citation)
     }

@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 
 use super::document::{Block, Document, Text, Tone};
+use super::exploration::{coverage, headline};
 use super::particulars::{deviations, notices, verdict};
 use super::{findings, tally};
 use crate::evidence::{Dossier, Line, Method, Reservation, RunResult, Status};
-use crate::judge::Verdict;
+use crate::judge::{FaultOutcome, Verdict};
 
 fn status(status: Status) -> Text {
     let (words, tone) = match status {
@@ -71,6 +72,31 @@ fn caveat_of_the_matrix(dossier: &Dossier) -> Option<String> {
     Some(format!("A pass in this matrix is no plain pass of Annex III: {}.", line.detail))
 }
 
+fn explorations(document: &mut Document, dossier: &Dossier) {
+    let explored: Vec<_> =
+        dossier.runs.iter().filter_map(|run| Some((&run.result.header.id, run.exploration.as_ref()?))).collect();
+    if !explored.is_empty() {
+        document.heading("Findings of exploring, for the assessor (347/2012 III 3.4.4)");
+        document.paragraph(
+            "These searches go beyond the prescribed tests. What they found is for the assessor to hold against the failure \
+             analysis. It is no legal verdict, and changes the result of no clause.",
+        );
+    }
+    for (id, exploration) in explored {
+        document.paragraph(format!("{id}: {}. {}", headline(exploration), coverage(exploration)));
+        document.fault_list(exploration.undocumented_findings());
+        let others = exploration
+            .faults
+            .iter()
+            .filter(|entry| !entry.documented && entry.outcome == FaultOutcome::Warned)
+            .count();
+        if others > 0 {
+            document
+                .paragraph(format!("The failure analysis also lacks {others} faults of which the driver was warned."));
+        }
+    }
+}
+
 pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
     let (latest, results) = (&dossier.runs.last()?.result, dossier.runs.iter().map(|run| &run.result));
     let all_runs: Vec<&RunResult> = results.clone().collect();
@@ -127,10 +153,15 @@ pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
         dossier.runs.iter().map(|run| {
             let signature = run.signed_by.as_ref().map_or("not signed".to_owned(), |key| format!("signed with {key}"));
             let (header, seal) = (&run.result.header, format!("SHA256SUMS has the SHA-256 {}; {signature}", run.seal));
+            let found = run.exploration.as_ref().map_or_else(|| tally(&run.result.cases), headline);
             vec![
                 (&header.id).into(),
-                format!("{}, {}: {}", header.bench, header.started, tally(&run.result.cases)).into(),
-                verdict(run.result.verdict),
+                format!("{}, {}: {found}", header.bench, header.started).into(),
+                if run.exploration.is_some() {
+                    Text::toned("exploration", Tone::Quiet)
+                } else {
+                    verdict(run.result.verdict)
+                },
                 Text::toned(seal, Tone::Quiet),
             ]
         }),
@@ -147,6 +178,7 @@ pub fn compose(dossier: &Dossier, signer: Option<&str>) -> Option<Document> {
             .into_iter()
             .for_each(|text| document.paragraph(Text::toned(text, Tone::Doubtful)));
     }
+    explorations(&mut document, dossier);
     for system in &dossier.systems {
         document.heading(format!("{}: every clause", system.regulation.system.name().to_uppercase()));
         let numbered = if system.regulation.catalogue.is_some() { "that edition" } else { "the EU text" };

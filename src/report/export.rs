@@ -36,7 +36,7 @@ pub fn asc(setup: &Setup, recording: &Path, out: &mut dyn Write) -> io::Result<(
 }
 
 /// Text that a spreadsheet will not take for a formula.
-fn text_cell(text: &str) -> String {
+pub(super) fn text_cell(text: &str) -> String {
     let text = plain(text);
     if text.trim_start().starts_with(['=', '+', '-', '@']) { format!("'{text}") } else { text }
 }

@@ -8,6 +8,7 @@ pub mod diff;
 mod digits;
 pub mod document;
 pub mod dossier_report;
+pub mod exploration;
 pub mod export;
 mod grounds;
 pub mod history;

@@ -316,6 +316,7 @@ pub fn deviations(result: &RunResult) -> Vec<String> {
     given(&header.lab, "deviations")
         .into_iter()
         .chain(changed)
+        .chain(header.request.inject.iter().map(|fault| format!("Every test was run under the fault {fault}.")))
         .chain(own_editions(result))
         .chain(unshipped_sequences(result))
         .chain(manual)

@@ -74,12 +74,49 @@ impl Document {
             .into_iter()
             .map(|(index, case, finding)| vec![verdict(finding.verdict), case_link(index, case), finding.text.into()]);
         self.table(&[("Verdict", 0.13), ("Case", 0.3), ("What happened", 0.57)], rows);
+        self.troubles_of_the_run(result);
+    }
+
+    pub(super) fn troubles_of_the_run(&mut self, result: &RunResult) {
         if let Some(cause) = result.untold_stop() {
             self.paragraph(Text::toned(format!("The run was stopped: {cause}"), Verdict::Error.into()));
         }
         for relays in result.unconfirmed() {
             self.paragraph(Text::toned(format!("Not confirmed released: {relays}"), Tone::Bad));
         }
+    }
+
+    pub(super) fn particulars_of_the_run(&mut self, result: &RunResult) {
+        let header = &result.header;
+        self.heading("Report");
+        let dates =
+            format!("{} to {} ({} of bench time)", header.started, result.finished, duration(result.bench_seconds));
+        self.facts([
+            ("Report id", Some(header.id.clone())),
+            ("Tested", Some(dates)),
+            ("Issued", Some(result.finished.clone())),
+        ]);
+        self.parties(&header.lab);
+        self.item(result);
+    }
+
+    pub(super) fn cases(&mut self, cases: &[CaseResult], charts: &Charts) {
+        self.heading("Cases");
+        self.paragraph(Text::toned(LEGEND, Tone::Quiet));
+        self.standing_checks(cases);
+        cases.iter().enumerate().for_each(|(index, case)| self.case(index, case, charts));
+    }
+
+    pub(super) fn ending_of_the_run(&mut self, result: &RunResult, signer: Option<&str>) {
+        let header = &result.header;
+        self.bench(result);
+        self.grounds(&[result]);
+        self.method(&[result], deviations(result));
+        self.table(
+            &[("Input file", 0.4), ("SHA-256", 0.6)],
+            header.inputs.iter().map(|input| vec![(&input.stored).into(), Text::toned(&input.sha256, Tone::Quiet)]),
+        );
+        self.close(&header.lab, signer);
     }
 
     fn bench(&mut self, result: &RunResult) {
@@ -138,9 +175,9 @@ impl Document {
     }
 
     /// Once for the whole run, because every case has them.
-    fn standing_checks(&mut self, result: &RunResult) {
+    fn standing_checks(&mut self, cases: &[CaseResult]) {
         let mut seen = HashSet::new();
-        let standing = result.cases.iter().flat_map(|case| &case.checks).filter(|check| check.standing);
+        let standing = cases.iter().flat_map(|case| &case.checks).filter(|check| check.standing);
         let rows: Vec<Vec<Text>> = standing
             .filter(|check| seen.insert((&check.clause, &check.title)))
             .map(|check| vec![check.clause.as_str().into(), titled(check).into()])
@@ -226,15 +263,7 @@ pub fn compose(result: &RunResult, charts: &Charts, signer: Option<&str>) -> Doc
         blocks: Vec::new(),
     };
     document.summary(result);
-    document.heading("Report");
-    let dates = format!("{} to {} ({} of bench time)", header.started, result.finished, duration(result.bench_seconds));
-    document.facts([
-        ("Report id", Some(header.id.clone())),
-        ("Tested", Some(dates)),
-        ("Issued", Some(result.finished.clone())),
-    ]);
-    document.parties(&header.lab);
-    document.item(result);
+    document.particulars_of_the_run(result);
     document.heading("Results");
     let rows = result
         .cases
@@ -243,17 +272,7 @@ pub fn compose(result: &RunResult, charts: &Charts, signer: Option<&str>) -> Doc
         .map(|(index, case)| vec![case_link(index, case), (&case.title).into(), verdict(case.verdict)]);
     document.table(&[("Case", 0.42), ("Test", 0.44), ("Verdict", 0.14)], rows);
     result.safety_concept.iter().for_each(|matrix| document.matrix(matrix));
-    document.heading("Cases");
-    document.paragraph(Text::toned(LEGEND, Tone::Quiet));
-    document.standing_checks(result);
-    result.cases.iter().enumerate().for_each(|(index, case)| document.case(index, case, charts));
-    document.bench(result);
-    document.grounds(&[result]);
-    document.method(&[result], deviations(result));
-    document.table(
-        &[("Input file", 0.4), ("SHA-256", 0.6)],
-        header.inputs.iter().map(|input| vec![(&input.stored).into(), Text::toned(&input.sha256, Tone::Quiet)]),
-    );
-    document.close(&header.lab, signer);
+    document.cases(&result.cases, charts);
+    document.ending_of_the_run(result, signer);
     document
 }

@@ -111,6 +111,9 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
         text +=
             &format!("Set aside {}: {}\n", plain(case.id.as_str()), plain(case.reason.as_deref().unwrap_or_default()));
     }
+    for (id, outcome) in result.cases.iter().filter_map(|case| Some((&case.id, case.outcome?))) {
+        text += &format!("Outcome of {}: {}\n", plain(id.as_str()), outcome.name());
+    }
     if let Some(cause) = result.untold_stop() {
         text += &format!("{} the run: {}\n", coloured(Verdict::Error, colour), plain(&cause));
     }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Reservation;
 use super::drifts::{Drift, drifts};
 use super::losses::{UntoldLoss, untold_losses};
+use crate::evidence::exploration::{Exploration, SUMMARY_FILE};
 use crate::evidence::grounds::Provenance;
 use crate::evidence::stored::{FileFlaw, Unreadable};
 use crate::evidence::{RunResult, Stored, seal};
@@ -25,6 +26,9 @@ pub struct Member {
     pub drifts: BTreeMap<CaseId, Drift>,
     #[serde(default)]
     pub untold_losses: Vec<UntoldLoss>,
+    /// If the run is an exploration. It then gives the dossier no case.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exploration: Option<Exploration>,
 }
 
 impl Member {
@@ -32,11 +36,18 @@ impl Member {
     pub fn new(stored: &Stored<'_>, mut result: RunResult, signed_by: Option<String>) -> Result<Member, Unreadable> {
         let plans = stored.plans(&result.header)?;
         result.describe_anew(&plans);
+        let exploration = result.header.request.explore.as_ref().map(|_| stored.json(SUMMARY_FILE)).transpose()?;
+        if exploration.is_some() {
+            result.cases.clear();
+            result.header.omitted.clear();
+            result.safety_concept = None;
+        }
         let name = stored.folder.file_name().unwrap_or(stored.folder.as_os_str());
         Ok(Member {
             folder: name.to_string_lossy().into_owned(),
             seal: seal::hash_file(&stored.path(seal::SUMS)?).map_err(|error| FileFlaw::Io(error).of(seal::SUMS))?,
             signed_by,
+            exploration,
             drifts: plans.iter().flat_map(|plan| drifts(plan, &result.cases)).collect(),
             untold_losses: plans.iter().flat_map(|plan| untold_losses(&plan.setup)).collect(),
             result,

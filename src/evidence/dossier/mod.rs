@@ -11,6 +11,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
+use super::exploration::Exploration;
 use super::header::{FORMAT, Method, TOOL};
 use super::law::Regulation;
 use super::mix::mix;
@@ -27,6 +28,8 @@ pub use reservation::Reservation;
 pub enum DossierError {
     #[error("{one} and {other} are not of the same ECU, firmware and ECU file: {difference}")]
     Mix { one: String, other: String, difference: String },
+    #[error("{0} was run with `--inject`, so its verdicts are not those of the regulation's tests")]
+    Injected(String),
     #[error("there is no run")]
     NoRun,
 }
@@ -132,7 +135,12 @@ fn system_dossier(law: &Regulation, members: &[Member]) -> SystemDossier {
             reservations.extend(parts.map(|(part, _)| Reservation::OpenPart { clause: part.clause.to_string() }));
             status = if reservations.is_empty() { Status::Passed } else { Status::PassedWithDeviations };
         }
-        let remarks = [detail].into_iter().chain(reservations.iter().map(ToString::to_string));
+        let is_completeness = catalogue.safety_concept.as_ref().is_some_and(|own| own.is_about_completeness(&topic));
+        let findings = members.iter().filter_map(|run| run.exploration.as_ref()).filter(|_| is_completeness);
+        let findings = findings.flat_map(Exploration::undocumented_findings).map(|entry| {
+            format!("found by exploring, for the assessor: {} {} ({})", entry.kind, entry.on, entry.outcome.words())
+        });
+        let remarks = [detail].into_iter().chain(reservations.iter().map(ToString::to_string)).chain(findings);
         Line {
             clause: topic.clause.clone(),
             cited_as,
@@ -173,6 +181,9 @@ fn joined_matrix(runs: &[Member]) -> Option<Matrix> {
 
 impl Dossier {
     pub fn new(mut runs: Vec<Member>, now: Time) -> Result<Dossier, DossierError> {
+        if let Some(run) = runs.iter().find(|run| run.result.header.request.inject.is_some()) {
+            return Err(DossierError::Injected(run.folder.clone()));
+        }
         for (index, run) in runs.iter().enumerate() {
             if let Some((other, difference)) =
                 runs[..index].iter().find_map(|other| Some((other, mix(&other.result, &run.result)?)))

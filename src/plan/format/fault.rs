@@ -72,6 +72,10 @@ impl FaultKind {
         BY_SUPPLY.contains(&self)
     }
 
+    pub fn is_of_a_signal(self) -> bool {
+        matches!(self, Stuck | Offset | OutOfRange | Error | NotAvailable)
+    }
+
     pub fn is_short(self) -> bool {
         SHORTS.contains(&self)
     }
@@ -137,7 +141,7 @@ const SUPPLY_KEYS: &[Key] = &[
 pub const SUPPLY_FAULT: Layout = Layout::new("supply_fault", &[SUBJECT, &[kind(&BY_SUPPLY)], REMARKS, SUPPLY_KEYS]);
 
 pub const BUS_KEYS: &[Key] = &[
-    optional("node", Text, "For `silent`: the node that stops sending, as BUS.NODE."),
+    optional("node", Text, "The node whose messages the fault acts on, as BUS.NODE."),
     optional("message", Text, "The message that the fault acts on, as BUS.MESSAGE."),
     optional("signal", Text, "The signal that the fault acts on: a name from [signals], or BUS.MESSAGE.SIGNAL."),
     optional("value", AnyOf(&[Text, Number]), "The wrong value, or the offset: a quantity, a number or a DBC label."),
@@ -146,12 +150,8 @@ pub const BUS_KEYS: &[Key] = &[
 ];
 const KEYS_BY_KIND: &[Rule] = &[
     If(
-        &Is("kind", Choice(&[Silent])),
+        &Is("kind", Choice(&[Silent, FrozenCounter, BadChecksum])),
         &[HasExactlyOne(&["node", "message"]), Lacks(&["signal", "value", "length", "period"])],
-    ),
-    If(
-        &Is("kind", Choice(&[FrozenCounter, BadChecksum])),
-        &[Has("message"), Lacks(&["node", "signal", "value", "length", "period"])],
     ),
     If(
         &Is("kind", Choice(&[WrongLength])),
@@ -159,7 +159,7 @@ const KEYS_BY_KIND: &[Rule] = &[
     ),
     If(
         &Is("kind", Choice(&[WrongPeriod])),
-        &[Has("message"), Has("period"), Lacks(&["node", "signal", "value", "length"])],
+        &[HasExactlyOne(&["node", "message"]), Has("period"), Lacks(&["signal", "value", "length"])],
     ),
     If(
         &Is("kind", Choice(&[Stuck, Offset, OutOfRange, Error, NotAvailable])),

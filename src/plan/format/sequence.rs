@@ -22,6 +22,9 @@ const ITEM_WITH_FIELDS: Layout =
     Layout::new("item", &[&[required("id", Scalar, "Names the case. Steps read the other keys as $NAME.KEY.")]])
         .with_other_keys(&Scalar);
 
+pub const CHOICES: Layout =
+    Layout::new("choices", &[&[required("one_of", Array(&Scalar, 1..=usize::MAX), "The values that are tried.")]]);
+
 const TITLE: Key = optional("title", Text, "The sequence's name in reports.");
 const TESTS: Key = optional("test", List(&Table(&TEST)), "The tests. Each makes one or more cases.");
 const SHARED_KEYS: &[Key] = &[
@@ -30,6 +33,11 @@ const SHARED_KEYS: &[Key] = &[
         "parameters",
         Map(&Text, &AnyOf(&[Scalar, ITEMS])),
         "The values that $NAME stands for. `--set` changes them.",
+    ),
+    optional(
+        "ranges",
+        Map(&Text, &AnyOf(&[Array(&Scalar, 2..=2), Table(&CHOICES)])),
+        "For `rig explore limits`: the lowest and the highest value of a parameter, or its choices.",
     ),
     optional("define", DEFINITIONS, "Expressions, by the name under which other expressions can use them."),
     optional(

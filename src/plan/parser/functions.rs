@@ -241,7 +241,9 @@ impl<'a> Parser<'a> {
                 let text = self.word()?;
                 Typed::truth(items.iter().any(|item| item.text == text))
             }
-            "fault" if self.is_at(")") => self.any_on(setup.faults.iter().map(|fault| fault.signal))?,
+            "fault" if self.is_at(")") => {
+                self.any_on(setup.written_faults().map(|fault| fault.signal).chain(setup.injected))?
+            }
             "given" => Typed::truth(scope.is_given(self.word()?)),
             "is" => {
                 let parameter = self.word()?;

@@ -59,7 +59,7 @@ struct Choice {
 }
 
 /// Text as a part of a case id, which is also a folder's name: `80 km/h` becomes `80kmph`.
-fn slug(text: &str) -> String {
+pub fn slug(text: &str) -> String {
     let numeric = text.starts_with(|c: char| c.is_ascii_digit() || c == '-');
     let kept = text.trim().chars().filter_map(|c| match c {
         _ if c.is_alphanumeric() || "._-+".contains(c) => Some(c),

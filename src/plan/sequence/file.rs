@@ -4,16 +4,18 @@ use std::path::{Component, PathBuf};
 use std::sync::Arc;
 
 use super::{Purpose, checks, shipped, steps};
-use crate::plan::format::sequence::{ATTEMPT, FILE, FRAGMENT, INCLUDED, STANDING, TEST, UNTESTABLE};
+use crate::plan::format::sequence::{ATTEMPT, CHOICES, FILE, FRAGMENT, INCLUDED, STANDING, TEST, UNTESTABLE};
 use crate::plan::input::{Files, Node, Problems, Source, Table};
 
 const DEEPEST_INCLUDE: usize = 8;
 
+#[derive(Default)]
 pub struct Sequence {
     /// The file's name, which begins the id of each case.
     pub name: String,
     pub title: String,
     pub parameters: Vec<(Node, Node)>,
+    pub(super) ranges: Vec<(Node, Node)>,
     pub(super) definitions: Vec<(Node, Node)>,
     pub(super) fragments: Vec<(Node, Node)>,
     pub(super) tests: Vec<Node>,
@@ -26,6 +28,19 @@ pub fn check_steps(list: &[Node]) {
     for step in list {
         steps::layout(step);
     }
+}
+
+/// So that a slip shows in every run, and not only in an exploration.
+fn check_range(key: &Node, node: &Node, parameters: &[(Node, Node)]) {
+    key.among("parameter", parameters.iter().map(|(name, _)| name.name()));
+    let values = if node.is_table() { node.table(&CHOICES).and_then(|table| table.need("one_of")) } else { Some(node) };
+    let Some(values) = values else { return };
+    if !node.is_table() && node.items().len() != 2 {
+        node.refuse("a range has two ends", "write `[LOW, HIGH]`, or `{ one_of = [...] }`");
+    } else if values.items().is_empty() {
+        values.error("the list is empty");
+    }
+    values.items().iter().for_each(|value| drop(value.scalar()));
 }
 
 fn check_test(node: &Node) -> Option<()> {
@@ -79,10 +94,6 @@ impl Sequence {
         let mut sequence = Sequence {
             name: source.path.file_stem().unwrap_or_default().to_string_lossy().into_owned(),
             title: table.need("title").and_then(Node::text).unwrap_or_default().to_owned(),
-            parameters: Vec::new(),
-            definitions: Vec::new(),
-            fragments: Vec::new(),
-            standing: Vec::new(),
             tests: table
                 .need("test")
                 .map_or(&[][..], Node::items)
@@ -90,8 +101,17 @@ impl Sequence {
                 .filter(|test| check_test(test).is_some())
                 .cloned()
                 .collect(),
+            ..Sequence::default()
         };
         sequence.gather(&table, files, &mut vec![source.clone()], 0);
+        sequence.ranges.iter().for_each(|(key, node)| check_range(key, node, &sequence.parameters));
+        Some(sequence)
+    }
+
+    /// One that has no tests.
+    pub(super) fn of_an_included_file(root: &Node, files: &mut Files) -> Option<Sequence> {
+        let mut sequence = Sequence::default();
+        sequence.gather(&root.table(&INCLUDED)?, files, &mut vec![root.place.source.clone()], 0);
         Some(sequence)
     }
 
@@ -100,9 +120,12 @@ impl Sequence {
         for (_, fragment) in table.entries("fragment") {
             check_steps(fragment.table(&FRAGMENT).and_then(|fragment| fragment.need("steps")).map_or(&[], Node::items));
         }
-        for (key, list) in
-            [("parameters", &mut self.parameters), ("define", &mut self.definitions), ("fragment", &mut self.fragments)]
-        {
+        for (key, list) in [
+            ("parameters", &mut self.parameters),
+            ("ranges", &mut self.ranges),
+            ("define", &mut self.definitions),
+            ("fragment", &mut self.fragments),
+        ] {
             for (name, value) in table.entries(key) {
                 if list.iter().all(|(known, _)| known.name() != name.name()) {
                     list.push((name.clone(), value.clone()));

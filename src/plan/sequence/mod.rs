@@ -4,6 +4,8 @@ mod attempt;
 mod checks;
 mod expand;
 mod file;
+mod injection;
+mod ranges;
 mod requests;
 mod scene;
 mod sendable;
@@ -17,9 +19,11 @@ use std::sync::Arc;
 pub use super::format::sequence::MOST_CASES;
 pub use attempt::{InLog, Pattern};
 pub use checks::{Check, Hold, HoldEnd, Limit, Measure, Purpose, Rule};
-pub use expand::Expander;
+pub use expand::{Expander, slug};
 pub use file::{Sequence, failable_checks};
-pub use shipped::{SEQUENCES, SHARED, provide_shipped};
+pub use injection::{Injection, Outcomes, Prepared};
+pub use ranges::{Range, Span};
+pub use shipped::{BUILT_IN, SEQUENCES, SHARED, provide_built_in_sequences, provide_shipped};
 
 use super::expr::Expr;
 use super::input::Place;
@@ -49,6 +53,8 @@ pub struct Case {
     pub estimate: Time,
     /// Empty unless the case is applied to a log.
     pub in_log: InLog,
+    /// Of a test that is run under a fault from outside its sequence.
+    pub injection: Option<Injection>,
 }
 
 impl Case {
@@ -68,6 +74,13 @@ impl Case {
             }
         }
         (whole, reach)
+    }
+
+    /// The same for two cases that do the same and ask the same.
+    pub fn behaviour(&self) -> String {
+        let actions = self.steps.iter().map(|step| format!("{:?}", step.action));
+        let own_checks = self.checks.iter().filter(|check| !check.is_standing);
+        actions.chain(own_checks.map(|check| format!("{:?}", check.rule))).collect()
     }
 
     pub fn needs_operator(&self) -> bool {
@@ -119,6 +132,7 @@ impl Case {
             checks: Vec::new(),
             estimate: Time::ZERO,
             in_log: InLog::default(),
+            injection: None,
         }
     }
 }

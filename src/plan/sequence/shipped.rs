@@ -40,6 +40,13 @@ pub fn provide_shipped(files: &mut Files) {
     SEQUENCES.iter().chain(SHARED).for_each(|(path, text)| files.provide(path.into(), text));
 }
 
+/// Before the path of a shipped file, it names the copy that the binary carries.
+pub const BUILT_IN: &str = "built-in/";
+
+pub fn provide_built_in_sequences(files: &mut Files) {
+    SEQUENCES.iter().chain(SHARED).for_each(|(path, text)| files.provide(format!("{BUILT_IN}{path}").into(), text));
+}
+
 #[cfg(test)]
 mod tests {
     #[test]

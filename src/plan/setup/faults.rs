@@ -36,6 +36,8 @@ pub enum Corruption {
 pub struct Fault {
     pub name: String,
     pub place: Place,
+    /// The node, the message or the signal that it acts on. For a fault of the rig file, its name.
+    pub on: String,
     pub unit: String,
     pub affects: Vec<System>,
     /// `None` if the kind was refused.
@@ -55,6 +57,28 @@ pub struct Fault {
     pub cuts: Vec<SignalId>,
     /// Faults that must never be present with this one.
     pub excludes: Vec<usize>,
+}
+
+impl Fault {
+    /// One that does nothing yet.
+    fn named(name: &str, node: &Node, signal: SignalId) -> Fault {
+        Fault {
+            name: name.to_owned(),
+            place: node.place.clone(),
+            on: String::new(),
+            unit: String::new(),
+            affects: Vec::new(),
+            kind: None,
+            signal,
+            relay: None,
+            intermittent: None,
+            supply: None,
+            corruptions: Vec::new(),
+            silenced_nodes: Vec::new(),
+            cuts: Vec::new(),
+            excludes: Vec::new(),
+        }
+    }
 }
 
 pub struct FaultReader<'a> {
@@ -111,8 +135,7 @@ impl FaultReader<'_> {
                 }
                 None => {}
             }
-            let silenced = node.field(if is_relay { "silences" } else { "node" }).map_or(&[][..], Node::items);
-            fault.silenced_nodes = silenced.iter().flat_map(|name| self.nodes_named(name.name())).collect();
+            self.place(&mut fault, node, is_relay);
             faults.push(fault);
         }
         for (index, (_, node)) in by_relay.iter().chain(on_bus).enumerate() {
@@ -140,24 +163,45 @@ impl FaultReader<'_> {
         faults
     }
 
+    /// Says what the fault is on, and which J1939 nodes it silences.
+    fn place(&self, fault: &mut Fault, node: &Node, is_relay: bool) {
+        let silenced = node.field(if is_relay { "silences" } else { "node" }).map_or(&[][..], Node::items);
+        if is_relay || fault.kind == Some(FaultKind::Silent) {
+            fault.silenced_nodes = silenced.iter().flat_map(|name| self.nodes_named(name.name())).collect();
+        }
+        let written = ["node", "message", "signal"].into_iter().find_map(|key| node.field(key)).filter(|_| !is_relay);
+        fault.on = match (&fault.corruptions[..], written) {
+            (
+                [(address, Corruption::Stuck(signal) | Corruption::Bits(signal, _) | Corruption::Offset(signal, _))],
+                _,
+            ) => {
+                let message = self.buses.message(*address);
+                format!("{}.{}.{}", self.buses.list[address.bus].name, message.name, message.signals[*signal].name)
+            }
+            (_, Some(written)) => written.name().to_owned(),
+            (_, None) => fault.name.clone(),
+        };
+    }
+
+    /// A fault on the bus that is in no file. `node` has the keys of its table, from `kind` on.
+    pub(super) fn injected(&self, node: &Node, name: &str, signal: SignalId) -> Option<Fault> {
+        let kind = read_kind(node.field("kind")?, true)?;
+        let corruptions = self.on_bus(&node.unchecked_table(), kind)?;
+        let mut fault = Fault { kind: Some(kind), corruptions, ..Fault::named(name, node, signal) };
+        self.place(&mut fault, node, false);
+        Some(fault)
+    }
+
     fn common(&mut self, key: &Node, table: Option<&Table<'_>>, is_relay: bool) -> Fault {
         let need = |key: &str| table?.need(key);
         let kind = need("kind").and_then(|kind| read_kind(kind, !is_relay));
         let affects = need("affects").map_or(&[][..], Node::items);
+        let signal = self.signals.add(&format!("fault({})", key.name()), Kind::Switch, Role::Fault);
         Fault {
-            name: key.identifier().unwrap_or(key.name()).to_owned(),
-            place: key.place.clone(),
             unit: need("unit").and_then(Node::text).unwrap_or_default().to_owned(),
             affects: affects.iter().filter_map(|system| system.choice("system", &System::NAMES)).collect(),
             kind,
-            signal: self.signals.add(&format!("fault({})", key.name()), Kind::Switch, Role::Fault),
-            relay: None,
-            intermittent: None,
-            supply: None,
-            corruptions: Vec::new(),
-            silenced_nodes: Vec::new(),
-            cuts: Vec::new(),
-            excludes: Vec::new(),
+            ..Fault::named(key.identifier().unwrap_or(key.name()), key, signal)
         }
     }
 
@@ -196,9 +240,10 @@ impl FaultReader<'_> {
         let [on, off] = ["on_time", "off_time"].map(|key| {
             let node = table.need(key)?;
             let (time, shortest) = (node.time()?, shortest?);
-            let help = format!("it needs {shortest}: its `switch_time`, and {COMMAND_TIME} to command and read back");
+            let (what, key) = if table.get("variable").is_some() { ("FMU", "step") } else { ("board", "switch_time") };
+            let help = format!("it needs {shortest}: its `{key}`, and {COMMAND_TIME} to command and read back");
             if time < shortest {
-                node.fail(format!("{time} is faster than the board can switch"), help)
+                node.fail(format!("{time} is faster than the {what} can switch"), help)
             } else {
                 Some(time)
             }
@@ -256,8 +301,10 @@ impl FaultReader<'_> {
     }
 
     fn on_bus(&self, table: &Table<'_>, kind: FaultKind) -> Option<Vec<(MessageAddress, Corruption)>> {
+        let is_of_a_node = table.get("node").is_some();
         let takes: &[&str] = match kind {
-            FaultKind::Silent if table.get("node").is_some() => &["node"],
+            FaultKind::Silent | FaultKind::FrozenCounter | FaultKind::BadChecksum if is_of_a_node => &["node"],
+            FaultKind::WrongPeriod if is_of_a_node => &["node", "period"],
             FaultKind::Silent | FaultKind::FrozenCounter | FaultKind::BadChecksum => &["message"],
             FaultKind::WrongLength => &["message", "length"],
             FaultKind::WrongPeriod => &["message", "period"],
@@ -267,7 +314,7 @@ impl FaultReader<'_> {
         table.forbid(&unused, &format!("does not go with this fault, which takes `{}`", takes.join("` and `")));
         let node = table.need(takes[0])?;
         match takes[0] {
-            "node" => Some(self.silenced(node)?.into_iter().map(|address| (address, Corruption::Silent)).collect()),
+            "node" => self.of_node(table, kind, node),
             "message" => {
                 let address = self.buses.read_message(node)?;
                 self.check_sent(node, address)?;
@@ -285,6 +332,31 @@ impl FaultReader<'_> {
                 Some(self.buses.with_twins(addresses.into_iter().map(corrupt).collect::<Option<_>>()?))
             }
         }
+    }
+
+    /// The fault acts on each cyclic message of the node that can have it.
+    fn of_node(&self, table: &Table<'_>, kind: FaultKind, node: &Node) -> Option<Vec<(MessageAddress, Corruption)>> {
+        let mut messages = self.silenced(node)?;
+        let protection = |address: &MessageAddress| self.buses.usage(*address).protection.as_ref();
+        let corruption = match kind {
+            FaultKind::FrozenCounter => {
+                messages.retain(|address| protection(address).is_some_and(|own| own.counter.is_some()));
+                Corruption::FrozenCounter
+            }
+            FaultKind::BadChecksum => {
+                messages.retain(|address| protection(address).is_some_and(|own| own.checksum.is_some()));
+                Corruption::BadChecksum
+            }
+            FaultKind::WrongPeriod => {
+                messages.retain(|address| self.buses.message(*address).cycle.is_some());
+                Corruption::Period(table.need("period")?.period()?)
+            }
+            _ => Corruption::Silent,
+        };
+        if messages.is_empty() && kind != FaultKind::Silent {
+            return node.fail(format!("no message of this node can have the fault `{}`", kind.name()), "");
+        }
+        Some(messages.into_iter().map(|address| (address, corruption)).collect())
     }
 
     fn of_message(

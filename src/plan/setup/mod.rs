@@ -16,6 +16,7 @@ mod faults;
 mod flash;
 mod fmu;
 mod formula;
+mod injected;
 mod logs;
 mod mapping;
 mod measured;
@@ -100,6 +101,8 @@ pub struct Setup {
     pub flash: Option<Flash>,
     /// The ECU is this FMU.
     pub fmu: Option<VirtualEcu>,
+    /// The one signal of all faults that are in no file, if any can be injected.
+    pub injected: Option<SignalId>,
     pub self_test: SelfTestWiring,
     pub buses: Buses,
     pub signals: Signals,
@@ -200,6 +203,7 @@ impl Setup {
             },
             flash: rig.get("flash").and_then(|node| Flash::read(node, &signals)),
             fmu: None,
+            injected: None,
             sightings: Vec::new(),
             validities: Vec::new(),
             self_test: SelfTestWiring::read(&rig, &mut wiring, &ports),
