@@ -4,8 +4,11 @@ use super::tester::Purpose;
 use super::{Command, Disturbance, Engine};
 use crate::can::diagnostics::{Answer, Request, UDS_RESET};
 use crate::judge::Evaluator;
+use crate::plan::sequence::Step;
 use crate::plan::sequence::{Action, usual_rate};
 use crate::plan::setup::{Link, Role, SignalId};
+use crate::plan::words::event_of;
+use crate::recording::Stop;
 use crate::recording::{Event, Outcome, StopReason, Trouble, TroubleKind};
 use crate::units::Time;
 
@@ -51,7 +54,7 @@ impl Engine<'_> {
             }
             match self.progress(&step.action, now) {
                 Progress::Waiting => return,
-                Progress::Stopped(reason) => return self.end(now, Outcome::stopped(&step.text, reason)),
+                Progress::Stopped(reason) => return self.end(now, self.stopped(step, reason)),
                 Progress::Done => {}
             }
             if let Some(name) = &step.mark {
@@ -64,6 +67,20 @@ impl Engine<'_> {
             (self.step, self.activity) = (self.step + 1, None);
         }
         self.end(now, Outcome::Complete);
+    }
+
+    /// A step's text can be an expression, which is no sentence for a report.
+    fn stopped(&self, step: &Step, reason: StopReason) -> Outcome {
+        let sentence = match &step.action {
+            Action::Until { condition, timeout, .. } => {
+                let event = event_of(self.setup, condition)
+                    .map_or("what it waited for never came".to_owned(), |event| format!("no {event} came"));
+                format!("a step timed out after {timeout}: {event}")
+            }
+            Action::Require { .. } | Action::Drive { .. } => reason.to_string(),
+            _ => format!("the step \"{}\": {reason}", step.text),
+        };
+        Outcome::Stopped(Stop { reason: Some(reason), sentence })
     }
 
     pub(super) fn start(&mut self, action: &Action, now: Time) -> Activity {

@@ -110,6 +110,11 @@ fn may_have_lit_a_lamp(observer: &Observer<'_>, trouble: &Trouble, until: Time) 
     trouble.kind.starves_the_ecu() && lamps.any(came_on)
 }
 
+fn unmet_reason(check: &CheckResult) -> String {
+    let why = check.reason.as_deref().unwrap_or_default();
+    format!("the test condition \"{}\" was not shown to hold: {why}", check.title)
+}
+
 fn setback(case: &Case, evaluator: &Evaluator<'_>, checks: &[CheckResult]) -> Option<Setback> {
     let Evaluator { observer, begin, end, .. } = *evaluator;
     let troubles = || observer.troubles.iter().map(|(time, trouble)| (*time, trouble));
@@ -152,10 +157,16 @@ fn setback(case: &Case, evaluator: &Evaluator<'_>, checks: &[CheckResult]) -> Op
         }
         Some((_, outcome)) => {
             let (reason, stands) = match (unmet, outcome) {
-                (Some(check), _) => {
-                    let why = check.reason.as_deref().unwrap_or_default();
-                    (Some(format!("the test condition \"{}\" was not shown to hold: {why}", check.title)), &[][..])
+                // A condition that only lacks its end is open because of the stop, which is then the cause.
+                (Some(check), Outcome::Stopped(stop)) if check.is_unfinished || check.is_void => {
+                    let cause = if stop.reason.is_some_and(StopReason::is_of_a_precondition) {
+                        unmet_reason(check)
+                    } else {
+                        stop.sentence.clone()
+                    };
+                    (Some(cause), &[][..])
                 }
+                (Some(check), _) => (Some(unmet_reason(check)), &[][..]),
                 (None, Outcome::Stopped(stop)) => {
                     (Some(stop.sentence.clone()), &[Verdict::Fail, Verdict::Pass, Verdict::Inconclusive][..])
                 }

@@ -23,6 +23,7 @@ fn blank(check: &Check) -> CheckResult {
         standing: check.is_standing,
         broken_at: None,
         is_unfinished: false,
+        is_void: false,
     }
 }
 
@@ -48,7 +49,7 @@ pub(super) fn evaluate(check: &Check, evaluator: &Evaluator<'_>) -> CheckResult 
         Rule::Assumed => (result.verdict, result.observed) = (Verdict::Info, "assumed".to_owned()),
         Rule::Note(note) | Rule::Untested(note) => result.reason = Some(note.clone()),
     }
-    if let (Some(breach), Verdict::Fail) = (&check.breach, result.verdict) {
+    if let (Some(breach), Verdict::Fail, false) = (&check.breach, result.verdict, result.is_void) {
         let when = result.broken_at.map(|time| format!(", at {} of the recording", super::hold::seconds(time)));
         result.reason = Some(format!("{breach}{}", when.unwrap_or_default()));
     }

@@ -3,7 +3,10 @@
 use super::evaluate::{Evaluator, Instant, onset};
 use super::result::{CheckResult, LimitResult, Measured, Verdict, Window};
 use super::trace::{Doubt, Stretch, Trace, Why};
+use crate::plan::expr::Expr;
 use crate::plan::sequence::{Hold, HoldEnd};
+use crate::plan::setup::Kind;
+use crate::plan::words::{as_a_state, change_of, event_of, name_of};
 use crate::units::{Dimension, Interval, Time, trimmed};
 
 pub(super) fn seconds(time: Time) -> String {
@@ -36,17 +39,30 @@ impl Evaluator<'_> {
     pub(super) fn describe(&self, doubt: Option<Doubt>) -> String {
         match doubt {
             Some(Doubt { signal: Some(id), why }) => {
-                format!("`{}` was unknown: {}", self.observer.setup.signals[id].name, why.describe())
+                format!("{} was unknown: {}", name_of(&self.observer.setup.signals[id]), why.describe())
             }
             Some(Doubt { why, .. }) => why.describe().to_owned(),
-            None => "the samples do not show on which side of the limit it changed".to_owned(),
+            None => "a signal changed between two samples, so this may or may not have held".to_owned(),
         }
     }
 
-    fn missing(&self, what: &str, text: &str, instant: Instant) -> String {
-        match instant.doubt.filter(|doubt| doubt.why != Why::NeverHappened) {
-            Some(doubt) => format!("{what} `{text}` was not seen; {}", self.describe(Some(doubt))),
-            None => format!("{what} `{text}` never came"),
+    /// `what` is the beginning or the end of a check.
+    fn missing(&self, what: &str, expr: &Expr, instant: Instant) -> String {
+        match (instant.doubt.filter(|doubt| doubt.why != Why::NeverHappened), self.narrate_absence(expr)) {
+            (Some(doubt), _) => format!("the {what} of this check was not seen; {}", self.describe(Some(doubt))),
+            (None, Some(absence)) => format!("the {what} of this check never came: {absence}"),
+            (None, None) => format!("the {what} of this check never came"),
+        }
+    }
+
+    /// Who is late, and the verb for it: as in "lit", and as in "had not lit".
+    fn latecomer(&self, expect: &Expr) -> (String, [&'static str; 2]) {
+        let setup = self.observer.setup;
+        match as_a_state(expect).filter(|(id, _)| setup.signals[*id].kind == Kind::Switch) {
+            Some((id, is_on)) => (name_of(&setup.signals[id]), change_of(&setup.signals[id], is_on)),
+            None => {
+                (format!("the {}", event_of(setup, expect).unwrap_or("expected state".to_owned())), ["came", "come"])
+            }
         }
     }
 
@@ -64,9 +80,9 @@ impl Evaluator<'_> {
                     End { certain: trigger.low + (deadline - trigger.high) + *time, due: deadline + *time, open: None };
                 return (self.around(&hold.expect, trigger.low, end.due), end);
             }
-            Some(HoldEnd::At(expr, text)) => match self.instant(expr) {
+            Some(HoldEnd::At(expr)) => match self.instant(expr) {
                 end if end.high > self.end && (end.doubt.is_some() || end.low > self.end) => {
-                    to_the_end(end.low, Some(self.missing("the end", text, end)))
+                    to_the_end(end.low, Some(self.missing("end", expr, end)))
                 }
                 end => End { certain: end.low, due: if end.doubt.is_some() { end.high } else { end.low }, open: None },
             },
@@ -84,18 +100,16 @@ impl Evaluator<'_> {
         });
         let trigger = self.instant(&hold.after);
         if trigger.high > self.end {
-            result.observed = "no trigger".to_owned();
+            result.observed = "did not begin".to_owned();
             result.is_unfinished = trigger.doubt.is_none_or(|doubt| doubt.why == Why::NeverHappened);
-            result.reason = Some(self.missing("the trigger", &hold.after_text, trigger));
+            result.reason = Some(self.missing("beginning", &hold.after, trigger));
             return;
         }
         if !hold.expect.varies() {
             let value = self.scalar(&hold.expect);
             (result.verdict, result.observed, result.reason) = match value {
                 _ if value.is_true() => (Verdict::Pass, "yes".to_owned(), None),
-                _ if value.is_false() => {
-                    (Verdict::Fail, "no".to_owned(), Some(format!("`{}` is false", hold.expect_text)))
-                }
+                _ if value.is_false() => (Verdict::Fail, "no".to_owned(), Some(self.narrate(&hold.expect, self.end))),
                 _ => (Verdict::Inconclusive, "unknown".to_owned(), Some(self.describe(value.doubt))),
             };
             return;
@@ -146,12 +160,12 @@ impl Evaluator<'_> {
         let shown = if reached.happened() { measured.to_string() } else { "never".to_owned() };
         (result.measured, result.inferred) = (Some(measured), reached.inferred);
         result.margin = Some(Measured::new(Interval::exactly(limit) - delay, unit));
-        let expected = &hold.expect_text;
         if reached.low - trigger.high > allowed {
+            let (subject, [came, come]) = self.latecomer(&hold.expect);
             let reason = if reached.happened() {
-                format!("`{expected}` came at least {} too late", excess(delay.low - limit))
+                format!("{subject} {came} at least {} too late", excess(delay.low - limit))
             } else {
-                format!("`{expected}` had not come {} after the trigger", seconds(reached.low - trigger.high))
+                format!("{subject} had still not {come} after {}", seconds(reached.low - trigger.high))
             };
             return (Verdict::Fail, shown, Some(reason));
         }
@@ -201,7 +215,7 @@ impl Evaluator<'_> {
         result: &mut CheckResult,
     ) -> Finding {
         let (breach_from, proof_from) = from;
-        let since_trigger = |stretch: &Stretch| seconds(stretch.start.max(proof_from).max(trigger.high) - trigger.high);
+        let time_of = |stretch: &Stretch| stretch.start.max(proof_from).max(trigger.high);
         let is_breach = |stretch: &Stretch| {
             stretch.value.is_false()
                 && !stretch.value.held
@@ -220,27 +234,27 @@ impl Evaluator<'_> {
                 0 | 1 => String::new(),
                 times => format!(", and {times} times in all, as if flashing"),
             };
-            let when = since_trigger(first);
-            result.broken_at = Some(first.start.max(breach_from));
+            let time = first.start.max(breach_from);
+            let when = seconds(time);
+            result.broken_at = Some(time);
             return (
                 Verdict::Fail,
                 format!("broken at {when}"),
-                Some(format!("`{}` was false {when} after the trigger{how}", hold.expect_text)),
+                Some(format!("{} at {when}{how}", self.narrate(&hold.expect, time))),
             );
         }
         let watched = trace.stretches().filter(|stretch| stretch.end > proof_from && stretch.start < end.due);
         let unproven = |reason: String| (Verdict::Inconclusive, "unknown".to_owned(), Some(reason));
         if let Some(stretch) = watched.clone().find(|stretch| !stretch.value.is_true()) {
-            return unproven(format!(
-                "{} after the trigger, {}",
-                since_trigger(&stretch),
-                self.describe(stretch.value.doubt)
-            ));
+            let time = time_of(&stretch);
+            let is_plain = stretch.value.is_false() && stretch.value.doubt.is_none();
+            let cause = if is_plain { self.narrate(&hold.expect, time) } else { self.describe(stretch.value.doubt) };
+            return unproven(format!("at {}, {cause}", seconds(time)));
         }
         match &end.open {
             Some(reason) => unproven(reason.clone()),
             None if watched.clone().all(|stretch| stretch.value.held) => {
-                unproven("no sample falls between the trigger and the end".to_owned())
+                unproven("no sample falls into the time of this check".to_owned())
             }
             None => (Verdict::Pass, format!("held {}", seconds(end.due - proof_from)), None),
         }

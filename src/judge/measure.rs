@@ -2,6 +2,7 @@
 
 use super::evaluate::Evaluator;
 use super::result::{CheckResult, LimitResult, Measured, Verdict};
+use super::trace::Why;
 use crate::plan::expr::{Binary, FALSE, TRUE, Unary};
 use crate::plan::sequence::{Limit, Measure};
 use crate::units::{Interval, trimmed};
@@ -39,12 +40,14 @@ impl Evaluator<'_> {
         result.limit =
             basis.map(|basis| LimitResult { text: measured.with_unit(&text), low: bounds[0], high: bounds[1], basis });
         result.margin = margin.map(|margin| Measured::new(margin, unit));
+        let absence = || self.narrate_absence(&measure.value);
         (result.verdict, result.reason) = if met == FALSE {
             let excess = margin.map(|margin| -margin.high).filter(|excess| excess.is_finite() && *excess > 0.0);
             let reason = match excess {
                 Some(excess) if value.range.is_bounded() => {
                     format!("outside the limit by at least {}", unit.show(excess))
                 }
+                _ if let Some(absence) = absence() => absence,
                 _ if doubt.is_some() => format!("outside the limit; {}", self.describe(doubt)),
                 _ => "outside the limit".to_owned(),
             };
@@ -52,7 +55,7 @@ impl Evaluator<'_> {
         } else if met == TRUE && value.range.is_bounded() {
             (Verdict::Pass, None)
         } else if doubt.is_some() {
-            (Verdict::Inconclusive, Some(self.describe(doubt)))
+            (Verdict::Inconclusive, absence().or_else(|| Some(self.describe(doubt))))
         } else {
             let cause = if value.range.is_bounded() {
                 "the measuring interval contains the limit"
@@ -61,7 +64,11 @@ impl Evaluator<'_> {
             };
             (Verdict::Inconclusive, Some(cause.to_owned()))
         };
-        (result.observed, result.inferred) = (measured.to_string(), value.inferred);
+        // Such a bound only says when the recording ended.
+        let is_void = !value.range.is_bounded() && value.doubt.is_some_and(|doubt| doubt.why == Why::NeverHappened);
+        result.observed = if is_void { "never came".to_owned() } else { measured.to_string() };
+        result.is_void = is_void;
+        result.inferred = value.inferred;
         result.measured = Some(measured);
     }
 }

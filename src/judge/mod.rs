@@ -10,6 +10,7 @@ mod identification;
 mod log;
 mod matrix;
 mod measure;
+mod narration;
 mod observer;
 mod outcome;
 mod packets;
@@ -34,5 +35,5 @@ pub use observer::Observer;
 pub use result::{CaseResult, CheckResult, CheckRole, FaultOutcome, Measured, Span, Verdict};
 pub use timing::Timing;
 #[cfg(test)]
-pub use trace::{Piece, Value};
-pub use trace::{Trace, Why};
+pub use trace::Piece;
+pub use trace::{Trace, Value, Why};

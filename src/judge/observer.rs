@@ -12,7 +12,7 @@ use crate::can::diagnostics::{Reply, UDS_POSITIVE, UDS_RESET};
 use crate::can::{BusId, Content, Frame};
 use crate::plan::expr::MAYBE;
 use crate::plan::sequence::Case;
-use crate::plan::setup::{Kind, Link, Role, Setup, SignalId, SupplyId, Wire, refresh_period};
+use crate::plan::setup::{Kind, Link, MessageAddress, Role, Setup, SignalId, SupplyId, Wire, refresh_period};
 use crate::recording::{Confirmation, Direction, Entry, Event, Name, Outcome, Trouble, TroubleKind, WorldValues};
 use crate::units::{ById, Interval, Time};
 
@@ -44,6 +44,8 @@ pub struct Observer<'a> {
     pub(super) watches: Vec<Watch<'a>>,
     /// `None` in a recording from before the judge read multi-packet messages.
     packets: Option<Packets<'a>>,
+    /// Controls that follow their steps, and not the bus.
+    falsified: Vec<SignalId>,
     relays: Vec<(SignalId, Wire)>,
     inputs: Vec<(SignalId, Wire)>,
     /// The outputs of an FMU, each with its latest value.
@@ -96,14 +98,28 @@ pub(super) fn history(setup: &Setup, id: SignalId) -> History {
     }
 }
 
+/// A wrong value that is injected into the driver's controls is not the driver's doing, and must excuse nothing.
+fn falsified_controls(setup: &Setup, case: &Case) -> Vec<SignalId> {
+    let Some(fault) = case.injection.as_ref().and_then(|injection| injection.fault) else { return Vec::new() };
+    let is_hit = |address: MessageAddress| setup.faults[fault].corruptions.iter().any(|(own, _)| *own == address);
+    let controls =
+        setup.signals.iter().filter(|(id, signal)| signal.role == Role::Control && *id != SignalId::IGNITION);
+    let falsified = controls.filter(|(_, signal)| signal.link.binding().is_some_and(|own| is_hit(own.address.message)));
+    falsified.map(|(id, _)| id).collect()
+}
+
 impl<'a> Observer<'a> {
     pub fn new(setup: &'a Setup, case: &Case) -> Observer<'a> {
         let signals = || setup.signals.iter();
         let cutting = |id: SignalId| {
             setup.faults.iter().filter(|fault| fault.cuts.contains(&id)).map(|fault| fault.signal).collect()
         };
+        let falsified = falsified_controls(setup, case);
+        let mut watches = Watch::all(setup);
+        watches.iter_mut().for_each(|watch| watch.signals.retain(|(id, _)| !falsified.contains(id)));
         Observer {
             setup,
+            falsified,
             histories: signals().map(|(id, _)| history(setup, id)).collect(),
             marks: HashMap::new(),
             begin: None,
@@ -119,7 +135,7 @@ impl<'a> Observer<'a> {
             answers: Vec::new(),
             set_points: HashMap::new(),
             levels: setup.supplies.with_each(vec![(0.0, Time::ZERO)]),
-            watches: Watch::all(setup),
+            watches,
             packets: Some(Packets::new(setup)),
             relays: signals()
                 .filter_map(|(id, s)| if let Link::Relay(wire) = s.link { Some((id, wire)) } else { None })
@@ -329,7 +345,7 @@ impl<'a> Observer<'a> {
         if self.setup.signals[id].role == Role::Fault && self.begin.is_some() && value != 0.0 {
             self.first_fault.get_or_insert(time);
         }
-        if matches!(self.setup.signals[id].link, Link::Unbound | Link::InFormulas(_)) {
+        if matches!(self.setup.signals[id].link, Link::Unbound | Link::InFormulas(_)) || self.falsified.contains(&id) {
             let shown = time + self.wait_for_the_bus(id);
             self.histories[id.0].change(time, shown, Ok(value));
         }

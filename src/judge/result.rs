@@ -172,6 +172,9 @@ pub struct CheckResult {
     /// Nothing spoke against it while the recording lasted, which was not to its end.
     #[serde(skip)]
     pub(super) is_unfinished: bool,
+    /// It measures up to an event that never came.
+    #[serde(skip)]
+    pub(super) is_void: bool,
 }
 
 /// What a check is to its case.

@@ -43,7 +43,7 @@ impl Why {
             Why::IgnitionOff => "the ignition was off",
             Why::Silent => "no sample came in time",
             Why::NoValue => "it was \"not available\", in error or out of range",
-            Why::Invalid => "its `valid_if` was not true",
+            Why::Invalid => "the ECU file's condition for its validity (valid_if) was not met",
             Why::Length => "its frame was too short",
             Why::Checksum => "its frame failed the checksum",
             Why::Counter => "its frame's counter repeated or jumped",
@@ -57,7 +57,7 @@ impl Why {
             Why::NoAnswer => "the ECU gave no usable diagnostic answer",
             Why::Flicker => "the condition may have been true for a moment earlier",
             Why::OutsideTable => "the edition's table has no value for what was measured",
-            Why::NeverHappened => "an event that it depends on never happened",
+            Why::NeverHappened => "what this check waits for never came",
         }
     }
 }

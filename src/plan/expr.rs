@@ -241,7 +241,7 @@ impl Expr {
         if let Expr::Constant(value) = self { Some(*value) } else { None }
     }
 
-    fn operands(&self) -> Vec<&Expr> {
+    pub fn operands(&self) -> Vec<&Expr> {
         match self {
             Expr::Constant(_)
             | Expr::Signal(_)

@@ -17,6 +17,7 @@ mod signal_id;
 #[cfg(test)]
 pub mod small_bench;
 mod variation;
+pub mod words;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

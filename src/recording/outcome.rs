@@ -40,6 +40,12 @@ pub enum StopReason {
     UnlockRefused(u8),
 }
 
+impl StopReason {
+    pub fn is_of_a_precondition(self) -> bool {
+        matches!(self, StopReason::PreconditionBroken | StopReason::PreconditionUnobserved)
+    }
+}
+
 impl fmt::Display for StopReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -59,10 +65,6 @@ impl fmt::Display for StopReason {
 }
 
 impl Outcome {
-    pub fn stopped(step: &str, reason: StopReason) -> Outcome {
-        Outcome::Stopped(Stop { reason: Some(reason), sentence: format!("step `{step}`: {reason}") })
-    }
-
     pub fn stop_reason(&self) -> Option<StopReason> {
         if let Outcome::Stopped(stop) = self { stop.reason } else { None }
     }

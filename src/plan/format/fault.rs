@@ -60,7 +60,7 @@ impl FaultKind {
     }
 
     pub fn named(name: &str) -> Option<FaultKind> {
-        FaultKind::all().find(|kind| kind.name() == name)
+        FaultKind::all().find(|kind| kind.name().eq_ignore_ascii_case(name))
     }
 
     /// Such a fault is in the ECU file, and every other in the rig file.

@@ -247,7 +247,20 @@ impl Node {
     }
 
     pub fn choice<T: Clone>(&self, what: &str, choices: &[(&str, T)]) -> Option<T> {
-        Some(choices[self.among(what, choices.iter().map(|(name, _)| *name))?].1.clone())
+        Some(choices[self.among_words(what, choices.iter().map(|(name, _)| *name))?].1.clone())
+    }
+
+    /// As `among`, for the fixed words of a format, in which letter case does not count.
+    pub fn among_words<'a>(&self, what: &str, words: impl Iterator<Item = &'a str> + Clone) -> Option<usize> {
+        let written = self.text()?;
+        words.clone().position(|word| word.eq_ignore_ascii_case(written)).or_else(|| self.among(what, words))
+    }
+
+    /// As `fail`, but only for the first line that needs this signal.
+    pub fn lacks_binding<T>(&self, signal: &str, message: impl Into<String>, help: impl Into<String>) -> Option<T> {
+        self.problems
+            .add(Problem { unbound: Some(signal.to_owned()), ..Problem::error(message).at(&self.place).help(help) });
+        None
     }
 
     /// The position of this name among `names`.

@@ -59,11 +59,13 @@ pub struct Problem {
     pub message: String,
     pub place: Option<Place>,
     pub help: Option<String>,
+    /// What lacks a binding. However many lines need it, that is one problem.
+    pub unbound: Option<String>,
 }
 
 impl Problem {
     pub fn error(message: impl Into<String>) -> Problem {
-        Problem { severity: Severity::Error, message: message.into(), place: None, help: None }
+        Problem { severity: Severity::Error, message: message.into(), place: None, help: None, unbound: None }
     }
 
     pub fn warning(message: impl Into<String>) -> Problem {
@@ -123,7 +125,11 @@ impl Problems {
     pub fn add(&self, problem: Problem) {
         let mut list = self.list.borrow_mut();
         // A line is read once for each case that it is part of.
-        let known = list.iter().any(|other| other.message == problem.message && other.position() == problem.position());
+        let is_the_same = |other: &Problem| {
+            (problem.unbound.is_some() && other.unbound == problem.unbound)
+                || (other.message == problem.message && other.position() == problem.position())
+        };
+        let known = list.iter().any(is_the_same);
         let room = list.len() < Problems::MOST || list.iter().all(|other| other.severity != problem.severity);
         if !known && room {
             list.push(problem);

@@ -110,3 +110,13 @@ pub fn tokens(text: &str) -> Result<Vec<Token<'_>>, Complaint> {
     }
     Ok(tokens)
 }
+
+/// In `3 km/hr`, the word `hr` is read as a name that 3 km is divided by. This gives `km/hr` for it.
+pub fn unit_ending_in<'a>(text: &'a str, word: &str) -> Option<&'a str> {
+    text.match_indices(word).find_map(|(start, _)| {
+        let before = text[..start].strip_suffix(['/', '*'])?;
+        let unit = before.trim_end_matches(|c: char| c.is_alphabetic() || "°/".contains(c));
+        let follows_a_number = unit.len() < before.len() && unit.trim_end().ends_with(|c: char| c.is_ascii_digit());
+        follows_a_number.then(|| &text[unit.len()..start + word.len()])
+    })
+}

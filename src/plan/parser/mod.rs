@@ -62,6 +62,8 @@ struct Tally<'a> {
     has_met_such_a_unit: Cell<bool>,
     /// A CAN signal that has yet to be bound under its own name.
     lacking: RefCell<Option<String>>,
+    /// The signal that the complaint is about, if it only lacks a binding.
+    unbound: RefCell<Option<Name>>,
     complaint: RefCell<Option<(Node, Complaint)>>,
 }
 
@@ -94,7 +96,10 @@ fn parse_fitting(
     let Some(typed) = typed else {
         let (node, (message, help)) = tally.complaint.take()?;
         tally.lacking.take().inspect(|name| node.problems().ask_for(name, &node.place));
-        return node.fail(message, help);
+        return match tally.unbound.take() {
+            Some(signal) => node.lacks_binding(&signal, message, help),
+            None => node.fail(message, help),
+        };
     };
     if typed.expr.constant().is_some_and(|value| !value.is_finite()) {
         return node.fail("the value is not a finite number", "");
@@ -107,7 +112,7 @@ fn parse_node(node: &Node, context: Context<'_>, tally: &Tally<'_>) -> Option<Ty
     let (text, basis) = context.scope.expand(node, true)?;
     tally.basis.set(tally.basis.get().max(basis));
     let parsed = tokens(&text).map_err(Some).and_then(|tokens| {
-        let mut parser = Parser { tokens: &tokens, context, tally };
+        let mut parser = Parser { text: &text, tokens: &tokens, context, tally };
         let typed = parser.any()?;
         if parser.tokens.is_empty() { Ok(typed) } else { parser.unexpected("an operator or the end") }
     });
@@ -127,6 +132,7 @@ fn parse_node(node: &Node, context: Context<'_>, tally: &Tally<'_>) -> Option<Ty
 }
 
 struct Parser<'a> {
+    text: &'a str,
     tokens: &'a [Token<'a>],
     context: Context<'a>,
     tally: &'a Tally<'a>,

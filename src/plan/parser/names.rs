@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::lexer::{Complaint, Token};
+use super::lexer::{Complaint, Token, unit_ending_in};
 use super::{LONGEST_FLASH, Parsed, Parser, complain, parse_node};
 use crate::can;
 use crate::plan::expr::{Expr, Type, Typed};
@@ -54,6 +54,11 @@ impl Parser<'_> {
             _ if let Some(mark) = marks.iter().find(|mark| ***mark == *name) => instant(Expr::Mark(mark.clone())),
             _ if let Some((_, node)) = definitions.iter().find(|(key, _)| key.name() == name) => {
                 parse_node(node, self.context, self.tally).ok_or(None)
+            }
+            _ if name.eq_ignore_ascii_case("on") => Ok(Typed::truth(true)),
+            _ if name.eq_ignore_ascii_case("off") => Ok(Typed::truth(false)),
+            _ if let Some(unit) = unit_ending_in(self.text, name) => {
+                complain(format!("unknown unit `{unit}`"), suggest(unit, Unit::spellings()))
             }
             _ => {
                 let signals = setup
@@ -115,6 +120,7 @@ impl Parser<'_> {
             Link::Unbound if setup.buses.from_logs => {}
             Link::Unbound if signal.role == Role::Output || (id == SignalId::VEHICLE_SPEED && !is_local) => {
                 let help = "bind it in the ECU file's `[signals]` or the rig file's `[wiring]`";
+                self.tally.unbound.replace(Some(signal.name.clone()));
                 return complain(format!("`{}` is not bound", signal.name), help);
             }
             // Its kind is not known, and whatever followed from a guess would mislead.

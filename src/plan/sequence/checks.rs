@@ -59,18 +59,16 @@ pub enum Rule {
 #[derive(Clone, Debug)]
 pub struct Hold {
     pub after: Arc<Expr>,
-    pub after_text: String,
     /// `None` if it must be true from the trigger on.
     pub within: Option<(Time, Basis)>,
     pub expect: Arc<Expr>,
-    pub expect_text: String,
     /// `None` if it is enough that it becomes true.
     pub end: Option<HoldEnd>,
 }
 
 #[derive(Clone, Debug)]
 pub enum HoldEnd {
-    At(Arc<Expr>, String),
+    At(Arc<Expr>),
     /// Counted from the deadline.
     After(Time),
 }
@@ -147,28 +145,19 @@ fn hold(table: &Table<'_>, context: Context<'_>) -> Option<Hold> {
     let expect = context.condition(node);
     let is_never = table.get("never").is_some();
     let end = match (table.get("until"), table.get("for")) {
-        (Some(until), _) => {
-            Some(HoldEnd::At(instant(until, after.as_ref().unwrap_or(&begin), context)?, context.text(until)?))
-        }
+        (Some(until), _) => Some(HoldEnd::At(instant(until, after.as_ref().unwrap_or(&begin), context)?)),
         (_, Some(time)) => Some(HoldEnd::After(context.time(time)?)),
         _ if within.is_some() && !is_never => None,
-        _ => Some(HoldEnd::At(Arc::new(Expr::End), "the end".to_owned())),
+        _ => Some(HoldEnd::At(Arc::new(Expr::End))),
     };
-    let (expect, text) = (expect?, context.text(node)?);
+    let expect = expect?;
     if expect.constant() == Some(f64::from(!is_never)) && table.get("info").is_none() {
         return node.fail(
             "this check could never fail: it reads no signal that is bound",
             "bind its signals, or give the check an `if`",
         );
     }
-    Some(Hold {
-        after: after?,
-        after_text: table.get("after").map_or(Some("the beginning".to_owned()), |after| context.text(after))?,
-        within,
-        expect: if is_never { Expr::unary(Unary::Not, expect) } else { expect },
-        expect_text: if is_never { format!("not ({text})") } else { text },
-        end,
-    })
+    Some(Hold { after: after?, within, expect: if is_never { Expr::unary(Unary::Not, expect) } else { expect }, end })
 }
 
 fn measure(node: &Node, table: &Table<'_>, purpose: Purpose, context: Context<'_>) -> Option<Measure> {
@@ -250,7 +239,6 @@ impl Check {
         clause: Citation,
         start: Arc<Expr>,
         expect: Arc<Expr>,
-        text: String,
         time: Time,
     ) -> Check {
         let end = crate::plan::expr::Expr::binary(
@@ -258,16 +246,15 @@ impl Check {
             start.clone(),
             Arc::new(Expr::Constant(time.as_seconds())),
         );
-        let end = Some(HoldEnd::At(end, "the end of this step".to_owned()));
-        let hold =
-            Hold { after: start, after_text: "this step".to_owned(), within: None, expect, expect_text: text, end };
+        let end = Some(HoldEnd::At(end));
+        let hold = Hold { after: start, within: None, expect, end };
         Check::of_step(node, title, clause, Purpose::Condition, Rule::Hold(hold))
     }
 
     /// What it is about comes first.
     pub fn expressions(&self) -> Vec<&Arc<Expr>> {
         match &self.rule {
-            Rule::Hold(Hold { expect, after, end: Some(HoldEnd::At(end, _)), .. }) => vec![expect, after, end],
+            Rule::Hold(Hold { expect, after, end: Some(HoldEnd::At(end)), .. }) => vec![expect, after, end],
             Rule::Hold(hold) => vec![&hold.expect, &hold.after],
             Rule::Measure(measure) => [&measure.value]
                 .into_iter()

@@ -201,7 +201,7 @@ impl<'a> Expander<'a> {
         }
         let table = if source.is_table() { Some(source.table(&FAULT_SELECTION)?) } else { None };
         let kind = table.as_ref().map_or(Some(source), |table| table.need("kind"))?;
-        kind.among("kind of fault", FaultKind::all().map(FaultKind::name).chain([EVERY_KIND]))?;
+        kind.among_words("kind of fault", FaultKind::all().map(FaultKind::name).chain([EVERY_KIND]))?;
         let wanted = FaultKind::named(kind.name());
         let most = table.and_then(|table| table.integer("first", FAULT_COUNTS)).unwrap_or(MOST_CASES);
         let faults = self.setup.faults.iter().filter(|fault| wanted.is_none() || fault.kind == wanted);

@@ -15,7 +15,11 @@ pub(super) fn check_sendable(setup: &Setup, node: &Node, id: SignalId, value: Op
             Role::Control => "bind it in the rig file's `[wiring]` or the ECU file's `[signals]`",
             _ => "bind it in the ECU file's `[signals]` or `[objects]`",
         };
-        return node.fail(format!("this step acts through `{}`, which is not bound", signal.name), help);
+        return node.lacks_binding(
+            &signal.name,
+            format!("this step acts through `{}`, which is not bound", signal.name),
+            help,
+        );
     }
     match value.and_then(|value| beyond_the_range(setup, id, value)) {
         Some(complaint) => node.fail(complaint, ""),

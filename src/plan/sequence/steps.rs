@@ -233,7 +233,6 @@ impl StepReader<'_> {
             self.clause(table, context),
             Arc::new(Expr::Mark(start)),
             condition.clone(),
-            text,
             time,
         );
         self.script.own_checks.push(check);

@@ -158,7 +158,7 @@ pub(super) fn driver_table<'a>(node: &'a Node, device: &Drivers) -> Option<(&'st
         node.table(of_any_driver.into_iter().chain(device.common).chain([&driver_key]))?.need(driver_key.name);
         return None;
     };
-    let driver = &device.drivers[name.among("driver", device.drivers.iter().map(|driver| driver.name))?];
+    let driver = &device.drivers[name.among_words("driver", device.drivers.iter().map(|driver| driver.name))?];
     let own: Vec<&Key> = driver.into_iter().collect();
     Some((driver.name, node.table([&driver_key].into_iter().chain(device.common).chain(own))?))
 }

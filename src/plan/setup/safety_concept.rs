@@ -82,10 +82,12 @@ impl RowReader<'_> {
             .find(|(_, signal)| signal.role == Role::Output && key(&signal.name) == key(name))
         {
             Some((_, signal)) if signal.is_bound() => Some(signal.name.to_string()),
-            Some(_) => self.refuse(
-                format!("the warning `{name}` is not bound"),
-                "bind it in the ECU file's `[signals]` or the rig file's `[wiring]`",
-            ),
+            Some((_, signal)) => {
+                let help = "bind it in the ECU file's `[signals]` or the rig file's `[wiring]`";
+                let problem = Problem::error(format!("the warning `{name}` is not bound")).help(help);
+                self.tell(Problem { unbound: Some(signal.name.to_string()), ..problem });
+                None
+            }
             None => self.refuse(format!("the warning `{name}` is not a signal from the ECU"), signals.suggest(name)),
         };
         self.stated("warning").map_or(Some(Vec::new()), |(_, text)| list(text).map(signal).collect())

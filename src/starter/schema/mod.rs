@@ -100,7 +100,10 @@ impl Writer {
                 json!({ "allOf": [self.quantity(*dimension)], "not": zero })
             }
             Shape::UnitName => self.define("unit_name", text_matching(&patterns::unit_name())),
-            Shape::Choice(choices) => json!({ "enum": choices.names() }),
+            Shape::Choice(choices) => {
+                // The list is for an editor's completion.
+                json!({ "anyOf": [{ "enum": choices.names() }, text_matching(&patterns::any_case(&choices.names()))] })
+            }
             Shape::LooseChoice(choices) => text_matching(&patterns::loose_choice(&choices.names())),
             Shape::List(item) => {
                 let item = self.shape(item);

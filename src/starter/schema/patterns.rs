@@ -56,3 +56,17 @@ pub fn loose_choice(names: &[&str]) -> String {
 pub fn column(name: &str) -> String {
     format!(r"^{SEPARATORS}{}($|[(\[])", loosely(name))
 }
+
+/// One of these words, in any letter case.
+pub fn any_case(words: &[&str]) -> String {
+    let letter = |c: char| match c {
+        '^' | ']' | '\\' => format!("\\{c}"),
+        _ => format!(
+            "[{}{}]",
+            c.to_ascii_lowercase(),
+            if c.is_ascii_alphabetic() { c.to_ascii_uppercase().to_string() } else { String::new() }
+        ),
+    };
+    let spelt: Vec<String> = words.iter().map(|word| word.chars().map(letter).collect()).collect();
+    format!("^({})$", spelt.join("|"))
+}

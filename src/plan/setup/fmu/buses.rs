@@ -29,7 +29,7 @@ fn find_terminal(bus: &Node, node: &Node, terminals: &Terminals) -> Option<Strin
 impl FmuReader {
     fn read_terminals(&mut self, rig: &Table<'_>) {
         for (key, node) in rig.entries("can") {
-            if let Some(driver) = node.field("driver").filter(|driver| driver.name() != "fmu") {
+            if let Some(driver) = node.field("driver").filter(|driver| !driver.name().eq_ignore_ascii_case("fmu")) {
                 driver.refuse("every bus of a virtual ECU is one of its terminals", "write `driver = \"fmu\"`");
                 continue;
             }
@@ -55,7 +55,7 @@ impl FmuReader {
         }
         let is_wired = rig.get("wiring").is_some_and(|wiring| wiring.field("supply_voltage").is_some());
         for (index, (key, node)) in rig.entries("supply").iter().enumerate() {
-            if let Some(driver) = node.field("driver").filter(|driver| driver.name() != "sim") {
+            if let Some(driver) = node.field("driver").filter(|driver| !driver.name().eq_ignore_ascii_case("sim")) {
                 driver.refuse("a real supply cannot feed a virtual ECU", "write `driver = \"sim\"`");
             } else if index > 0 {
                 key.error("a virtual ECU has one supply");

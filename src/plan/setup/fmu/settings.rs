@@ -23,7 +23,8 @@ pub struct FmuReader {
 
 fn is_for_an_fmu(rig: &Table<'_>) -> bool {
     let has_variables = |key: &str| rig.entries(key).iter().any(|(_, node)| node.field("variable").is_some());
-    let is_a_terminal = |node: &Node| node.field("driver").is_some_and(|driver| driver.name() == "fmu");
+    let is_a_terminal =
+        |node: &Node| node.field("driver").is_some_and(|driver| driver.name().eq_ignore_ascii_case("fmu"));
     rig.get("virtual").is_some()
         || has_variables("wiring")
         || has_variables("fault")
