@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::document::{Align, Colour, DRAWING_WIDTH, Drawing, Shape};
 use crate::evidence::Listener;
-use crate::judge::{CaseResult, Observer, Trace, Verdict, evaluator};
+use crate::judge::{CaseResult, CheckResult, Observer, Trace, Verdict, evaluator};
 use crate::plan::CaseId;
 use crate::plan::expr::{Binary, Expr};
 use crate::plan::sequence::{Action, Case, Purpose};
@@ -206,7 +206,7 @@ fn deadlines(canvas: &mut Canvas, result: &CaseResult) {
 }
 
 /// The controls and faults that the case operates, its system's outputs, and whatever else its checks read.
-fn shown_signals(setup: &Setup, case: &Case, result: &CaseResult) -> Vec<SignalId> {
+pub fn shown_signals(setup: &Setup, case: &Case, result: &CaseResult) -> Vec<SignalId> {
     let mut shown = vec![SignalId::IGNITION];
     for step in case.own_steps() {
         match &step.action {
@@ -239,12 +239,33 @@ fn shown_signals(setup: &Setup, case: &Case, result: &CaseResult) -> Vec<SignalI
     shown
 }
 
+/// In a driving test: from a moment before the target appears or the drift begins, unless a check is about the time before.
+fn approach(case: &Case, observer: &Observer<'_>, result: &CaseResult, from: Time, to: Time) -> Option<Time> {
+    const LEAD: Time = Time::millis(1500);
+    if result.span.is_some() || !case.faults().is_empty() {
+        return None;
+    }
+    let first_change = |name: &str| {
+        let trace = evaluator(observer).trace(&Expr::Signal(observer.setup.signals.find(name)?), from, to);
+        // The first change is the scene being set.
+        let settled = trace.stretches().skip_while(|stretch| stretch.end <= from + LEAD).skip(1);
+        settled.map(|stretch| stretch.start).next()
+    };
+    let start = ["target1_range", "lane_left"].into_iter().filter_map(first_change).min()? - LEAD;
+    let is_about_before = |check: &CheckResult| {
+        let timed = check.window.as_ref().filter(|window| window.deadline.is_some()).map(|window| window.trigger);
+        timed.into_iter().chain(check.broken_at).any(|time| time < start)
+    };
+    (start > from && !result.checks.iter().any(is_about_before)).then_some(start)
+}
+
 fn draw(case: &Case, observer: &Observer<'_>, result: &CaseResult) -> Drawing {
     let (setup, evaluator) = (observer.setup, evaluator(observer));
     let (from, to) = (
         evaluator.begin,
         observer.end.as_ref().map_or(observer.last_time, |(time, _)| *time).max(evaluator.begin + Time::TICK),
     );
+    let from = approach(case, observer, result, from, to).unwrap_or(from);
     let mut canvas = Canvas { shapes: Vec::new(), y: 19.0, from, to };
     let columns = |expr: &Expr| thin(&evaluator.trace(expr, from, to), from, to);
     let named = |name: &str| Arc::new(setup.signals.find(name).map_or(Expr::Constant(0.0), Expr::Signal));

@@ -12,7 +12,7 @@ use crate::plan::sequence::Purpose;
 use crate::units::{Time, trimmed};
 
 const LEGEND: &str = "In the diagrams, light blue is on, white is off, dark blue is an edge or a pulse narrower than the line, and amber is \
-    unknown. A bracket runs from a check's trigger to its deadline, and is numbered as in the table. The margin is how far the \
+    unknown. A bracket runs from the moment at which a check's time begins to its deadline, and is numbered as in the table. The margin is how far the \
     measurement lies inside its limit; a negative one is outside.";
 const STANDING: &str = "These standing checks watch the ECU over the whole of a case. The table of a case shows a standing check \
     only if it did not hold.";

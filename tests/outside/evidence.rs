@@ -67,6 +67,19 @@ fn pdf_pages() {
         }
     }
     assert!(pages[pages.len() - 1].contains("End of report"));
+    assert!(!text.contains("Contents") || pages.len() > 8);
+
+    lab.run("sequences/power_on.toml sequences/speed_range.toml").exits(0);
+    let text = output_of(&mut tool(&lab, "pdftotext", &["-layout", "out1/report.pdf", "-"]));
+    let pages = Vec::from_iter(text.split_terminator('\x0c'));
+    let entries = pages[1].split_once("Contents").unwrap().1.lines().filter_map(|line| line.trim().rsplit_once("  "));
+    let entries: Vec<(&str, usize)> = entries.filter_map(|(title, page)| Some((title, page.parse().ok()?))).collect();
+    assert!(entries.len() > 20, "{}", pages[1]);
+    for (title, page) in &entries {
+        assert!(pages[page - 1].contains(title.split_whitespace().next().unwrap()), "{title} is not on page {page}");
+    }
+    let outline = output_of(&mut tool(&lab, "pdftohtml", &["-xml", "-i", "-stdout", "out1/report.pdf"]));
+    assert!(outline.matches("<item page=").count() >= entries.len());
 }
 
 fn browser() {

@@ -68,9 +68,14 @@ pub struct Text {
     pub link: Option<usize>,
 }
 
+/// Messages for the terminal mark names in that way. A report quotes them.
+fn without_backticks(words: String) -> String {
+    if words.contains('`') { words.replace('`', "\"") } else { words }
+}
+
 impl Text {
     pub fn toned(words: impl Into<String>, tone: Tone) -> Text {
-        Text { words: words.into(), tone, link: None }
+        Text { words: without_backticks(words.into()), tone, link: None }
     }
 }
 

@@ -3,14 +3,16 @@
 use std::io;
 
 use krilla::color::rgb;
+use krilla::destination::XyzDestination;
 use krilla::geom::{PathBuilder, Point, Rect};
 use krilla::metadata::Metadata;
+use krilla::outline::{Outline, OutlineNode};
 use krilla::page::PageSettings;
 use krilla::paint::{Fill, LineJoin, Paint, Stroke, StrokeDash};
 use krilla::surface::Surface;
 use krilla::text::{Font, GlyphId, KrillaGlyph};
 
-use super::typesetting::{Face, Mark, PAGE, pages};
+use super::typesetting::{Chapter, Face, Mark, PAGE, pages};
 use super::{Colour, Document, Shape};
 use crate::report::plain;
 
@@ -58,6 +60,18 @@ fn draw(surface: &mut Surface<'_>, mark: &Mark, faces: &[Face; 2], fonts: &[Font
     path.finish().inspect(|path| surface.draw_path(path));
 }
 
+fn bookmarks(chapters: &[Chapter]) -> Outline {
+    let node =
+        |own: &Chapter| OutlineNode::new(own.title.clone(), XyzDestination::new(own.page, Point::from_xy(0.0, own.y)));
+    let mut outline = Outline::new();
+    for section in chapters.chunk_by(|_, next| !next.is_major) {
+        let mut major = node(&section[0]);
+        section[1..].iter().for_each(|minor| major.push_child(node(minor)));
+        outline.push_child(major);
+    }
+    outline
+}
+
 impl Document {
     pub fn pdf(&self) -> io::Result<Vec<u8>> {
         let broken = || io::Error::other("the built-in font cannot be read");
@@ -68,7 +82,9 @@ impl Document {
         pdf.set_metadata(
             Metadata::new().title(plain(&format!("{} ({})", self.title, self.id))).language("en".to_owned()),
         );
-        for marks in pages(self, &faces) {
+        let (pages, chapters) = pages(self, &faces);
+        pdf.set_outline(bookmarks(&chapters));
+        for marks in pages {
             let mut page = pdf.start_page_with(PageSettings::from_wh(PAGE.0, PAGE.1).unwrap_or_default());
             let mut surface = page.surface();
             marks.iter().for_each(|mark| draw(&mut surface, mark, &faces, &fonts));

@@ -17,6 +17,8 @@ const BOTTOM: f32 = PAGE.1 - 52.0;
 const LEADING: f32 = 1.32;
 const BODY: f32 = 9.0;
 const SMALL: f32 = 8.0;
+/// In pages.
+const LONGEST_WITHOUT_CONTENTS: usize = 8;
 const PADDING: f32 = 2.6;
 
 pub struct Face {
@@ -74,6 +76,16 @@ struct Setter<'a> {
     faces: &'a [Face; 2],
     pages: Vec<Vec<Mark>>,
     y: f32,
+    chapters: Vec<Chapter>,
+}
+
+/// A heading, with where it is.
+pub struct Chapter {
+    pub title: String,
+    pub is_major: bool,
+    /// From 0.
+    pub page: usize,
+    pub y: f32,
 }
 
 impl Setter<'_> {
@@ -123,13 +135,47 @@ impl Setter<'_> {
         self.y += 3.5;
     }
 
-    fn heading(&mut self, text: &str, size: f32, next: &[Block]) {
+    fn heading(&mut self, text: &str, is_major: bool, next: &[Block]) {
+        let size = if is_major { 12.0 } else { 9.5 };
         self.y += size;
         // A heading is kept with the start of what it heads.
         let figure =
             next.iter().take(2).find_map(|block| if let Block::Figure(drawing) = block { Some(drawing) } else { None });
         self.need(size + 90.0 + figure.map_or(0.0, |drawing| drawing.height * WIDTH / DRAWING_WIDTH));
+        self.chapters.push(Chapter { title: plain(text), is_major, page: self.pages.len() - 1, y: self.y });
         self.paragraph(&Text::toned(text, Tone::Strong), size, 0.0);
+    }
+
+    /// After the first page, which has the verdict.
+    fn insert_contents(&mut self) {
+        let line = SMALL * LEADING + 1.5;
+        let top = TOP + 26.0;
+        let per_page = ((BOTTOM - top) / line) as usize;
+        let count = self.chapters.len().div_ceil(per_page);
+        self.chapters.iter_mut().filter(|chapter| chapter.page > 0).for_each(|chapter| chapter.page += count);
+        let words = |x: f32, y: f32, text: String, size: f32, bold: bool| Mark::Words {
+            x,
+            y,
+            text,
+            size,
+            bold,
+            colour: Colour::INK,
+        };
+        let page = |chapters: &[Chapter]| {
+            let mut marks = vec![words(MARGIN, TOP + 12.0, "Contents".to_owned(), 12.0, true)];
+            for (chapter, place) in chapters.iter().zip(1..) {
+                let (y, indent) = (top + line * place as f32, if chapter.is_major { 0.0 } else { 12.0 });
+                let face = &self.faces[usize::from(chapter.is_major)];
+                let lines = face.wrap(&chapter.title, SMALL, WIDTH - indent - 36.0);
+                let title = format!("{}{}", lines[0], if lines.len() > 1 { "…" } else { "" });
+                let number = (chapter.page + 1).to_string();
+                marks.push(words(MARGIN + indent, y, title, SMALL, chapter.is_major));
+                marks.push(words(MARGIN + WIDTH - face.width(&number, SMALL), y, number, SMALL, chapter.is_major));
+            }
+            marks
+        };
+        let contents: Vec<Vec<Mark>> = self.chapters.chunks(per_page).map(page).collect();
+        self.pages.splice(1..1, contents);
     }
 
     /// A row is kept whole unless it is longer than half a page. `header` is repeated on a new page.
@@ -211,19 +257,22 @@ impl Setter<'_> {
     }
 }
 
-pub fn pages(document: &Document, faces: &[Face; 2]) -> Vec<Vec<Mark>> {
-    let mut setter = Setter { faces, pages: vec![Vec::new()], y: TOP };
+pub fn pages(document: &Document, faces: &[Face; 2]) -> (Vec<Vec<Mark>>, Vec<Chapter>) {
+    let mut setter = Setter { faces, pages: vec![Vec::new()], y: TOP, chapters: Vec::new() };
     setter.paragraph(&Text::toned(&document.title, Tone::Strong), 15.0, 0.0);
     for (index, block) in document.blocks.iter().enumerate() {
         let next = &document.blocks[index + 1..];
         match block {
             Block::Banner(text) => setter.banner(text),
-            Block::Heading(text) => setter.heading(text, 12.0, next),
-            Block::Subheading { text, .. } => setter.heading(text, 9.5, next),
+            Block::Heading(text) => setter.heading(text, true, next),
+            Block::Subheading { text, .. } => setter.heading(text, false, next),
             Block::Paragraph(text) => setter.paragraph(text, BODY, 0.0),
             Block::Table { columns, rows } => setter.table(columns, rows),
             Block::Figure(drawing) => setter.figure(drawing),
         }
+    }
+    if setter.pages.len() > LONGEST_WITHOUT_CONTENTS {
+        setter.insert_contents();
     }
     let (count, notices) = (setter.pages.len(), faces[1].wrap(&document.notices.join("  ·  "), SMALL, WIDTH));
     for (index, page) in setter.pages.iter_mut().enumerate() {
@@ -240,5 +289,5 @@ pub fn pages(document: &Document, faces: &[Face; 2]) -> Vec<Vec<Mark>> {
         page.push(words(MARGIN, PAGE.1 - 32.0, plain(&document.id), false));
         page.push(words(MARGIN + WIDTH - faces[0].width(&number, SMALL), PAGE.1 - 32.0, number, false));
     }
-    setter.pages
+    (setter.pages, setter.chapters)
 }
