@@ -21,6 +21,7 @@ mod selftest;
 mod sim;
 mod starter;
 mod units;
+mod view;
 mod world;
 
 #[doc(hidden)]

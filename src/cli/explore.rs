@@ -123,7 +123,7 @@ impl Arguments {
 /// Judges the cases that the report shows again, to draw them.
 fn charts_of(folder: &RunFolder, result: &RunResult) -> Charts {
     let mut charts = Charts::default();
-    let Ok(stored) = Stored::open(&folder.path) else { return charts };
+    let Ok(stored) = Stored::glance(&folder.path) else { return charts };
     let shown = &result.cases[..result.cases.len().min(views::FEATURED)];
     if let Ok((plan, _)) = stored.explored_plan(&result.header, shown) {
         for (case, recording) in

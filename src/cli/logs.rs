@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
+use super::inspect;
 use super::outcome::{Exit, Stop, say, warn};
 use super::output::{Baseline, Destination, publish};
 use super::planning::{self, Choice, assignment};
 use crate::bench::wall_time;
-use crate::evidence::{Findings, Header, RunFolder, RunResult, Stored, Unreadable, logs, timestamp};
+use crate::evidence::{Findings, Header, RunResult, Take, logs, timestamp};
 use crate::plan::input::Problem;
 use crate::plan::{LogSource, Request, selects};
-use crate::recording::replay;
 use crate::report::chart::Charts;
 use crate::report::{export, problems};
 
@@ -156,53 +156,37 @@ pub fn judge(arguments: &JudgeArguments) -> Result<Exit, Stop> {
     Ok(publish(&folder, &result, &charts, baseline.as_ref(), &mut say))
 }
 
-/// Writes the recordings of one bench's run, and counts them. The folder to write is made when it is first needed.
-fn export_run(arguments: &ExportArguments, stored: &Stored<'_>, out: &mut Option<RunFolder>) -> Result<usize, Stop> {
-    let unreadable = |cause: Unreadable| Stop::unreadable(stored.folder, &cause);
-    let header: Header = stored.json("run.json").map_err(unreadable)?;
-    let mut count = 0;
-    for part in &header.parts {
-        count += export_run(arguments, &stored.part(&part.folder, &stored.folder.join(&part.folder)), out)?;
-    }
-    if !header.parts.is_empty() {
-        return Ok(count);
-    }
-    let plan = stored.plan(&header).map_err(unreadable)?;
-    let cases = plan.cases.iter().filter(|case| {
-        arguments.filters.is_empty() || arguments.filters.iter().any(|filter| selects(filter, &case.id))
+pub fn export(arguments: &ExportArguments) -> Result<Exit, Stop> {
+    let playback = inspect::open(&arguments.folder)?;
+    let mut takes = playback.takes();
+    takes.retain(|take| {
+        arguments.filters.is_empty() || arguments.filters.iter().any(|filter| selects(filter, take.id()))
     });
-    for recording in cases
-        .flat_map(|case| (1..).map(|attempt| case.recording(attempt)).take_while(|name| stored.has_recording(name)))
-    {
-        if let Err(error) = replay(&stored.folder.join(&recording), &plan.setup.buses.names(), |_| {}) {
-            warn(&problems::render(&[Problem::warning(format!("left out: {error}"))]));
-            continue;
-        }
-        let folder = match out {
-            Some(folder) => folder,
-            None => out.insert(arguments.destination.create("export")?),
-        };
-        type Writer = fn(&crate::plan::setup::Setup, &Path, &mut dyn io::Write) -> io::Result<()>;
-        for (format, extension, write) in
-            [(Format::Asc, "asc", export::asc as Writer), (Format::Csv, "csv", export::csv)]
-        {
-            if arguments.format.is_none_or(|wanted| wanted == format) {
-                let name = format!("{}.{extension}", recording.strip_prefix("cases/").unwrap_or(&recording));
-                folder
-                    .create(&name, |mut file| write(&plan.setup, &stored.folder.join(&recording), &mut file))
-                    .map_err(Stop::bench)?;
+    let mut recordings: Vec<(Take<'_>, Option<String>)> = Vec::new();
+    for take in takes.into_iter().filter(Take::is_recorded) {
+        let own = take.recordings().into_iter().map(Some).chain(take.is_of_logs().then_some(None));
+        for recording in own {
+            match take.replay(recording.as_deref(), &mut |_| {}) {
+                Ok(()) => recordings.push((take, recording)),
+                Err(error) => warn(&problems::render(&[Problem::warning(format!("left out: {error}"))])),
             }
         }
-        count += 1;
     }
-    Ok(count)
-}
-
-pub fn export(arguments: &ExportArguments) -> Result<Exit, Stop> {
-    let (stored, mut out) =
-        (Stored::open(&arguments.folder).map_err(|error| Stop::unreadable(&arguments.folder, &error))?, None);
-    let count = export_run(arguments, &stored, &mut out)?;
-    let out = out.ok_or_else(|| Stop::refused(format!("{} has no such recording", arguments.folder.display()), ""))?;
-    say(&format!("Recordings exported: {count}. They are in {}\n", out.path.display()));
+    if recordings.is_empty() {
+        return Err(Stop::refused(format!("{} has no such recording", arguments.folder.display()), ""));
+    }
+    let out = arguments.destination.create("export")?;
+    type Writer = fn(&Take<'_>, Option<&str>, &mut dyn io::Write) -> io::Result<()>;
+    let formats = [(Format::Asc, "asc", export::asc as Writer), (Format::Csv, "csv", export::csv)];
+    for (take, recording) in &recordings {
+        let stem = recording.as_deref().and_then(|name| name.strip_prefix("cases/")).unwrap_or(take.id().as_str());
+        for (_, ending, write) in
+            formats.iter().filter(|(format, ..)| arguments.format.is_none_or(|own| own == *format))
+        {
+            out.create(&format!("{stem}.{ending}"), |mut file| write(take, recording.as_deref(), &mut file))
+                .map_err(Stop::bench)?;
+        }
+    }
+    say(&format!("Recordings exported: {}. They are in {}\n", recordings.len(), out.path.display()));
     Ok(Exit::Success)
 }

@@ -8,6 +8,7 @@ mod explore;
 mod init;
 mod init_fmu;
 mod init_logs;
+mod inspect;
 mod logs;
 mod outcome;
 mod output;
@@ -54,6 +55,12 @@ enum Command {
     /// Apply the checks of sequences to logs that were recorded elsewhere
     #[command(after_help = examples!("judge sequences/stationary_target.toml --ecu ecu.toml --log vehicle=a.asc --log sensor=b.asc", "judge sequences/lane_departure.toml --ecu ecu.toml --log track.blf --channel vehicle=1 --channel sensor=2"))]
     Judge(logs::JudgeArguments),
+    /// List the frames, steps, relays, lamps and trouble codes of a case. By default, around its first failure
+    #[command(after_help = examples!("trace run1 --changes", "trace run1 --case radar_power --from 20s --to 25s --message XBR", "trace run1 --signal '*lamp' --changes"))]
+    Trace(inspect::TraceArguments),
+    /// Serve a page for looking into a run, finished or running
+    #[command(after_help = examples!("view run1", "view tuesday --baseline monday"))]
+    View(inspect::ViewArguments),
     /// Write a run's recordings as ASC, and their decoded signals as CSV
     #[command(after_help = examples!("export run1 --out export --case radar_power --format asc"))]
     Export(logs::ExportArguments),
@@ -113,6 +120,8 @@ fn carry_out(command: Command) -> Result<Exit, Stop> {
         Command::Check(arguments) => planning::check(&arguments),
         Command::Explore(command) => explore::explore(&command),
         Command::Judge(arguments) => logs::judge(&arguments),
+        Command::Trace(arguments) => inspect::trace(&arguments),
+        Command::View(arguments) => inspect::view(&arguments),
         Command::Export(arguments) => logs::export(&arguments),
         Command::Diff(arguments) => regression::diff(&arguments),
         Command::History(arguments) => regression::history(&arguments),

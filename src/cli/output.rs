@@ -105,7 +105,7 @@ pub fn publish_as(
     };
     let written = write();
     let report = if written.is_ok() { report_path(folder) } else { "not written".to_owned() };
-    say(&terminal::render(described, &report, is_fancy(&io::stdout())));
+    say(&terminal::render(described, &folder.path, &report, is_fancy(&io::stdout())));
     changes.iter().for_each(|changes| say(&format!("\n{}", diff::terminal(changes))));
     let exit = if changes.is_some_and(|changes| changes.regression) { Exit::Failure } else { result.verdict.into() };
     // A pass without its evidence is none.

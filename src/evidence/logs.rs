@@ -14,12 +14,14 @@ use crate::plan::sequence::MOST_CASES;
 use crate::plan::{LogSource, Plan};
 use crate::recording::log::mdf::Mdf;
 use crate::recording::log::{Clock, Line, Log};
+use crate::recording::{Direction, Entry, Event};
 use crate::units::Time;
 
 /// Loggers mix their channels a little out of order. More than this is a clock that stepped, or two logs joined.
 const LARGEST_STEP_BACK: Time = Time::millis(1000);
-/// A thread of its own reads ahead by this many frames, so that it need not rest during a review.
+/// In frames.
 const BATCH: usize = 4096;
+/// A thread of its own reads so far ahead that it need not rest during a review.
 const BATCHES_UNDER_WAY: usize = 12;
 
 /// Why a log cannot be read as the buses that it was given for.
@@ -270,10 +272,35 @@ fn read_batch(files: &mut [Opened<'_>]) -> Result<Option<Vec<Merged>>, LogError>
     Ok(Some(batch).filter(|batch| !batch.is_empty()))
 }
 
-pub fn judge(plan: &Plan, mut files: Vec<Opened<'_>>, listener: &mut dyn Listener) -> Result<Judged, LogError> {
+/// Reads the first frame of each log, and gives the Unix time of the earliest.
+fn begin(files: &mut [Opened<'_>]) -> Result<Time, LogError> {
     files.iter_mut().try_for_each(|file| file.advance().map_err(|cause| unreadable(file.path, cause)))?;
-    check_clocks(&files)?;
-    let epoch = files.iter().filter_map(|file| file.span).map(|(first, _)| first).min().unwrap_or_default();
+    check_clocks(files)?;
+    Ok(files.iter().filter_map(|file| file.span).map(|(first, _)| first).min().unwrap_or_default())
+}
+
+/// Gives the frames between two times of the report, as a recording would.
+pub fn replay(
+    mut files: Vec<Opened<'_>>,
+    (from, to): (Time, Time),
+    visit: &mut dyn FnMut(&Entry),
+) -> Result<(), LogError> {
+    let epoch = begin(&mut files)?;
+    visit(&Event::start(epoch).at(Time::ZERO));
+    while let Some(batch) = read_batch(&mut files)? {
+        for Merged { time, bus, frame, .. } in batch {
+            if time - epoch > to {
+                return Ok(());
+            } else if time - epoch >= from {
+                visit(&Event::Frame { bus, direction: Direction::Received, frame }.at(time - epoch));
+            }
+        }
+    }
+    Ok(())
+}
+
+pub fn judge(plan: &Plan, mut files: Vec<Opened<'_>>, listener: &mut dyn Listener) -> Result<Judged, LogError> {
+    let epoch = begin(&mut files)?;
     let (mut search, count) = (Search::new(&plan.setup, &plan.cases), std::cell::Cell::new(0));
     let mut found = |result: &CaseResult, case: &_, observer: &crate::judge::Observer<'_>| {
         count.set(count.get() + 1);

@@ -15,11 +15,13 @@ mod listener;
 pub mod logs;
 pub mod merge;
 mod mix;
+mod playback;
 mod qualification;
 mod releases;
 mod result;
 pub mod seal;
 pub mod self_test;
+pub mod shell;
 mod signature;
 mod stamp;
 mod stored;
@@ -33,6 +35,7 @@ pub use header::{Firmware, Header, Method, RealTime};
 pub use judging::{Judged, judge_recording};
 pub use law::Regulation;
 pub use listener::Listener;
+pub use playback::{Playback, PlaybackError, Take};
 pub use qualification::{
     DeadRelay, DefectResult, Evidence, FreedomResult, MutantTally, Qualification, Subject, Survivor, Trial,
 };

@@ -39,25 +39,32 @@ pub fn hash_into(mut file: impl Read, copy: &mut impl Write) -> io::Result<Strin
 
 /// Never follows a link, so it reads nothing outside the folder.
 pub fn list(folder: &Path) -> io::Result<Listing> {
-    complete(folder, Listing::new())
+    complete(folder, Listing::new(), |_| true)
+}
+
+/// As `list`, but a file that `needs_its_hash` does not choose gets an empty one.
+pub fn list_quickly(folder: &Path, needs_its_hash: fn(&str) -> bool) -> io::Result<Listing> {
+    complete(folder, Listing::new(), needs_its_hash)
 }
 
 /// Adds the files that the listing lacks.
-fn complete(folder: &Path, mut listing: Listing) -> io::Result<Listing> {
-    fn walk(folder: &Path, prefix: &str, listing: &mut Listing) -> io::Result<()> {
+fn complete(folder: &Path, mut listing: Listing, needs_its_hash: fn(&str) -> bool) -> io::Result<Listing> {
+    fn walk(folder: &Path, prefix: &str, listing: &mut Listing, needs_its_hash: fn(&str) -> bool) -> io::Result<()> {
         for entry in fs::read_dir(folder)? {
             let entry = entry?;
             let (name, kind) = (format!("{prefix}{}", entry.file_name().to_string_lossy()), entry.file_type()?);
             if kind.is_dir() && prefix.matches('/').count() < DEEPEST {
-                walk(&entry.path(), &format!("{name}/"), listing)?;
+                walk(&entry.path(), &format!("{name}/"), listing, needs_its_hash)?;
             } else if let Entry::Vacant(unknown) = listing.entry(name) {
-                unknown.insert(kind.is_file().then(|| hash_file(&entry.path())).transpose()?);
+                let hash = || if needs_its_hash(unknown.key()) { hash_file(&entry.path()) } else { Ok(String::new()) };
+                let hash = kind.is_file().then(hash).transpose()?;
+                unknown.insert(hash);
             }
         }
         Ok(())
     }
 
-    walk(folder, "", &mut listing)?;
+    walk(folder, "", &mut listing, needs_its_hash)?;
     Ok(listing)
 }
 
@@ -66,7 +73,10 @@ pub fn line(name: &str, hash: &str) -> String {
 }
 
 pub fn sums(folder: &Path, known: &Listing) -> io::Result<String> {
-    Ok(complete(folder, known.clone())?.iter().filter_map(|(name, hash)| Some(line(name, hash.as_ref()?))).collect())
+    Ok(complete(folder, known.clone(), |_| true)?
+        .iter()
+        .filter_map(|(name, hash)| Some(line(name, hash.as_ref()?)))
+        .collect())
 }
 
 /// Where the folder and its SHA256SUMS disagree.

@@ -76,6 +76,12 @@ impl<'a> Stored<'a> {
         Ok(Stored { folder, listing: seal::list(folder)? })
     }
 
+    /// Enough to read the plan and the recordings, and quick because those are not hashed. Not for verifying.
+    pub fn glance(folder: &'a Path) -> io::Result<Stored<'a>> {
+        let is_of_the_plan = |name: &str| name.contains("inputs/") && !name.contains("inputs/log~");
+        Ok(Stored { folder, listing: seal::list_quickly(folder, is_of_the_plan)? })
+    }
+
     /// The folder `name` within it, which is at `path`.
     pub fn part<'p>(&self, name: &str, path: &'p Path) -> Stored<'p> {
         let inside = self
@@ -105,7 +111,8 @@ impl<'a> Stored<'a> {
     pub(super) fn copies(&self, inputs: &[Input]) -> Result<HashMap<PathBuf, Vec<u8>>, Unreadable> {
         let mut copies = HashMap::new();
         for input in inputs {
-            if self.listing.get(&input.stored).and_then(Option::as_ref) != Some(&input.sha256) {
+            let is_its_hash = |hash: &String| *hash == input.sha256 || (hash.is_empty() && input.is_log);
+            if !self.listing.get(&input.stored).and_then(Option::as_ref).is_some_and(is_its_hash) {
                 return Err(FileFlaw::NotTheInput.of(&input.stored));
             }
             if !input.is_log {

@@ -7,6 +7,9 @@ use super::Outcome;
 use crate::can::{BusId, Frame};
 use crate::units::Time;
 
+/// From 1 on, the judge reads multi-packet messages, and a DM1 with spare bytes.
+const REVISION: u32 = 1;
+
 pub type Name = Arc<str>;
 
 /// True values in SI units, by signal name. `None` is a value that does not exist, such as a removed target's range.
@@ -145,6 +148,11 @@ pub enum Event {
 }
 
 impl Event {
+    /// The first of a recording of this release.
+    pub fn start(epoch: Time) -> Event {
+        Event::Start { format: super::FORMAT, epoch, revision: REVISION }
+    }
+
     pub fn at(self, time: Time) -> Entry {
         Entry { time, event: self }
     }

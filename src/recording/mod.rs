@@ -7,7 +7,7 @@ mod reader;
 mod writer;
 
 pub use event::{Confirmation, Direction, Entry, Event, Name, Trouble, TroubleKind, WorldValues};
-pub use outcome::{Outcome, StopReason};
+pub use outcome::{Outcome, Stop, StopReason};
 pub use reader::replay;
 pub use writer::{Storage, Writer};
 

@@ -6,12 +6,9 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 
 use super::log::{Line, candump};
-use super::{EVENTS_FILE, Entry, Event, FORMAT};
+use super::{EVENTS_FILE, Entry, Event};
 use crate::can::BusId;
 use crate::units::{ById, Time};
-
-/// From 1 on, the judge reads multi-packet messages, and a DM1 with spare bytes.
-const REVISION: u32 = 1;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Storage {
@@ -76,7 +73,7 @@ impl Writer {
             logs,
             text: Vec::new(),
         };
-        writer.append(&Event::Start { format: FORMAT, epoch, revision: REVISION }.at(Time::ZERO))?;
+        writer.append(&Event::start(epoch).at(Time::ZERO))?;
         Ok(writer)
     }
 

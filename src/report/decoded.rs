@@ -226,7 +226,7 @@ fn diagnosis_json(Diagnosis { name, source, trouble }: &Diagnosis) -> Value {
     json!({ "message": name, "source": source, "lamps": lamps, "codes": codes })
 }
 
-fn diagnosis_text(Diagnosis { name, source, trouble }: &Diagnosis) -> String {
+pub fn diagnosis_text(Diagnosis { name, source, trouble }: &Diagnosis) -> String {
     let Some(trouble) = trouble else { return format!("{name} of {source:02X}: malformed") };
     let code = |code: &Code| {
         let count = code.occurrences.map(|count| format!(", count {count}")).unwrap_or_default();

@@ -2,30 +2,35 @@
 
 use std::collections::HashMap;
 use std::io::{self, Write};
-use std::path::Path;
 
 use super::plain;
-use crate::plan::setup::{Link, Setup, VirtualEcu};
+use crate::evidence::Take;
+use crate::plan::setup::{Link, VirtualEcu};
 use crate::recording::log::{Line, asc};
-use crate::recording::{Direction, Entry, Event, replay};
+use crate::recording::{Direction, Entry, Event};
 use crate::units::Unit;
 use crate::units::{Time, trimmed};
 
 /// Like `replay`, but stops visiting at the first error.
-fn each_entry(setup: &Setup, recording: &Path, mut visit: impl FnMut(&Entry) -> io::Result<()>) -> io::Result<()> {
+fn each_entry(
+    take: &Take<'_>,
+    recording: Option<&str>,
+    mut visit: impl FnMut(&Entry) -> io::Result<()>,
+) -> io::Result<()> {
     let mut written = Ok(());
-    replay(recording, &setup.buses.names(), |entry| {
+    let replayed = take.replay(recording, &mut |entry| {
         if written.is_ok() {
             written = visit(entry);
         }
-    })?;
-    written
+    });
+    replayed.map_err(io::Error::other).and(written)
 }
 
 /// The buses are the channels, in the order of the ECU file. Times are those of the report.
-pub fn asc(setup: &Setup, recording: &Path, out: &mut dyn Write) -> io::Result<()> {
+pub fn asc(take: &Take<'_>, recording: Option<&str>, out: &mut dyn Write) -> io::Result<()> {
+    let setup = take.setup();
     let mut out = io::BufWriter::new(out);
-    each_entry(setup, recording, |entry| match entry.event {
+    each_entry(take, recording, |entry| match entry.event {
         Event::Start { epoch, .. } => asc::write_header(&mut out, epoch, &setup.buses.names()),
         Event::Frame { bus, direction, frame } => {
             asc::write_line(&mut out, &Line { time: entry.time, frame, direction }, bus.0 + 1)
@@ -42,7 +47,8 @@ pub(super) fn text_cell(text: &str) -> String {
 }
 
 /// A row for each signal of each frame, and for each change on a wire.
-pub fn csv(setup: &Setup, recording: &Path, out: &mut dyn Write) -> io::Result<()> {
+pub fn csv(take: &Take<'_>, recording: Option<&str>, out: &mut dyn Write) -> io::Result<()> {
+    let setup = take.setup();
     // Without the byte-order mark, Excel garbles units such as m/s².
     out.write_all("\u{FEFF}".as_bytes())?;
     let (mut out, mut wires) = (csv::Writer::from_writer(out), HashMap::new());
@@ -59,7 +65,7 @@ pub fn csv(setup: &Setup, recording: &Path, out: &mut dyn Write) -> io::Result<(
             text_cell(unit),
         ])
     };
-    each_entry(setup, recording, |entry| {
+    each_entry(take, recording, |entry| {
         if let Event::Frame { bus, direction, frame } = &entry.event {
             let (bus, direction) =
                 (&setup.buses.list[*bus], if *direction == Direction::Sent { "sent" } else { "received" });

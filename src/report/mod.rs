@@ -23,6 +23,7 @@ pub mod qualification;
 pub mod run_report;
 pub mod self_test;
 pub mod terminal;
+pub mod trace;
 pub mod values;
 
 use std::time::Duration;

@@ -1,7 +1,10 @@
 //! The result as the engineer reads it when the run ends.
 
+use std::path::Path;
+
 use super::columns::{coloured, table};
 use super::{duration, findings, plain, tally};
+use crate::evidence::shell::quoted;
 use crate::evidence::{Header, RunResult, has_a_finding};
 use crate::judge::{CaseResult, CheckResult, CheckRole, Verdict};
 use crate::plan::sequence::Purpose;
@@ -76,8 +79,17 @@ pub fn simulation_notice(header: &Header) -> Option<String> {
     header.simulated.then(|| format!("SIMULATED bench{defects}{variants}: this says nothing about a real ECU."))
 }
 
-/// `report` is the file or folder to point the reader to.
-pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
+/// For the first of the worst cases, if it did not pass.
+fn how_to_look(result: &RunResult, folder: &Path) -> Option<String> {
+    let recorded = result.cases.iter().filter(|case| case.recording.is_some() || case.span.is_some());
+    let case = recorded.rev().max_by_key(|case| case.verdict).filter(|case| case.verdict > Verdict::Pass)?;
+    let (folder, id) = (quoted(&folder.to_string_lossy()), quoted(case.id.as_str()));
+    let commands = [format!("rig trace {folder} --case {id} --changes"), format!("rig view {folder}")];
+    Some(format!("To see why:\n  {}\n  {}\n\n", plain(&commands[0]), plain(&commands[1])))
+}
+
+/// `report` is the file to point the reader to.
+pub fn render(result: &RunResult, folder: &Path, report: &str, colour: bool) -> String {
     let header = &result.header;
     let mut text = String::new();
     for cases in result.cases.chunk_by(|a, b| a.id.sequence() == b.id.sequence()) {
@@ -123,6 +135,7 @@ pub fn render(result: &RunResult, report: &str, colour: bool) -> String {
     if !told.is_empty() {
         text.push('\n');
     }
+    text += &how_to_look(result, folder).unwrap_or_default();
     let brief = result.cases.iter().flat_map(|case| &case.troubles).filter(|trouble| !trouble.trouble.lasting).count();
     let notes = header.regulations.iter().filter_map(|regulation| regulation.exemption.clone());
     let notes = notes.chain((brief > 0).then(|| format!("{brief} brief bench troubles are recorded in result.json.")));

@@ -6,6 +6,7 @@
 pub mod fmu;
 pub mod mdf;
 pub mod steady;
+pub mod viewer;
 
 use std::fs;
 use std::io::{BufRead, BufReader, Read};

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::evidence::Header;
+use crate::evidence::shell::quoted;
 use crate::plan::{Plan, Variation};
 
 /// Where the command runs, which is where the exploration ran, and what it was given.
@@ -10,15 +11,6 @@ pub struct Commands<'a> {
     pub plan: &'a Plan,
     pub header: &'a Header,
     pub firmware: Option<&'a Path>,
-}
-
-fn quoted(word: &str) -> String {
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-+./:=,@%".contains(c);
-    if !word.is_empty() && word.chars().all(is_plain) {
-        word.to_owned()
-    } else {
-        format!("'{}'", word.replace('\'', r"'\''"))
-    }
 }
 
 impl Commands<'_> {

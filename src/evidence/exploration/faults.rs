@@ -83,7 +83,8 @@ pub fn entries(trials: &Trials, commands: &Commands<'_>) -> Vec<FaultEntry> {
     for trial in trials.list.iter().filter(|trial| trial.outcome.is_some()) {
         by_name.entry(trial.variation.inject.as_deref().unwrap_or_default()).or_default().push(trial);
     }
-    let mut groups: HashMap<(Option<&str>, &str), (&Fault, Vec<&Trial>)> = HashMap::new();
+    type KindAndPlace<'a> = (Option<&'a str>, &'a str);
+    let mut groups: HashMap<KindAndPlace<'_>, (&Fault, Vec<&Trial>)> = HashMap::new();
     for fault in &commands.plan.setup.faults {
         let Some(own) = by_name.remove(fault.name.as_str()) else { continue };
         groups.entry((fault.kind.map(FaultKind::name), &fault.on)).or_insert((fault, Vec::new())).1.extend(own);

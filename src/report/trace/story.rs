@@ -1,0 +1,97 @@
+//! What the judge saw in a case: its findings with their moments, and each change of a lamp or a warning.
+
+use super::note::Note;
+use crate::evidence::has_a_finding;
+use crate::judge::{CaseResult, Observer, Value, Verdict, Why, evaluator};
+use crate::plan::expr::Expr;
+use crate::plan::sequence::{Case, Purpose};
+use crate::plan::setup::{Kind, Link, Role, Setup, Signal};
+use crate::plan::words::state_of;
+use crate::report::findings;
+use crate::units::Time;
+
+const MOST_SOURCES: usize = 4;
+
+#[derive(Default)]
+pub struct Story {
+    pub findings: Vec<String>,
+    /// The ECU's outputs that the first failing check reads, each with where it comes from.
+    pub sources: Vec<String>,
+    pub first_failure: Option<Time>,
+    /// In the order of time.
+    pub notes: Vec<Note>,
+}
+
+/// Where a signal is on the bench, such as `vehicle.Hmi.AebsOff`.
+fn link_of(setup: &Setup, signal: &Signal) -> Option<String> {
+    match &signal.link {
+        Link::Input(wire) => Some(format!("input {} of {}", wire.channel, setup.boards[wire.board].device)),
+        Link::Relay(wire) => Some(format!("relay {} of {}", wire.channel, setup.boards[wire.board].device)),
+        link => Some(setup.signal_name(link.binding()?.address)),
+    }
+}
+
+/// `None` for an edge, which is known only to lie between two samples.
+fn state(signal: &Signal, value: Value) -> Option<String> {
+    match value.doubt {
+        Some(doubt) if matches!(doubt.why, Why::IgnitionOff | Why::Starting | Why::Absent) => None,
+        Some(doubt) => Some(format!("unknown: {}", doubt.why.describe())),
+        None if !value.range.is_exact() => None,
+        None if signal.kind == Kind::Switch => Some(state_of(signal, value.is_true()).to_owned()),
+        None => Some(signal.kind.dimension().usual_unit().show(value.range.low)),
+    }
+}
+
+fn changes(observer: &Observer<'_>) -> Vec<Note> {
+    let (evaluator, mut notes) = (evaluator(observer), Vec::new());
+    let outputs = observer.setup.signals.iter().filter(|(_, signal)| signal.role == Role::Output && signal.is_bound());
+    for (id, signal) in outputs.filter(|(_, signal)| !signal.is_by_name()) {
+        let mut last = None;
+        for stretch in
+            evaluator.trace(&Expr::Signal(id), evaluator.begin, observer.last_time.max(evaluator.begin)).stretches()
+        {
+            let Some(state) = state(signal, stretch.value).filter(|state| last.as_ref() != Some(state)) else {
+                continue;
+            };
+            let kind = if signal.is_telltale { "lamp" } else { "output" };
+            let text = format!("{} is {state}", signal.name);
+            notes.push(Note { time: stretch.start, kind, text, signal: Some(signal.name.to_string()) });
+            last = Some(state);
+        }
+    }
+    notes
+}
+
+impl Story {
+    pub fn of(result: &CaseResult, case: &Case, observer: &Observer<'_>) -> Story {
+        let (setup, evaluator) = (observer.setup, evaluator(observer));
+        let mut story = Story { notes: changes(observer), ..Story::default() };
+        story.findings = findings(result)
+            .into_iter()
+            .map(|own| format!("{} {}", own.verdict.name().to_uppercase(), own.text))
+            .collect();
+        let mut failures = Vec::new();
+        for (check, judged) in case.checks.iter().zip(&result.checks).filter(|(_, judged)| has_a_finding(judged)) {
+            let moment = evaluator.focus(check, judged).map_or(observer.last_time, |focus| focus.moment);
+            let deadline = if judged.window.as_ref().is_some_and(|window| window.deadline == Some(moment)) {
+                "the deadline of "
+            } else {
+                ""
+            };
+            let text = format!("{deadline}\"{}\": {}", judged.title, judged.reason.as_deref().unwrap_or_default());
+            let kind = if judged.verdict == Verdict::Fail { Note::FAILURE } else { Note::DOUBT };
+            story.notes.push(Note { time: moment, kind, text, signal: None });
+            failures.push(((judged.verdict != Verdict::Fail, judged.purpose != Purpose::Condition, moment), check));
+        }
+        story.notes.sort_by_key(|note| note.time);
+        let first = failures.into_iter().min_by_key(|(rank, _)| *rank);
+        let trouble =
+            result.troubles.iter().find(|seen| seen.trouble.lasting).filter(|_| result.verdict == Verdict::Error);
+        story.first_failure = trouble.map(|seen| seen.until).or(first.map(|((.., moment), _)| moment));
+        let read = first.into_iter().flat_map(|(_, check)| check.signals()).map(|id| &setup.signals[id]);
+        let source = |signal: &Signal| Some(format!("{} from {}", signal.name, link_of(setup, signal)?));
+        story.sources =
+            read.filter(|signal| signal.role == Role::Output).filter_map(source).take(MOST_SOURCES).collect();
+        story
+    }
+}
