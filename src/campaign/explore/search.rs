@@ -6,7 +6,7 @@
 use crate::evidence::exploration::space::{RESOLUTION, distance, halfway, neighbours};
 use crate::judge::Verdict;
 
-/// On a line, no gap wider than this is left: 3 km/h of a truck's speed range.
+/// In no parameter is a gap wider than this left: 3 km/h of a truck's speed range.
 const WIDEST_GAP: f64 = 0.04;
 const COVER_OF_A_PLANE: usize = 120;
 const COVER_OF_A_SPACE: usize = 200;
@@ -119,7 +119,7 @@ impl Search {
     /// Adds points where there are fewest, until the round has `size`.
     fn cover(&mut self, mut round: Vec<Proposal>, size: usize) -> Vec<Proposal> {
         while round.len() < size {
-            let next = if self.dimensions == 1 { self.split_widest_gap(&round) } else { self.farthest_candidate() };
+            let next = if self.dimensions == 1 { self.next_on_a_line(&round) } else { self.next_in_a_space(&round) };
             let Some(position) = next else { break };
             self.occupy(&position);
             self.covering += 1;
@@ -128,25 +128,41 @@ impl Search {
         round
     }
 
-    fn split_widest_gap(&mut self, round: &[Proposal]) -> Option<Vec<f64>> {
+    /// Its start and its width.
+    fn widest_gap(&self, axis: usize, round: &[Proposal]) -> Option<(f64, f64)> {
+        let (low, high) = if axis == 0 { self.slice } else { (0.0, 1.0) };
         let taken = self.samples.iter().map(|sample| &sample.at).chain(round);
-        let mut line: Vec<f64> = taken
-            .map(|at| at.position[0])
-            .filter(|own| (self.slice.0 - 1e-4..=self.slice.1 + 1e-4).contains(own))
-            .collect();
+        let mut line: Vec<f64> =
+            taken.map(|at| at.position[axis]).filter(|own| (low - 1e-4..=high + 1e-4).contains(own)).collect();
         line.sort_by(f64::total_cmp);
-        let (from, gap) =
-            line.windows(2).map(|pair| (pair[0], pair[1] - pair[0])).max_by(|a, b| a.1.total_cmp(&b.1))?;
-        let finest = if self.points.is_some() { 1e-3 } else { WIDEST_GAP };
-        // Off the middle, so that another seed tries other points.
-        (gap > finest).then(|| vec![from + gap * (0.48 + 0.04 * self.dice.f64())])
+        line.windows(2).map(|pair| (pair[0], pair[1] - pair[0])).max_by(|a, b| a.1.total_cmp(&b.1))
     }
 
-    fn farthest_candidate(&self) -> Option<Vec<f64>> {
+    /// Off the middle, so that another seed tries other points.
+    fn split(&mut self, (from, gap): (f64, f64)) -> f64 {
+        from + gap * (0.48 + 0.04 * self.dice.f64())
+    }
+
+    fn next_on_a_line(&mut self, round: &[Proposal]) -> Option<Vec<f64>> {
+        let finest = if self.points.is_some() { 1e-3 } else { WIDEST_GAP };
+        let gap = self.widest_gap(0, round).filter(|(_, width)| *width > finest)?;
+        Some(vec![self.split(gap)])
+    }
+
+    /// Points that are far from each other tend to form rows, between which a hole in one parameter could hide. So
+    /// every other point is moved into the widest gap of any one parameter.
+    fn next_in_a_space(&mut self, round: &[Proposal]) -> Option<Vec<f64>> {
         let whole = if self.dimensions == 2 { COVER_OF_A_PLANE } else { COVER_OF_A_SPACE };
         let is_covered = self.points.is_none() && self.covering as f64 > whole as f64 * (self.slice.1 - self.slice.0);
-        let (position, nearest) = self.candidates.iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
-        (!is_covered && *nearest > 0.0).then(|| position.clone())
+        let (mut position, nearest) = self.candidates.iter().max_by(|a, b| a.1.total_cmp(&b.1))?.clone();
+        let gaps = (0..self.dimensions).filter_map(|axis| Some((self.widest_gap(axis, round)?, axis)));
+        match gaps.max_by(|a, b| a.0.1.total_cmp(&b.0.1)) {
+            Some((gap, axis)) if gap.1 > WIDEST_GAP && (is_covered || self.covering.is_multiple_of(2)) => {
+                position[axis] = self.split(gap);
+                Some(position)
+            }
+            _ => (!is_covered && nearest > 0.0).then_some(position),
+        }
     }
 
     fn positions(&self) -> Vec<&[f64]> {
