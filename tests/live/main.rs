@@ -21,6 +21,7 @@ mod boards;
 mod by_hand;
 mod confirmation;
 mod doctor;
+mod exploring;
 mod guardian;
 mod hostile;
 mod interrupts;

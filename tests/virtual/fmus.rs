@@ -65,7 +65,7 @@ fn a_controller_without_a_bus_or_an_ignition_is_judged_in_its_own_units(#[values
     let lab = lab_with("controller", &Fmu::controller(version));
     let outcome = lab.run(CONTROLLER).exits(0);
     let (low, high) = bounds(&outcome.check("TTC when braking starts"));
-    assert!(low > 2.4 && low <= 2.5 && high >= 2.48 && high < 2.6, "{low} to {high}");
+    assert!(low > 2.4 && low <= 2.5 && (2.48..2.6).contains(&high), "{low} to {high}");
     lab.rig("verify out0").exits(0);
     lab.make("export out0 --format csv").exits(0);
 

@@ -47,7 +47,9 @@ pub fn rows_of<'a>(setup: &'a Setup, fault: &'a Fault) -> impl Iterator<Item = &
     setup.safety_concept.iter().filter(move |row| names.contains(&row.fault.as_str()))
 }
 
-fn entry(fault: &Fault, trials: &[&Trial], commands: &Commands<'_>) -> Option<FaultEntry> {
+fn entry(fault: &Fault, mut trials: Vec<&Trial>, commands: &Commands<'_>) -> Option<FaultEntry> {
+    // Shards that are joined bring their trials in another order.
+    trials.sort_by_key(|trial| (&trial.variation.inject, trial.variation.test.as_str()));
     let outcome_of = |trial: &Trial| trial.outcome.unwrap_or(FaultOutcome::Inconclusive);
     let worst = trials.iter().rev().max_by_key(|trial| outcome_of(trial))?;
     let rows = rows_of(&commands.plan.setup, fault);
@@ -90,7 +92,7 @@ pub fn entries(trials: &Trials, commands: &Commands<'_>) -> Vec<FaultEntry> {
         groups.entry((fault.kind.map(FaultKind::name), &fault.on)).or_insert((fault, Vec::new())).1.extend(own);
     }
     let mut entries: Vec<FaultEntry> =
-        groups.into_values().filter_map(|(fault, trials)| entry(fault, &trials, commands)).collect();
+        groups.into_values().filter_map(|(fault, trials)| entry(fault, trials, commands)).collect();
     entries.sort_by(|a, b| (b.outcome, &a.on, &a.kind).cmp(&(a.outcome, &b.on, &b.kind)));
     entries
 }
