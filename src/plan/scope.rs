@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::Name;
 use super::input::{Node, suggest};
 use super::item::Item;
 use super::setup::{Setup, SystemSettings};
@@ -23,9 +24,10 @@ pub enum Value {
 
 #[derive(Clone, Debug, Default)]
 pub struct Scope {
-    values: BTreeMap<String, (Value, Basis)>,
+    /// Shared, because each use of a fragment copies the scope.
+    values: BTreeMap<Name, (Arc<Value>, Basis)>,
     /// The names that the regulation and the ECU file give.
-    reserved: Arc<Vec<String>>,
+    reserved: Arc<Vec<Name>>,
     /// Names that are not defined may be those of an edition that was refused.
     pub incomplete: bool,
     pub tables: BTreeMap<String, (Arc<Table>, Basis)>,
@@ -37,7 +39,7 @@ impl Scope {
     /// What the ECU file and the regulation give every test of a system.
     pub fn of(setup: &Setup, system: Option<&SystemSettings>) -> Scope {
         let scope = Scope::given(setup, system);
-        let reserved = scope.values.keys().filter(|name| !MAY_BE_HIDDEN.contains(&name.as_str()));
+        let reserved = scope.values.keys().filter(|name| !MAY_BE_HIDDEN.contains(&&***name));
         Scope { reserved: Arc::new(reserved.cloned().collect()), ..scope }
     }
 
@@ -89,12 +91,12 @@ impl Scope {
     }
 
     pub fn set(&mut self, name: &str, value: Value, basis: Basis) {
-        self.values.insert(name.to_owned(), (value, basis));
+        self.values.insert(name.into(), (Arc::new(value), basis));
     }
 
     /// Adds a parameter of the sequence's own, which may not hide a legal or declared one.
     pub fn define(&mut self, key: &Node, value: Value, basis: Basis) {
-        if self.reserved.iter().any(|name| name == key.name()) {
+        if self.reserved.iter().any(|name| **name == *key.name()) {
             return key
                 .refuse(format!("`{}` is given by the regulation or the ECU file", key.name()), "choose another name");
         }
@@ -109,22 +111,22 @@ impl Scope {
     }
 
     pub fn is_given(&self, name: &str) -> bool {
-        self.values.get(name).is_some_and(|(value, _)| match value {
+        self.values.get(name).is_some_and(|(value, _)| match &**value {
             Value::Text(text) => !text.is_empty(),
             Value::List(items) => !items.is_empty(),
         })
     }
 
     pub fn text_of(&self, name: &str) -> Option<&str> {
-        if let (Value::Text(text), _) = self.values.get(name)? { Some(text) } else { None }
+        if let Value::Text(text) = &*self.values.get(name)?.0 { Some(text) } else { None }
     }
 
     pub fn list_of(&self, name: &str) -> Option<&[Item]> {
-        if let (Value::List(items), _) = self.values.get(name)? { Some(items) } else { None }
+        if let Value::List(items) = &*self.values.get(name)?.0 { Some(items) } else { None }
     }
 
     pub fn suggest(&self, wrong: &str) -> String {
-        suggest(wrong, self.values.keys().map(String::as_str))
+        suggest(wrong, self.values.keys().map(|name| &**name))
     }
 
     /// The node with its parameters filled in.
@@ -183,13 +185,13 @@ impl<'a> Expansion<'a> {
             let name = text[..length].trim_end_matches('.');
             (name.to_owned(), &text[name.len()..])
         };
-        match self.scope.values.get(&name) {
+        match self.scope.values.get(&*name) {
             _ if let Some(text) = fallback.filter(|_| !self.scope.is_given(&name)) => {
                 Some((Cow::Owned(Value::Text(text.to_owned())), rest))
             }
             Some((value, basis)) => {
                 self.basis = self.basis.max(*basis);
-                Some((Cow::Borrowed(value), rest))
+                Some((Cow::Borrowed(&**value), rest))
             }
             None if self.scope.incomplete => None,
             None if name.is_empty() => self.node.fail("a `$` must begin a parameter", "write `$$` for the sign itself"),

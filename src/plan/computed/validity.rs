@@ -26,7 +26,8 @@ pub fn read_validities(setup: &mut Setup, ecu_file: &Node) {
             continue;
         }
         bind_all(setup, node);
-        let context = Context { setup, scope: &Scope::default(), definitions: &[], marks: &[], requests: &[] };
+        let scope = Scope::default();
+        let context = Context::new(setup, &scope, &[]);
         match context.condition(node) {
             Some(condition)
                 if condition.reach() > crate::units::Time::ZERO || condition.looks_ahead() || !condition.varies() =>

@@ -1,5 +1,6 @@
 //! Parses an expression, checking its names and units and folding what is constant.
 
+mod definitions;
 mod functions;
 mod lexer;
 mod names;
@@ -7,6 +8,7 @@ mod names;
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
+pub use definitions::Memo;
 pub use lexer::names_in;
 use lexer::{Complaint, Token, tokens};
 
@@ -32,6 +34,14 @@ pub struct Context<'a> {
     pub definitions: &'a [(Node, Node)],
     pub marks: &'a [Name],
     pub requests: &'a [(Name, Request)],
+    pub memo: Option<&'a Memo>,
+}
+
+impl<'a> Context<'a> {
+    /// With no marks.
+    pub fn new(setup: &'a Setup, scope: &'a Scope, definitions: &'a [(Node, Node)]) -> Context<'a> {
+        Context { setup, scope, definitions, marks: &[], requests: &[], memo: None }
+    }
 }
 
 /// `None` stands for a complaint that has been reported already.
@@ -54,6 +64,7 @@ pub struct Local<'a> {
 #[derive(Default)]
 struct Tally<'a> {
     depth: Cell<usize>,
+    deepest: Cell<usize>,
     terms: Cell<usize>,
     basis: Cell<Basis>,
     local: Option<Local<'a>>,
@@ -74,7 +85,8 @@ pub fn parse(node: &Node, context: Context<'_>) -> Option<(Typed, Basis)> {
 
 /// An expression of the ECU file. `fits` says whether a result is of a kind that the caller can use.
 pub fn parse_local(node: &Node, setup: &Setup, local: Local<'_>, fits: &dyn Fn(&Typed) -> bool) -> Option<Typed> {
-    let context = Context { setup, scope: &Scope::default(), definitions: &[], marks: &[], requests: &[] };
+    let scope = Scope::default();
+    let context = Context::new(setup, &scope, &[]);
     Some(parse_fitting(node, context, Some(local), fits)?.0)
 }
 
@@ -244,6 +256,7 @@ impl<'a> Parser<'a> {
             return complain(format!("with its definitions, the expression has more than {MOST_TERMS} terms"), "");
         }
         depth.set(depth.get() + 1);
+        self.tally.deepest.update(|deepest| deepest.max(depth.get()));
         let parsed = parse(self);
         depth.set(depth.get() - 1);
         parsed

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::lexer::{Complaint, Token, unit_ending_in};
-use super::{LONGEST_FLASH, Parsed, Parser, complain, parse_node};
+use super::{LONGEST_FLASH, Parsed, Parser, complain};
 use crate::can;
 use crate::plan::expr::{Expr, Type, Typed};
 use crate::plan::input::suggest;
@@ -53,7 +53,7 @@ impl Parser<'_> {
             }
             _ if let Some(mark) = marks.iter().find(|mark| ***mark == *name) => instant(Expr::Mark(mark.clone())),
             _ if let Some((_, node)) = definitions.iter().find(|(key, _)| key.name() == name) => {
-                parse_node(node, self.context, self.tally).ok_or(None)
+                self.definition(name, node)
             }
             _ if name.eq_ignore_ascii_case("on") => Ok(Typed::truth(true)),
             _ if name.eq_ignore_ascii_case("off") => Ok(Typed::truth(false)),

@@ -11,7 +11,7 @@ use crate::plan::format::sequence::{
 };
 use crate::plan::input::{Node, Table};
 use crate::plan::item::Item;
-use crate::plan::parser::Context;
+use crate::plan::parser::{Context, Memo};
 use crate::plan::scope::{Scope, Value};
 use crate::plan::setup::{Setup, SignalId};
 use crate::regulation::{Basis, System};
@@ -167,8 +167,7 @@ impl<'a> Expander<'a> {
         }
         let Some((items, basis)) = self.values(test, key, source, &choice.scope) else { return };
         if items.is_empty() {
-            let context =
-                Context { setup: self.setup, scope: &choice.scope, definitions: &[], marks: &[], requests: &[] };
+            let context = Context::new(self.setup, &choice.scope, &[]);
             let own = test.table.get("if_none").and_then(|reason| context.text(reason));
             let untestable =
                 Skip::Untestable(own.unwrap_or_else(|| format!("`for_each` has no value for `{}`", key.name())));
@@ -249,7 +248,7 @@ impl<'a> Expander<'a> {
         }
         let (setup, scope) = (self.setup, &choice.scope);
         let definitions = [test.table.entries("define"), &test.sequence.definitions].concat();
-        let context = Context { setup, scope, definitions: &definitions, marks: &[], requests: &[] };
+        let context = Context::new(setup, scope, &definitions);
         let title = test.table.get("title").and_then(|title| context.text(title)).unwrap_or_default();
         let skip = self.obstacle(test, context).or_else(|| self.exclusion(test, context));
         if let Some(skip) = skip.or(choice.untestable.clone().map(Skip::Untestable)) {
@@ -278,7 +277,8 @@ impl<'a> Expander<'a> {
                 .error(format!("the cases have more than {MOST_STEPS_AND_CHECKS} steps and checks in all"));
         }
 
-        let context = Context { marks: &script.marks, requests: &script.requests, ..context };
+        let memo = Memo::default();
+        let context = Context { marks: &script.marks, requests: &script.requests, memo: Some(&memo), ..context };
         let mut checks = std::mem::take(&mut script.own_checks);
         for (key, purpose) in [("condition", Purpose::Condition), ("check", Purpose::Requirement)] {
             checks.extend(test.table.items(key).iter().filter_map(|node| Check::read(node, purpose, &cite, context)));

@@ -60,7 +60,7 @@ impl Outcomes {
 
     fn read_for(&self, setup: &Setup, system: &SystemSettings) -> Option<(Time, Injection)> {
         let scope = Scope::of(setup, Some(system));
-        let context = Context { setup, scope: &scope, definitions: &self.file.definitions, marks: &[], requests: &[] };
+        let context = Context::new(setup, &scope, &self.file.definitions);
         let defined = |name: &str| Some(parser::parse(&self.root.retext(name), context)?.0.expr);
         let injection = Injection {
             fault: None,

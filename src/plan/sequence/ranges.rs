@@ -118,7 +118,7 @@ impl Sequence {
         let named = self.tests.iter().filter_map(|test| test.field("system")).flat_map(Node::items);
         let system = named.filter_map(|name| name.choice("system", &System::NAMES)).find_map(|own| setup.system(own));
         let scope = Scope::of(setup, system);
-        let context = Context { setup, scope: &scope, definitions: &self.definitions, marks: &[], requests: &[] };
+        let context = Context::new(setup, &scope, &self.definitions);
         let [low, high] = node.items() else { return None };
         let Type::Number(dimension) = parser::parse(low, context)?.0.kind else {
             return low.fail("this must be a number or a quantity", "");

@@ -2,7 +2,7 @@
 
 use super::{Check, Purpose};
 use crate::plan::input::Node;
-use crate::plan::parser::Context;
+use crate::plan::parser::{Context, Memo};
 use crate::plan::setup::SystemSettings;
 use crate::regulation::Clause;
 use crate::regulation::System;
@@ -22,7 +22,8 @@ pub(super) fn read(standing: &[(Purpose, Node)], tested: Option<System>, context
             read_for(own, Some(settings), context, &mut checks);
         } else if own.clone().next().is_some() {
             let scope = context.scope.for_another_system(context.setup, settings);
-            read_for(own, Some(settings), Context { scope: &scope, ..context }, &mut checks);
+            let memo = Memo::default();
+            read_for(own, Some(settings), Context { scope: &scope, memo: Some(&memo), ..context }, &mut checks);
         }
     }
     checks

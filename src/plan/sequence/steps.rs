@@ -125,7 +125,7 @@ impl StepReader<'_> {
             let Some((name, table)) = layout(node) else { continue };
             let (marks, requests) = (self.script.marks.clone(), self.script.requests.clone());
             let context =
-                Context { setup: self.setup, scope, definitions: self.definitions, marks: &marks, requests: &requests };
+                Context { marks: &marks, requests: &requests, ..Context::new(self.setup, scope, self.definitions) };
             if context.applies(&table) != Some(true) {
                 continue;
             }
