@@ -7,7 +7,7 @@ use crate::judge::Evaluator;
 use crate::plan::sequence::Step;
 use crate::plan::sequence::{Action, usual_rate};
 use crate::plan::setup::{Link, Role, SignalId};
-use crate::plan::words::event_of;
+use crate::plan::words::absence_of;
 use crate::recording::Stop;
 use crate::recording::{Event, Outcome, StopReason, Trouble, TroubleKind};
 use crate::units::Time;
@@ -73,9 +73,8 @@ impl Engine<'_> {
     fn stopped(&self, step: &Step, reason: StopReason) -> Outcome {
         let sentence = match &step.action {
             Action::Until { condition, timeout, .. } => {
-                let event = event_of(self.setup, condition)
-                    .map_or("what it waited for never came".to_owned(), |event| format!("no {event} came"));
-                format!("a step timed out after {timeout}: {event}")
+                let absence = absence_of(self.setup, condition).unwrap_or("what it waited for never came".to_owned());
+                format!("a step timed out after {timeout}: {absence}")
             }
             Action::Require { .. } | Action::Drive { .. } => reason.to_string(),
             _ => format!("the step \"{}\": {reason}", step.text),

@@ -7,7 +7,7 @@ use super::trace::{Value, Why};
 use crate::plan::expr::{Binary, Expr, Question, Unary};
 use crate::plan::sequence::{Check, Rule};
 use crate::plan::setup::{Kind, Role, SignalId};
-use crate::plan::words::{event_of, name_of, state_of};
+use crate::plan::words::{absence_of, name_of, state_of};
 use crate::units::{Time, is_braking};
 
 const MOST_FACTS: usize = 3;
@@ -65,9 +65,9 @@ impl Evaluator<'_> {
                 add(facts, format!("{} {did}", name_of(&self.observer.setup.signals[*id])));
             }
             Expr::Highest(condition, ..) | Expr::Ever(condition, ..) if value.is_false() => {
-                let event = event_of(self.observer.setup, condition)
+                let absence = absence_of(self.observer.setup, condition)
                     .filter(|_| !matches!(**condition, Expr::Unary(Unary::Negate, _)));
-                event.into_iter().for_each(|event| add(facts, format!("no {event} came")));
+                absence.into_iter().for_each(|absence| add(facts, absence));
             }
             _ => {}
         }
@@ -90,7 +90,7 @@ impl Evaluator<'_> {
             Expr::First(condition, _) | Expr::Last(condition, _) => Some(&**condition),
             _ => None,
         };
-        let causes = expr.operands().into_iter().filter(|part| self.never_happened(part));
+        let causes = expr.operands().filter(|part| self.never_happened(part));
         // The vehicle did not stop because the ECU did not brake, and not the other way round.
         let is_of_the_ecu = |id: &SignalId| self.observer.setup.signals[*id].role == Role::Output;
         let inner = causes
@@ -128,12 +128,13 @@ impl Evaluator<'_> {
         let has_warned =
             |id: SignalId| self.trace(&Expr::Signal(id), from, self.end).stretches().any(|own| own.value.is_true());
         let is_silent = is_of_warnings && !setup.signals.iter().map(|(id, _)| id).filter(is_a_mode).any(has_warned);
-        let event = if is_silent { Some("collision warning".to_owned()) } else { event_of(setup, condition) };
-        let Some(event) = event else { return Some("what this check waits for never came".to_owned()) };
+        let absence =
+            if is_silent { Some("no collision warning came".to_owned()) } else { absence_of(setup, condition) };
+        let Some(absence) = absence else { return Some("what this check waits for never came".to_owned()) };
         Some(match (impact, braking) {
-            (Some(time), _) => format!("no {event} came before the impact at {}", seconds(time)),
-            (None, Some(time)) if is_silent => format!("no {event} came before braking began at {}", seconds(time)),
-            _ => format!("no {event} came"),
+            (Some(time), _) => format!("{absence} before the impact at {}", seconds(time)),
+            (None, Some(time)) if is_silent => format!("{absence} before braking began at {}", seconds(time)),
+            _ => absence,
         })
     }
 
@@ -144,7 +145,7 @@ impl Evaluator<'_> {
             Expr::Highest(_, from, to) | Expr::Ever(_, from, to) => {
                 instants.extend([from, to].map(|end| self.instant(end)))
             }
-            _ => expr.operands().into_iter().for_each(|part| self.collect_instants(part, instants)),
+            _ => expr.operands().for_each(|part| self.collect_instants(part, instants)),
         }
     }
 

@@ -96,3 +96,13 @@ pub fn event_of(setup: &Setup, condition: &Expr) -> Option<String> {
         _ => return None,
     })
 }
+
+/// That a condition did not come true, such as "no emergency braking came" or "the AEBS failure lamp had not lit".
+pub fn absence_of(setup: &Setup, condition: &Expr) -> Option<String> {
+    match as_a_state(condition).map(|(id, is_on)| (&setup.signals[id], is_on)) {
+        Some((signal, is_on)) if !is_on || signal.warns_for.is_none() => {
+            Some(format!("{} had not {}", name_of(signal), change_of(signal, is_on)[1]))
+        }
+        _ => Some(format!("no {} came", event_of(setup, condition)?)),
+    }
+}

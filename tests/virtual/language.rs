@@ -20,7 +20,7 @@ const FAIL_THE_RADAR: &str = "{ inject = 'radar_power', mark = 'injected' }, { d
 )]
 #[case::watch_ends_before_its_time("after = 'ready'\nfor = '60s'\nexpect = 'aebs_off_lamp == off'", 3, "ended before")]
 #[case::holds_for_its_time("after = 'ready'\nfor = '1s'\nnever = 'aebs_failure_lamp'", 0, "held 1 s")]
-#[case::never("after = 'ready'\nnever = 'aebs_failure_lamp == on'", 1, "was false")]
+#[case::never("after = 'ready'\nnever = 'aebs_failure_lamp == on'", 1, "the AEBS failure lamp was lit")]
 #[case::ever_in_a_span(
     "after = 'injected'\nfor = '1s'\nexpect = 'ignition and ever(aebs_failure_lamp, power_on, ready)'",
     0,
@@ -29,7 +29,7 @@ const FAIL_THE_RADAR: &str = "{ inject = 'radar_power', mark = 'injected' }, { d
 #[case::never_in_a_span(
     "after = 'injected'\nfor = '1s'\nexpect = 'ignition and ever(aebs_failure_lamp, ready, injected)'",
     1,
-    "was false"
+    "the AEBS failure lamp had not lit"
 )]
 #[case::deadline_missed("after = 'injected'\nwithin = '1s'\nexpect = 'aebs_failure_lamp == on'", 1, "too late")]
 #[case::constant_is_not_flashing("after = 'ready'\nnever = 'flashing(aebs_failure_lamp)'", 0, "held")]
@@ -45,7 +45,7 @@ const FAIL_THE_RADAR: &str = "{ inject = 'radar_power', mark = 'injected' }, { d
 #[case::event_that_never_happens(
     "measure = 'first(aebs_off_lamp, ready) - ready'\nat_least = '1s'",
     3,
-    "never happened"
+    "the AEBS deactivation lamp had not lit"
 )]
 #[case::only_reported("measure = 'highest(true_speed)'\ninfo = true", 3, "Nothing passed")]
 fn checks_pass_only_on_proof(#[case] check: &str, #[case] code: i32, #[case] text: &str) {
@@ -78,7 +78,7 @@ fn a_wait_that_runs_out_is_inconclusive_even_if_the_checks_pass() {
             "after = 'power_on'\nwithin = '1s'\nexpect = 'aebs_failure_lamp'",
         ),
     );
-    lab.run("own.toml").exits(3).says("did not come in time");
+    lab.run("own.toml").exits(3).says("a step timed out after 2 s: the AEBS deactivation lamp had not lit");
 }
 
 #[test]

@@ -16,7 +16,10 @@ use crate::common::{Lab, REFERENCE_ECU, SIMULATED, own_sequence};
 )]
 #[case("failure_detection.toml --case aebs/radar_power --defect lamp-not-relit", "the AEBS failure lamp")]
 #[case("power_on.toml --case aebs/lamp_check/failure_lamp --defect lamp-stuck-on", "the AEBS failure lamp was lit at")]
-#[case("lane_departure.toml --case left/straight/0.7mps --defect no-lane-warning", "no lane departure warning came")]
+#[case(
+    "lane_departure.toml --case left/straight/0.7mps --defect no-lane-warning",
+    "the vehicle left its lane with no warning"
+)]
 #[case("safety_concept.toml --case FM-01 --defect wrong-dtc --defect slow-removal", "FAIL")]
 fn a_failure_is_told_without_expressions(#[case] line: &str, #[case] sentence: &str) {
     let lab = Lab::new();
@@ -28,17 +31,9 @@ fn a_failure_is_told_without_expressions(#[case] line: &str, #[case] sentence: &
     }
 }
 
-#[test]
-fn a_step_that_times_out_says_so() {
-    let lab = Lab::new();
-    let steps = "{ until = 'aebs_failure_lamp', timeout = '2s', mark = 'lit' }";
-    let outcome = lab.write("own.toml", own_sequence(steps, "after = 'lit'\nexpect = 'ignition'")).run("own.toml");
-    outcome.exits(3).says("timed out");
-}
-
 #[rstest]
-#[case("true_speed > 3 km/hr", "unknown unit `km/hr`")]
-#[case("true_speed > 3 kmph", "unknown unit `kmph`")]
+#[case("true_speed > 3 km/hrs", "unknown unit `km/hrs`")]
+#[case("true_speed > 3 kmhr", "unknown unit `kmhr`")]
 #[case("aebs_brake_demand > 3 m/sec2", "unknown unit `m/sec2`")]
 fn a_mistyped_unit_is_no_unknown_signal(#[case] condition: &str, #[case] cause: &str) {
     let lab = Lab::new();

@@ -36,7 +36,7 @@ const DBC: &str = "rigs/reference/vehicle.dbc";
 #[case(DBC, "SG_ ParkingBrake : 2|2@1+", "SG_ ParkingBrake : 2|2@", "not a valid DBC file")]
 #[case(SEQUENCE, "{ drive = \"0 km/h\" }", "{ driv = \"0 km/h\" }", "did you mean `drive`?")]
 #[case(SEQUENCE, "\"0 km/h\" }", "\"300 km/h\" }", "outside the range of `WheelBasedSpeed`")]
-#[case(SEQUENCE, "\"0 km/h\" }", "\"0 kmph/s\" }", "unknown signal")]
+#[case(SEQUENCE, "\"0 km/h\" }", "\"0 kmph/s\" }", "unknown unit `kmph/s`")]
 #[case(SEQUENCE, "\"0 km/h\" }", "\"0 kn\" }", "unknown unit `kn`")]
 #[case(SEQUENCE, "\"$fault\"", "\"radar_powr\"", "did you mean `radar_power`?")]
 #[case(SEQUENCE, "\"$ignition_off\"", "\"$ignition_of\"", "did you mean `ignition_off`?")]

@@ -19,11 +19,16 @@ aebs/radar_power  II 2.6.2  lamp lit after 15 km/h, and stays lit  10.48 to 10.5
                   II 1.5.4  lamp constant once lit                 held 14.32 s                          pass
                   II 2.6.2  lit again after ignition cycle         0.13 to 0.17 s    ≤ 0.5 s (declared)  pass
 
-FAIL failure_detection/aebs/radar_power: lamp lit after 15 km/h, and stays lit (347/2012 II 2.6.2): `aebs_failure_lamp == on` came at least 0.48 s too late
+FAIL failure_detection/aebs/radar_power: lamp lit after 15 km/h, and stays lit (347/2012 II 2.6.2): the AEBS failure lamp lit at least 0.48 s too late
   --> sequences/failure_detection.toml:{line}
 
+To see why:
+  rig trace {folder} --case failure_detection/aebs/radar_power --changes
+  rig view {folder}
+
 SIMULATED bench, with the defect late-lamp: this says nothing about a real ECU.
-1 failed in 1m 18s. Report: "
+1 failed in 1m 18s. Report: ",
+ folder = outcome.out.display()
     );
     assert!(outcome.stdout.starts_with(&expected), "{}", outcome.stdout);
     assert_eq!(outcome.stderr, "");

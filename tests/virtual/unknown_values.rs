@@ -71,7 +71,7 @@ const QUIET: &str = "after = 'ready'\nexpect = 'aebs_off_lamp == off and aebs_br
 #[rstest]
 #[case::untouched(HMI, |frame| vec![frame], 0, "held 4 s")]
 #[case::other_priority(HMI, |frame| vec![with_id(frame, 0x0CFF102A)], 0, "held 4 s")]
-#[case::lit(HMI, |frame| vec![with_byte(frame, 0, |byte| byte | 1)], 1, "was false")]
+#[case::lit(HMI, |frame| vec![with_byte(frame, 0, |byte| byte | 1)], 1, "the AEBS deactivation lamp was lit")]
 #[case::missing(HMI, |_| vec![], 3, "no sample came in time")]
 #[case::not_available(HMI, |frame| vec![with_byte(frame, 0, |byte| byte | 3)], 3, "not available")]
 #[case::in_error(HMI, |frame| vec![with_byte(frame, 0, |byte| byte | 2)], 3, "in error")]

@@ -42,14 +42,12 @@ fn state(signal: &Signal, value: Value) -> Option<String> {
     }
 }
 
-fn changes(observer: &Observer<'_>) -> Vec<Note> {
+fn changes(observer: &Observer<'_>, end: Time) -> Vec<Note> {
     let (evaluator, mut notes) = (evaluator(observer), Vec::new());
     let outputs = observer.setup.signals.iter().filter(|(_, signal)| signal.role == Role::Output && signal.is_bound());
     for (id, signal) in outputs.filter(|(_, signal)| !signal.is_by_name()) {
         let mut last = None;
-        for stretch in
-            evaluator.trace(&Expr::Signal(id), evaluator.begin, observer.last_time.max(evaluator.begin)).stretches()
-        {
+        for stretch in evaluator.trace(&Expr::Signal(id), evaluator.begin, end.max(evaluator.begin)).stretches() {
             let Some(state) = state(signal, stretch.value).filter(|state| last.as_ref() != Some(state)) else {
                 continue;
             };
@@ -65,14 +63,15 @@ fn changes(observer: &Observer<'_>) -> Vec<Note> {
 impl Story {
     pub fn of(result: &CaseResult, case: &Case, observer: &Observer<'_>) -> Story {
         let (setup, evaluator) = (observer.setup, evaluator(observer));
-        let mut story = Story { notes: changes(observer), ..Story::default() };
+        let end = result.span.map_or(observer.last_time, |span| span.to);
+        let mut story = Story { notes: changes(observer, end), ..Story::default() };
         story.findings = findings(result)
             .into_iter()
             .map(|own| format!("{} {}", own.verdict.name().to_uppercase(), own.text))
             .collect();
         let mut failures = Vec::new();
         for (check, judged) in case.checks.iter().zip(&result.checks).filter(|(_, judged)| has_a_finding(judged)) {
-            let moment = evaluator.focus(check, judged).map_or(observer.last_time, |focus| focus.moment);
+            let moment = evaluator.focus(check, judged).map_or(end, |focus| focus.moment);
             let deadline = if judged.window.as_ref().is_some_and(|window| window.deadline == Some(moment)) {
                 "the deadline of "
             } else {
