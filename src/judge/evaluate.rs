@@ -2,7 +2,7 @@
 
 use super::trace::{Doubt, Trace, Value, Why};
 use super::{Observer, pulses, spells};
-use crate::plan::expr::{Expr, MAYBE};
+use crate::plan::expr::{Binary, Expr, FALSE, MAYBE, TRUE};
 use crate::plan::setup::Link;
 use crate::units::{Interval, Time};
 
@@ -26,8 +26,8 @@ pub struct Instant {
     pub inferred: bool,
 }
 
-const NEVER_HAPPENED: Doubt = Doubt { signal: None, why: Why::NeverHappened };
-const OUTSIDE_TABLE: Doubt = Doubt { signal: None, why: Why::OutsideTable };
+const NEVER_HAPPENED: Doubt = Doubt::of_no_signal(Why::NeverHappened);
+const OUTSIDE_TABLE: Doubt = Doubt::of_no_signal(Why::OutsideTable);
 
 impl Instant {
     fn between(low: Time, high: Time) -> Instant {
@@ -61,7 +61,7 @@ pub(super) fn onset(trace: &Trace, latest_start: Time) -> Instant {
             possible = possible.and_then(|open| match open.doubt {
                 // An ECU shows nothing before its first frame.
                 Some(Doubt { why: Why::Starting, .. }) => None,
-                doubt => Some(Instant { doubt: doubt.or(Some(Doubt { signal: None, why: Why::Flicker })), ..open }),
+                doubt => Some(Instant { doubt: doubt.or(Some(Doubt::of_no_signal(Why::Flicker))), ..open }),
             });
             if !value.held {
                 proven_false_until = stretch.proven_until;
@@ -91,8 +91,28 @@ impl<'a> Evaluator<'a> {
 
     /// Whether a condition is true at the end; `None` if that is not known.
     pub fn truth_now(&self, condition: &Expr) -> Option<bool> {
-        let value = self.trace(condition, self.end, self.end).last_value();
-        value.range.is_exact().then(|| value.is_true())
+        let range = self.range_now(condition);
+        range.is_exact().then(|| range == TRUE)
+    }
+
+    /// The range of `scalar`. A waiting step asks for it after every frame, so the plain cases build no trace.
+    fn range_now(&self, expr: &Expr) -> Interval {
+        match expr {
+            Expr::Constant(value) => Interval::exactly(*value),
+            Expr::Signal(id) if !matches!(self.observer.setup.signals[*id].link, Link::Computed(_)) => {
+                self.observer.histories[id.0].range_at(self.end)
+            }
+            Expr::Unary(operator, a) => operator.apply(self.range_now(a)),
+            // `between` looks back over the whole case, which is not needed while the other side of an `and` is false.
+            Expr::Binary(Binary::Min, a, b) if matches!(**a, Expr::Between(..)) => match self.range_now(b) {
+                FALSE => FALSE,
+                other => self.range_now(a).min(other),
+            },
+            Expr::Emitted(id) => self.observer.histories[id.0].as_emitted().range_at(self.end),
+            Expr::Seen(a) => Interval::exactly(self.range_now(a).low),
+            Expr::Binary(operator, a, b) => operator.apply(self.range_now(a), self.range_now(b)),
+            _ => self.scalar(expr).range,
+        }
     }
 
     pub fn trace(&self, expr: &Expr, from: Time, to: Time) -> Trace {
@@ -106,7 +126,7 @@ impl<'a> Evaluator<'a> {
             }
             Expr::Binary(operator, a, b) => self
                 .trace(a, from, to)
-                .zip(&self.trace(b, from, to), |a, b| Value::from_both(operator.apply(a.range, b.range), a, b)),
+                .combine(self.trace(b, from, to), |a, b| Value::from_both(operator.apply(a.range, b.range), a, b)),
             Expr::Choose(condition, a, b) => {
                 let [condition, a, b] = [condition, a, b].map(|part| self.trace(part, from, to));
                 condition.choose(&a, &b)
@@ -221,8 +241,9 @@ impl<'a> Evaluator<'a> {
 
     /// A span as later samples show it, with nothing held unless the recording ends there.
     pub(super) fn around(&self, expr: &Expr, from: Time, to: Time) -> Trace {
-        let whole = self.trace(expr, from, self.end.max(to));
-        Trace { pieces: whole.pieces.into_iter().filter(|piece| piece.start <= to).collect(), end: to }
+        let mut pieces = self.trace(expr, from, self.end.max(to)).pieces;
+        pieces.retain(|piece| piece.start <= to);
+        Trace { pieces, end: to }
     }
 
     fn last(&self, condition: &Expr, limit: Instant) -> Value {

@@ -57,6 +57,7 @@ pub struct History {
 const DAWN: Time = Time::micros(i64::MIN / 2);
 
 /// Appends a piece, no sooner than the one before can have been seen.
+#[inline]
 fn append(pieces: &mut Vec<Piece>, start: Time, value: Value) {
     let Some(last) = pieces.last() else { return pieces.push(Piece::new(start, value)) };
     if last.value != value {
@@ -120,9 +121,12 @@ impl History {
     }
 
     /// Goes from the current value to another at some time from `from` to `to`.
+    #[inline]
     fn edge(pieces: &mut Vec<Piece>, from: Time, to: Time, new: Value) {
         let old = pieces[pieces.len() - 1].value;
-        if old != new && from < to {
+        if old == new {
+            return;
+        } else if from < to {
             append(pieces, from, Value { inferred: false, ..Value::from_both(old.range.hull(new.range), old, new) });
         }
         append(pieces, to, new);
@@ -295,13 +299,20 @@ impl History {
 
     /// The latest value, if it is known and fresh.
     pub fn latest(&self, now: Time) -> Option<f64> {
+        let range = self.range_at(now);
+        range.is_exact().then_some(range.low)
+    }
+
+    #[inline]
+    pub fn range_at(&self, now: Time) -> Interval {
         // Nearly always, it is simply the last piece.
-        let (piece, is_fresh) = (&self.pieces[self.pieces.len() - 1], |sampling: Sampling| {
-            self.last.is_some_and(|last| now - last.earliest < sampling.timeout)
-        });
-        let is_plain = piece.start <= now && piece.value.range.is_exact() && self.sampling.is_none_or(is_fresh);
-        let value = if is_plain { piece.value } else { self.trace(now, now).last_value() };
-        value.range.is_exact().then_some(value.range.low)
+        let last = &self.pieces[self.pieces.len() - 1];
+        let is_fresh = |sampling: Sampling| self.last.is_some_and(|last| now - last.earliest < sampling.timeout);
+        let is_plain = |sampling: Sampling| last.value.range.is_exact() && is_fresh(sampling);
+        if last.start <= now && self.sampling.is_none_or(is_plain) {
+            return last.value.range;
+        }
+        self.trace(now, now).last_value().range
     }
 
     /// What was known at `end`: the last sample before it is held, as long as it is fresh.
@@ -311,7 +322,9 @@ impl History {
         let last = self.pieces[stop - 1];
         stop -= usize::from(from < end && stop > 1 && last.start == end && !last.value.range.is_exact());
         let first = self.pieces.partition_point(|piece| piece.start <= from).min(stop).saturating_sub(2);
-        let mut pieces = self.pieces[first..stop].to_vec();
+        // With room for what `fade` adds.
+        let mut pieces = Vec::with_capacity(stop - first + 2);
+        pieces.extend_from_slice(&self.pieces[first..stop]);
         if stop == self.pieces.len() {
             self.fade(&mut pieces, end);
             pieces.truncate(pieces.partition_point(|piece| piece.start <= end).max(1));

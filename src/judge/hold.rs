@@ -38,7 +38,7 @@ struct End {
 impl Evaluator<'_> {
     pub(super) fn describe(&self, doubt: Option<Doubt>) -> String {
         match doubt {
-            Some(Doubt { signal: Some(id), why }) => {
+            Some(doubt @ Doubt { why, .. }) if let Some(id) = doubt.signal() => {
                 format!("{} was unknown: {}", name_of(&self.observer.setup.signals[id]), why.describe())
             }
             Some(Doubt { why, .. }) => why.describe().to_owned(),

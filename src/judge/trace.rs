@@ -1,5 +1,7 @@
 //! What is known of a value over time.
 
+use std::num::NonZeroU16;
+
 use crate::plan::expr::{FALSE, TRUE};
 use crate::plan::setup::SignalId;
 use crate::units::{Interval, Time};
@@ -65,8 +67,19 @@ impl Why {
 /// Why a value is unknown, beyond being seen only at its samples.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Doubt {
-    pub signal: Option<SignalId>,
+    /// Its number plus one. It only names the signal in a reason, and this size makes a trace a third smaller.
+    signal: Option<NonZeroU16>,
     pub why: Why,
+}
+
+impl Doubt {
+    pub const fn of_no_signal(why: Why) -> Doubt {
+        Doubt { signal: None, why }
+    }
+
+    pub fn signal(self) -> Option<SignalId> {
+        self.signal.map(|number| SignalId(usize::from(number.get() - 1)))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -89,10 +102,12 @@ impl Value {
     }
 
     pub fn unknown(range: Interval, signal: Option<SignalId>, why: Why) -> Value {
+        let signal = signal.and_then(|id| NonZeroU16::new(u16::try_from(id.0 + 1).ok()?));
         Value { doubt: Some(Doubt { signal, why }), ..Value::within(range) }
     }
 
     /// A value computed from two others. What is certain in spite of a doubt is free of it.
+    #[inline]
     pub fn from_both(range: Interval, a: Value, b: Value) -> Value {
         let doubt = a.doubt.or(b.doubt).filter(|_| !range.is_exact());
         Value { range, doubt, held: a.held || b.held, inferred: a.inferred || b.inferred }
@@ -120,6 +135,13 @@ impl Piece {
     pub fn new(start: Time, value: Value) -> Piece {
         Piece { start, earliest: start, value }
     }
+
+    /// The piece that begins where both have begun.
+    fn meet(self, other: Piece, value: Value) -> Piece {
+        let (sooner, later) = (self.earliest.min(other.earliest), self.earliest.max(other.earliest));
+        let earliest = if self.start == other.start { sooner } else { later };
+        Piece { start: self.start.max(other.start), earliest, value }
+    }
 }
 
 /// Never empty. The last piece runs to `end`.
@@ -145,34 +167,56 @@ impl Trace {
         Trace { pieces: vec![Piece::new(from, value)], end }
     }
 
+    #[inline]
     pub fn push(&mut self, piece: Piece) {
         if self.pieces.last().is_none_or(|last| last.value != piece.value) {
             self.pieces.push(piece);
         }
     }
 
-    fn collect(pieces: impl Iterator<Item = Piece>, end: Time) -> Trace {
-        let mut trace = Trace { pieces: Vec::new(), end };
-        pieces.for_each(|piece| trace.push(piece));
-        trace
+    /// In place. Neighbours that get the same value become one piece.
+    fn change(mut self, change: impl Fn(Piece) -> Piece) -> Trace {
+        self.pieces[0] = change(self.pieces[0]);
+        let mut last = 0;
+        for index in 1..self.pieces.len() {
+            let piece = change(self.pieces[index]);
+            if piece.value != self.pieces[last].value {
+                last += 1;
+                self.pieces[last] = piece;
+            }
+        }
+        self.pieces.truncate(last + 1);
+        self
     }
 
-    pub fn map(&self, change: impl Fn(Value) -> Value) -> Trace {
-        Trace::collect(self.pieces.iter().map(|piece| Piece { value: change(piece.value), ..*piece }), self.end)
+    pub fn map(self, change: impl Fn(Value) -> Value) -> Trace {
+        self.change(|piece| Piece { value: change(piece.value), ..piece })
+    }
+
+    /// The same as `zip`, and much quicker where one side never changes, as a limit does not.
+    pub fn combine(self, other: Trace, combine: impl Fn(Value, Value) -> Value) -> Trace {
+        let end = self.end;
+        let combined = match (&self.pieces[..], &other.pieces[..]) {
+            (_, &[b]) => self.change(|a| a.meet(b, combine(a.value, b.value))),
+            (&[a], _) => other.change(|b| a.meet(b, combine(a.value, b.value))),
+            _ => self.zip(&other, combine),
+        };
+        Trace { end, ..combined }
     }
 
     /// Both traces must span the same time.
     pub fn zip(&self, other: &Trace, mut combine: impl FnMut(Value, Value) -> Value) -> Trace {
-        let mut trace = Trace { pieces: Vec::new(), end: self.end };
         let (mut a, mut b) = (&self.pieces[..], &other.pieces[..]);
+        let mut trace = Trace { pieces: Vec::with_capacity(a.len().max(b.len())), end: self.end };
         loop {
-            let (start, earliest) = (a[0].start.max(b[0].start), a[0].earliest.max(b[0].earliest));
-            let earliest = if a[0].start == b[0].start { a[0].earliest.min(b[0].earliest) } else { earliest };
-            trace.push(Piece { start, earliest, value: combine(a[0].value, b[0].value) });
-            let [next_a, next_b] = [a, b].map(|pieces| pieces.get(1).map(|piece| piece.start));
-            let Some(next) = next_a.into_iter().chain(next_b).min() else { return trace };
-            a = &a[usize::from(next_a == Some(next))..];
-            b = &b[usize::from(next_b == Some(next))..];
+            trace.push(a[0].meet(b[0], combine(a[0].value, b[0].value)));
+            (a, b) = match (a.get(1), b.get(1)) {
+                (None, None) => return trace,
+                (Some(own), Some(other)) if own.start == other.start => (&a[1..], &b[1..]),
+                (Some(own), Some(other)) if own.start > other.start => (a, &b[1..]),
+                (Some(_), _) => (&a[1..], b),
+                (None, Some(_)) => (a, &b[1..]),
+            };
         }
     }
 

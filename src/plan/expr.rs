@@ -146,6 +146,7 @@ impl Unary {
 }
 
 impl Binary {
+    #[inline]
     pub fn apply(self, a: Interval, b: Interval) -> Interval {
         match self {
             Binary::Add => a + b,
@@ -241,8 +242,8 @@ impl Expr {
         if let Expr::Constant(value) = self { Some(*value) } else { None }
     }
 
-    pub fn operands(&self) -> Vec<&Expr> {
-        match self {
+    pub fn operands(&self) -> impl Iterator<Item = &Expr> {
+        let operands = match self {
             Expr::Constant(_)
             | Expr::Signal(_)
             | Expr::Emitted(_)
@@ -250,14 +251,23 @@ impl Expr {
             | Expr::Begin
             | Expr::End
             | Expr::Answered(..)
-            | Expr::Broadcast(_) => vec![],
-            Expr::Unary(_, a) | Expr::Known(a) | Expr::Flashing(a, _) | Expr::Pulsed(a, _) => vec![a],
-            Expr::Seen(a) | Expr::Lately(a, _) | Expr::Soon(a, _) | Expr::Ago(a, _) | Expr::Past(a) => vec![a],
-            Expr::Lookup(_, key) => vec![key],
-            Expr::Between(a, b) => vec![a, b],
-            Expr::Binary(_, a, b) | Expr::First(a, b) | Expr::Last(a, b) | Expr::At(a, b) => vec![a, b],
-            Expr::Choose(a, b, c) | Expr::Highest(a, b, c) | Expr::Ever(a, b, c) => vec![a, b, c],
-        }
+            | Expr::Broadcast(_) => [None; 3],
+            Expr::Unary(_, a)
+            | Expr::Known(a)
+            | Expr::Flashing(a, _)
+            | Expr::Pulsed(a, _)
+            | Expr::Lookup(_, a)
+            | Expr::Seen(a)
+            | Expr::Lately(a, _)
+            | Expr::Soon(a, _)
+            | Expr::Ago(a, _)
+            | Expr::Past(a) => [Some(a), None, None],
+            Expr::Between(a, b) | Expr::Binary(_, a, b) | Expr::First(a, b) | Expr::Last(a, b) | Expr::At(a, b) => {
+                [Some(a), Some(b), None]
+            }
+            Expr::Choose(a, b, c) | Expr::Highest(a, b, c) | Expr::Ever(a, b, c) => [Some(a), Some(b), Some(c)],
+        };
+        operands.into_iter().flatten().map(|operand| &**operand)
     }
 
     /// Whether the value changes with time, or is one value for the whole case.
@@ -265,7 +275,7 @@ impl Expr {
         match self {
             Expr::Signal(_) | Expr::Emitted(_) | Expr::Broadcast(_) | Expr::Past(_) => true,
             Expr::First(..) | Expr::Last(..) | Expr::At(..) | Expr::Highest(..) | Expr::Ever(..) => false,
-            _ => self.operands().into_iter().any(Expr::varies),
+            _ => self.operands().any(Expr::varies),
         }
     }
 
@@ -282,19 +292,22 @@ impl Expr {
             Expr::Flashing(_, time) | Expr::Pulsed(_, time) => *time * 3,
             _ => Time::ZERO,
         };
-        own + self.operands().into_iter().map(Expr::reach).max().unwrap_or_default()
+        own + self.operands().map(Expr::reach).max().unwrap_or_default()
     }
 
     /// Whether any part of it is such.
     pub fn has(&self, is_such: &impl Fn(&Expr) -> bool) -> bool {
-        is_such(self) || self.operands().into_iter().any(|operand| operand.has(is_such))
+        is_such(self) || self.operands().any(|operand| operand.has(is_such))
     }
 
     /// Adds the signals that the expression reads.
     pub fn collect_signals(&self, signals: &mut Vec<SignalId>) {
         match self {
             Expr::Signal(id) | Expr::Emitted(id) if !signals.contains(id) => signals.push(*id),
-            _ => self.operands().into_iter().for_each(|operand| operand.collect_signals(signals)),
+            // By far the most parts are of these kinds.
+            Expr::Constant(_) => {}
+            Expr::Binary(_, a, b) => [a, b].into_iter().for_each(|operand| operand.collect_signals(signals)),
+            _ => self.operands().for_each(|operand| operand.collect_signals(signals)),
         }
     }
 }
