@@ -124,7 +124,12 @@ impl Message {
     }
 
     /// Whether this payload is a multiplexer page that holds the signal.
+    #[inline]
     pub fn selects(&self, signal: usize, data: &[u8]) -> bool {
+        self.signals[signal].multiplexing.is_none() || self.selects_by_multiplexer(signal, data)
+    }
+
+    fn selects_by_multiplexer(&self, signal: usize, data: &[u8]) -> bool {
         let mut current = signal;
         // Bounded, because a flawed database can make selectors select each other.
         for _ in 0..self.signals.len() {

@@ -16,6 +16,12 @@ pub struct Field {
     pub order: ByteOrder,
 }
 
+impl ByteOrder {
+    fn word_of(self, bytes: [u8; 8]) -> u64 {
+        if self == ByteOrder::Little { u64::from_le_bytes(bytes) } else { u64::from_be_bytes(bytes) }
+    }
+}
+
 impl Field {
     pub const fn little(start: usize, length: usize) -> Field {
         Field { start, length, order: ByteOrder::Little }
@@ -48,16 +54,8 @@ impl Field {
     /// `None` if the payload is too short.
     #[inline]
     pub fn read(self, data: &[u8]) -> Option<u64> {
-        // Nearly every field lies in the first 8 bytes, which are one word.
-        if let Some(payload) = data.first_chunk() {
-            let (word, before) = match self.order {
-                ByteOrder::Little => (u64::from_le_bytes(*payload), self.start),
-                ByteOrder::Big => (u64::from_be_bytes(*payload), self.start / 8 * 8 + 7 - self.start % 8),
-            };
-            if let Some(after) = 64_usize.checked_sub(before + self.length) {
-                let below = if self.order == ByteOrder::Little { before } else { after };
-                return Some(word >> below & self.all_ones());
-            }
+        if let (Some(payload), Some(below)) = (data.first_chunk(), self.place_in_a_word()) {
+            return Some(self.order.word_of(*payload) >> below & self.all_ones());
         }
         self.read_bytewise(data)
     }
@@ -68,7 +66,21 @@ impl Field {
     }
 
     /// Leaves a payload that is too short as it is.
+    /// Nearly every field lies in the first 8 bytes, which are one word. This gives how many of its bits are below.
+    #[inline]
+    fn place_in_a_word(self) -> Option<usize> {
+        let before = if self.order == ByteOrder::Little { self.start } else { self.start / 8 * 8 + 7 - self.start % 8 };
+        let after = 64_usize.checked_sub(before + self.length)?;
+        Some(if self.order == ByteOrder::Little { before } else { after })
+    }
+
     pub fn write(self, data: &mut [u8], bits: u64) {
+        if let (Some(payload), Some(below)) = (data.first_chunk_mut(), self.place_in_a_word()) {
+            let mask = self.all_ones() << below;
+            let word = self.order.word_of(*payload) & !mask | bits << below & mask;
+            *payload = if self.order == ByteOrder::Little { word.to_le_bytes() } else { word.to_be_bytes() };
+            return;
+        }
         let (span, shift) = self.bytes();
         let Some(bytes) = data.get_mut(span) else { return };
         let mask = u128::from(self.all_ones()) << shift;

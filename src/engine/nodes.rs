@@ -58,6 +58,10 @@ impl<'a> Node<'a> {
         }
     }
 
+    fn is_idle(&self) -> bool {
+        self.transport.is_idle() && self.waiting.is_empty() && self.frames.is_empty()
+    }
+
     fn is_on_the_bus(&self) -> bool {
         self.is_running && !self.is_silenced
     }
@@ -249,7 +253,8 @@ impl<'a> Nodes<'a> {
 
     /// Comes before the cyclic frames, because some ECUs drop what an address sends before it is claimed.
     pub fn claim(&mut self, now: Time, health: &Health<'_>, output: &mut Output) {
-        for node in self.nodes.iter_mut().filter(|node| node.is_on_the_bus()) {
+        let has_work = |node: &&mut Node<'_>| node.is_on_the_bus() && (node.must_claim || !node.unconfirmed.is_empty());
+        for node in self.nodes.iter_mut().filter(has_work) {
             let mut dropped = node.unconfirmed.extract_if(.., |(since, _)| now - *since > HARMLESS_DELAY).peekable();
             if let Some((since, frame)) = dropped.peek() {
                 health.node_frame_dropped(node.plan.bus, frame.id, *since, now, output);
@@ -265,7 +270,7 @@ impl<'a> Nodes<'a> {
     }
 
     pub fn poll(&mut self, now: Time, output: &mut Output) {
-        for node in self.nodes.iter_mut().filter(|node| node.is_on_the_bus()) {
+        for node in self.nodes.iter_mut().filter(|node| node.is_on_the_bus() && !node.is_idle()) {
             node.poll(now);
             for frame in node.frames.drain(..) {
                 node.unconfirmed.push((now, frame));

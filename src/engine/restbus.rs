@@ -313,6 +313,9 @@ impl<'a> Restbus<'a> {
         };
         for index in 0..self.senders.len() {
             let sender = &mut self.senders[index];
+            if sender.due > now && !sender.urgent && wanted.is_empty() {
+                continue;
+            }
             let (due, cycle) = (sender.due.min(now), sender.cycle().unwrap_or_default());
             let is_urgent = std::mem::take(&mut sender.urgent);
             let is_answer =

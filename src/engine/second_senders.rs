@@ -13,7 +13,8 @@ use crate::units::{ById, Time};
 
 /// Echoes of the case before can arrive until then.
 const SETTLING: Time = Time::millis(100);
-const MOST_AWAITED: usize = 128;
+/// At least so many frames of an id are remembered.
+const AWAITED: usize = 128;
 /// While nobody acknowledges, an adapter keeps its oldest frames, and sends them much later.
 const OLDEST_AWAITED: usize = 32;
 /// So many frames show whether an id is echoed.
@@ -66,8 +67,9 @@ impl<'a> SecondSenders<'a> {
         for command in commands {
             let Command::Send { bus, frame } = command else { continue };
             let awaited = &mut self.own.entry(self.key(*bus, frame.id)).or_default().awaited;
-            if awaited.len() == MOST_AWAITED {
-                awaited.remove(OLDEST_AWAITED);
+            // Many at once, because removing from the middle is slow.
+            if awaited.len() == 2 * AWAITED {
+                awaited.drain(OLDEST_AWAITED..OLDEST_AWAITED + AWAITED);
             }
             awaited.push_back(*frame);
         }

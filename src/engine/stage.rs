@@ -51,7 +51,8 @@ impl<'a> Stage<'a> {
             wanted.contains(id) && signal.role == Role::World && !setup.signals.is_read_back(*id)
         });
         let recorded = signals.filter_map(|(_, signal)| {
-            Some(Recorded { name: signal.name.clone(), variable: Variable::named(&signal.name)?, value: None })
+            // A copy, so that cases on other cores do not count on the same reference.
+            Some(Recorded { name: Name::from(&*signal.name), variable: Variable::named(&signal.name)?, value: None })
         });
         let SensorSettings { latency, max_range, range_noise, speed_noise, lateral_noise, lane_noise, seed, .. } =
             setup.sensors;
@@ -83,6 +84,7 @@ impl<'a> Stage<'a> {
         }
     }
 
+    #[inline]
     pub fn perceive(&mut self, now: Time) -> Scene {
         self.world.advance(now);
         self.sensor.perceive(now, self.world.scene())

@@ -254,7 +254,9 @@ impl<'a> Tester<'a> {
     }
 
     pub fn poll(&mut self, now: Time, observer: &Observer<'_>, output: &mut Output) {
-        self.advance(now, observer, output);
+        if !matches!(self.stage, Stage::Idle) {
+            self.advance(now, observer, output);
+        }
         self.link.poll(now, output);
         let is_asking =
             matches!(&self.stage, Stage::Asking(_, exchange) if matches!(exchange.request, Request::Uds(_)));

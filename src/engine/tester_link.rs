@@ -113,7 +113,7 @@ impl<'a> TesterLink<'a> {
     }
 
     pub fn poll(&mut self, now: Time, output: &mut Output) {
-        if let Some(access) = self.access.j1939 {
+        if let Some(access) = self.access.j1939.filter(|_| !self.transport.is_idle()) {
             let mut frames = Vec::new();
             self.transport.poll(now, &mut frames);
             self.send(access.bus, frames, now, output);

@@ -4,14 +4,19 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::frequent::Frequent;
 use super::log::{Lines, Log, invalid};
 use super::{EVENTS_FILE, Entry, Event, FORMAT};
 use crate::can::BusId;
 use crate::units::Time;
 
 enum Source {
-    /// With whether its last event has been read.
-    Events(Lines, bool),
+    Events {
+        lines: Lines,
+        frequent: Frequent,
+        /// Its last event has been read.
+        is_complete: bool,
+    },
     Frames {
         log: Box<Log>,
         bus: BusId,
@@ -23,8 +28,11 @@ impl Source {
     #[inline]
     fn read(&mut self) -> io::Result<Option<Entry>> {
         match self {
-            Source::Events(lines, is_complete) => {
+            Source::Events { lines, frequent, is_complete } => {
                 let Some((text, true)) = lines.next()? else { return Ok(None) };
+                if let Some(entry) = frequent.read(text) {
+                    return Ok(Some(entry));
+                }
                 let entry: Entry =
                     serde_json::from_slice(text).map_err(|error| invalid(format!("bad event: {error}")))?;
                 *is_complete |= matches!(entry.event, Event::Safe { .. });
@@ -60,7 +68,7 @@ impl Stream {
     fn has_reached_its_cut(&self) -> bool {
         self.next.is_none()
             && match &self.source {
-                Source::Events(_, is_complete) => !is_complete,
+                Source::Events { is_complete, .. } => !is_complete,
                 // Even no frames at all make some bytes of gzip.
                 Source::Frames { log, .. } => {
                     log.is_cut() || (is_packed(&self.path) && self.path.metadata().is_ok_and(|file| file.len() < 2))
@@ -82,7 +90,8 @@ fn named(path: &Path, error: io::Error) -> io::Error {
 /// It stops where the first file was cut: the others alone could show a lamp going dark without the ignition going off.
 pub fn replay(folder: &Path, buses: &[&str], mut visit: impl FnMut(&Entry)) -> io::Result<()> {
     let events = Stream::open(folder.join(EVENTS_FILE), |path| {
-        Ok(Source::Events(Lines::new(Box::new(File::open(path)?)), false))
+        let lines = Lines::new(Box::new(File::open(path)?));
+        Ok(Source::Events { lines, frequent: Frequent::default(), is_complete: false })
     })?;
     let Some(Entry { event: Event::Start { format: FORMAT, epoch, .. }, .. }) = events.next else {
         return Err(named(&events.path, invalid(format!("not a recording of format {FORMAT}"))));

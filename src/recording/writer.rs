@@ -6,7 +6,7 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 
 use super::log::{Line, candump};
-use super::{EVENTS_FILE, Entry, Event};
+use super::{EVENTS_FILE, Entry, Event, frequent};
 use crate::can::BusId;
 use crate::units::{ById, Time};
 
@@ -84,7 +84,7 @@ impl Writer {
             candump::format(&Line { time: self.epoch + entry.time, frame, direction }, name, &mut self.text);
             return log.write_all(&self.text);
         }
-        serde_json::to_writer(&mut self.text, entry)?;
+        frequent::write(entry, &mut self.text)?;
         self.text.push(b'\n');
         self.events.write_all(&self.text)
     }

@@ -9,7 +9,7 @@ use crate::can::{BusId, Frame};
 use crate::engine::{Bench, Command, Engine, KeyMaker, Operator, Record, answer, disk_trouble, make_key};
 use crate::plan::sequence::Case;
 use crate::plan::setup::{BoardId, Setup};
-use crate::recording::{Direction, Entry, Event, Trouble, TroubleKind};
+use crate::recording::{Direction, Entry, Event, Name, Trouble, TroubleKind};
 use crate::units::{ById, Time};
 
 /// A Modbus exchange at 115200 baud.
@@ -46,6 +46,8 @@ pub struct VirtualBench<'a, L = ()> {
     /// The device's number for each bus and each board of the setup.
     device_buses: ById<BusId, Option<usize>>,
     device_boards: ById<BoardId, Option<usize>>,
+    /// Copies, so that benches on other cores do not count on the same references.
+    board_names: ById<BoardId, Name>,
     /// For each of the device's boards: its relays, and when its contacts last move.
     energised: Vec<u64>,
     settled: Vec<Time>,
@@ -79,6 +81,7 @@ impl<'a, L: Layer> VirtualBench<'a, L> {
             setup,
             device_buses,
             device_boards: setup.boards.iter().map(|board| board_number(&board.name)).collect(),
+            board_names: setup.boards.iter().map(|board| Name::from(&*board.name)).collect(),
             device,
             layer,
             interrupted,
@@ -182,7 +185,7 @@ impl<'a, L: Layer> VirtualBench<'a, L> {
         let settings = &self.setup.boards[board];
         let since = self.now - EXCHANGE.min(settings.poll);
         self.report(Event::Inputs {
-            board: settings.name.clone(),
+            board: self.board_names[board].clone(),
             since,
             bits: self.device.board_inputs(self.now, own),
         });

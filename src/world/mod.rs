@@ -89,6 +89,7 @@ impl World {
         }
     }
 
+    #[inline]
     pub fn scene(&self) -> Scene {
         Scene {
             speed: self.vehicle.speed,

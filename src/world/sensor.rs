@@ -27,6 +27,7 @@ impl Sensor {
     }
 
     /// The scene as the sensors report it now. The vehicle's own motion is not theirs, and stays true.
+    #[inline]
     pub fn perceive(&mut self, now: Time, truth: Scene) -> Scene {
         let mut seen = truth;
         if self.model.latency > Time::ZERO {
@@ -43,7 +44,7 @@ impl Sensor {
         let mut noise = |size: f64| if size > 0.0 { (self.random.f64() * 2.0 - 1.0) * size } else { 0.0 };
         seen.lane.offset += noise(self.model.lane_noise);
         for slot in &mut seen.targets {
-            *slot = slot.filter(|target| target.range > 0.0 && target.range <= self.model.max_range);
+            slot.take_if(|target| !(target.range > 0.0 && target.range <= self.model.max_range));
             if let Some(target) = slot {
                 target.range += noise(self.model.range_noise);
                 target.speed += noise(self.model.speed_noise);

@@ -232,7 +232,15 @@ impl Transport {
         });
     }
 
+    pub fn is_idle(&self) -> bool {
+        self.incoming.is_empty() && self.outgoing.is_empty()
+    }
+
+    #[inline]
     pub fn deadline(&self) -> Time {
+        if self.is_idle() {
+            return Time::NEVER;
+        }
         let times =
             self.incoming.iter().map(|session| session.expires).chain(self.outgoing.iter().map(|session| session.due));
         times.min().unwrap_or(Time::NEVER)
