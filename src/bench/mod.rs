@@ -36,7 +36,7 @@ pub use live::{LiveBench, OpenError};
 pub use lock::{Lock, LockError};
 pub use loopback::Loopback;
 pub use operator::ask_at_terminal;
-pub use real_time::{hurry, keep_cores_awake, lock_memory, may_hurry};
+pub use real_time::{hurry, keep_cores_awake, keep_freed_memory, lock_memory, may_hurry};
 pub use supply::{SupplyError, SupplyProbe};
 pub use survey::{Host, Survey, attached_devices};
 pub use switched::force_safe_state;

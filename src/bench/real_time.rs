@@ -49,6 +49,16 @@ pub fn lock_memory() -> bool {
     setrlimit(Resource::RLIMIT_MEMLOCK, if hard == RLIM_INFINITY { hard } else { 0 }, hard).is_ok() && lock()
 }
 
+/// By default, glibc gives freed memory back at once, and judging then spends a sixth of its time on getting it again.
+#[allow(unsafe_code)]
+pub fn keep_freed_memory() {
+    #[cfg(target_env = "gnu")]
+    for setting in [libc::M_TRIM_THRESHOLD, libc::M_MMAP_THRESHOLD] {
+        // SAFETY: it only sets a number in the allocator, and is called before there is another thread.
+        unsafe { libc::mallopt(setting, 32 << 20) };
+    }
+}
+
 /// The standard channel spins while a sender is half done, which never ends if the spinner has the higher priority.
 pub struct Mailbox<T> {
     items: Mutex<VecDeque<T>>,

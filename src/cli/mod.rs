@@ -156,6 +156,7 @@ pub fn main() -> ExitCode {
     if crate::cosim::is_fmu_host() {
         return crate::cosim::host_an_fmu();
     }
+    crate::bench::keep_freed_memory();
     let command = Arguments::parse().command;
     // By the time that a panic gets here, unwinding has released the relays.
     let outcome = std::panic::catch_unwind(|| carry_out(command));

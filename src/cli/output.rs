@@ -68,6 +68,15 @@ pub fn write_document(folder: &RunFolder, stem: &str, document: &Document) -> io
     folder.write(&format!("{stem}.pdf"), &document.pdf()?)
 }
 
+/// Does the first on a thread of its own, if the system gives one.
+fn beside<A: Send, B>(first: impl Fn() -> A + Sync, second: impl FnOnce() -> B) -> (A, B) {
+    std::thread::scope(|scope| {
+        let (thread, second) = (std::thread::Builder::new().spawn_scoped(scope, &first), second());
+        let joined = thread.map_or_else(|_| Ok(first()), |thread| thread.join());
+        (joined.unwrap_or_else(|panic| std::panic::resume_unwind(panic)), second)
+    })
+}
+
 pub fn report_path(folder: &RunFolder) -> String {
     folder.path.join("report.html").display().to_string()
 }
@@ -93,14 +102,22 @@ pub fn publish_as(
     say: &mut dyn FnMut(&str),
 ) -> Exit {
     let changes = baseline.map(|baseline| Diff::between(baseline, result));
-    let write = || {
+    let document = run_report::compose(described, charts, None);
+    let all_but_the_pdf = || {
         folder.write_json("result.json", result)?;
         folder.write("junit.xml", junit::render(result).as_bytes())?;
         if let Some(changes) = &changes {
             folder.write_json("diff.json", changes)?;
             folder.write("diff.md", diff::markdown(changes).as_bytes())?;
         }
-        write_document(folder, "report", &run_report::compose(described, charts, None))?;
+        folder.write("report.html", document.html().as_bytes())?;
+        folder.hashed_so_far()
+    };
+    let write = || {
+        // The PDF takes as long as all the rest.
+        let (pdf, folder) = beside(|| document.pdf(), all_but_the_pdf);
+        let folder = folder?;
+        folder.write("report.pdf", &pdf?)?;
         folder.seal()
     };
     let written = write();

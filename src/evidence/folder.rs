@@ -119,6 +119,11 @@ impl RunFolder {
         self.write(name, (serde_json::to_string_pretty(value)? + "\n").as_bytes())
     }
 
+    /// The same folder, which will not read its present files again when it is sealed.
+    pub fn hashed_so_far(&self) -> io::Result<RunFolder> {
+        Ok(RunFolder { path: self.path.clone(), hashed: seal::complete(&self.path, self.hashed.clone(), |_| true)? })
+    }
+
     /// Writes SHA256SUMS. Nothing may be added afterwards.
     pub fn seal(&self) -> io::Result<()> {
         self.write(seal::SUMS, seal::sums(&self.path, &self.hashed)?.as_bytes())

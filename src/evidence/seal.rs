@@ -48,7 +48,7 @@ pub fn list_quickly(folder: &Path, needs_its_hash: fn(&str) -> bool) -> io::Resu
 }
 
 /// Adds the files that the listing lacks.
-fn complete(folder: &Path, mut listing: Listing, needs_its_hash: fn(&str) -> bool) -> io::Result<Listing> {
+pub(super) fn complete(folder: &Path, mut listing: Listing, needs_its_hash: fn(&str) -> bool) -> io::Result<Listing> {
     fn walk(folder: &Path, prefix: &str, listing: &mut Listing, needs_its_hash: fn(&str) -> bool) -> io::Result<()> {
         for entry in fs::read_dir(folder)? {
             let entry = entry?;
