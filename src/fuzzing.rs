@@ -15,7 +15,8 @@ use crate::plan::sequence::{Expander, Sequence, provide_shipped};
 use crate::plan::{Plan, Request};
 use crate::recording::log::Log;
 use crate::recording::log::mdf::Mdf;
-use crate::recording::{Direction, Entry, Event};
+use crate::recording::{Direction, Entry, Event, Frequent};
+use crate::regulation::Edition;
 use crate::report::{decoded, values};
 use crate::sim::{BUILT_IN_RIG, ModbusBoard, provide_built_in};
 use crate::units::{Quantity, Time};
@@ -26,7 +27,7 @@ const SMALL: &str = "sequences/deactivation.toml";
 
 pub type Target = (&'static str, fn(&[u8]));
 
-pub const TARGETS: [Target; 16] = [
+pub const TARGETS: [Target; 18] = [
     ("dbc", dbc),
     ("log", log),
     ("mdf", mdf),
@@ -35,6 +36,12 @@ pub const TARGETS: [Target; 16] = [
     ("ecu", |bytes| [false, true].into_iter().for_each(|from_logs| begin(plan(SMALL, from_logs, Some((ECU, bytes)))))),
     ("rig", |bytes| begin(plan(SMALL, false, Some((BUILT_IN_RIG, bytes))))),
     ("fmea", |bytes| drop(plan(SMALL, false, Some(("built-in/reference/fmea.csv", bytes))))),
+    ("edition", |bytes| {
+        drop(Edition::parse(&String::from_utf8_lossy(bytes), &mut |name| {
+            Edition::built_in_text(name).map(str::to_owned)
+        }))
+    }),
+    ("variation", variation),
     ("events", events),
     ("frames", frames),
     ("replies", replies),
@@ -101,6 +108,18 @@ fn expression(bytes: &[u8]) {
     crate::report::problems::render(&problems.sorted());
 }
 
+/// What follows `--inject` and `--vary`.
+fn variation(bytes: &[u8]) {
+    let request = Request { rig: BUILT_IN_RIG.into(), sequences: vec![DRIVING.into()], ..Request::default() };
+    let Ok((mut plan, recipe)) = Plan::load_with_recipe(request, Files::only(FILES.clone())) else { return };
+    for text in String::from_utf8_lossy(bytes).lines().take(64) {
+        let _ = plan.setup.inject(text);
+        for range in recipe.ranges(&plan.setup, &[text.to_owned()]).unwrap_or_default() {
+            range.span().map(|span| span.written(span.at(0.3)));
+        }
+    }
+}
+
 /// SHA256SUMS, and the options of an allowed signer.
 fn seal(bytes: &[u8]) {
     crate::evidence::seal::differences(bytes, [("run.json".to_owned(), Some("00".to_owned()))].into());
@@ -165,7 +184,13 @@ fn observe(entries: impl Iterator<Item = Entry>) {
 }
 
 fn events(bytes: &[u8]) {
-    observe(bytes.split(|byte| *byte == b'\n').filter_map(|line| serde_json::from_slice(line).ok()));
+    let mut frequent = Frequent::default();
+    let read = |line: &[u8]| {
+        let (quickly, slowly) = (frequent.read(line), serde_json::from_slice(line).ok());
+        assert!(quickly.is_none() || slowly.is_none() || quickly == slowly);
+        quickly.or(slowly)
+    };
+    observe(bytes.split(|byte| *byte == b'\n').filter_map(read));
 }
 
 /// What an ECU may send: J1939 transport, DM1, ISO-TP and UDS among it. Ten bytes make a frame.
