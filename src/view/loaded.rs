@@ -11,7 +11,7 @@ use crate::evidence::{PlaybackError, Take, has_a_finding};
 use crate::judge::{CaseResult, Observer, Verdict, evaluator};
 use crate::plan::expr::Expr;
 use crate::plan::sequence::{Case, Purpose};
-use crate::plan::setup::{Kind, Role, Setup};
+use crate::plan::setup::{Role, Setup};
 use crate::recording::{Direction, Entry, Event};
 use crate::report::chart::shown_signals;
 use crate::report::trace::{Note, Story, describe_event, value_text};
@@ -120,7 +120,7 @@ impl Loaded {
         };
         for (id, signal) in setup.signals.iter().filter(|(_, signal)| !signal.is_by_name()) {
             let trace = evaluator.trace(&Expr::Signal(id), begin, end.max(begin));
-            let series = Series::of_trace(&trace, signal.kind.dimension().usual_unit(), signal.kind == Kind::Switch);
+            let series = Series::of_trace(&trace, signal);
             let is_ever_known = series.changes.iter().any(|(_, level)| matches!(level, Level::Known(_)));
             if is_ever_known || (signal.role == Role::Output && signal.is_bound()) {
                 loaded.signals.insert(signal.name.to_string(), Rc::new(series));

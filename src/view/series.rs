@@ -1,7 +1,8 @@
 //! One signal over time, and its thinning to the width of a diagram.
 
 use crate::judge::{Trace, Why};
-use crate::units::{Time, Unit, trimmed};
+use crate::plan::setup::{Kind, Role, Signal};
+use crate::units::{Time, trimmed};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Level {
@@ -28,7 +29,8 @@ pub struct Outline {
 }
 
 impl Series {
-    pub fn of_trace(trace: &Trace, unit: Unit, is_switch: bool) -> Series {
+    pub fn of_trace(trace: &Trace, signal: &Signal) -> Series {
+        let (unit, is_switch) = (signal.kind.dimension().usual_unit(), signal.kind == Kind::Switch);
         let mut series = Series { unit: unit.name().to_owned(), is_switch, changes: Vec::new(), end: trace.end };
         for stretch in trace.stretches() {
             let range = stretch.value.range;
@@ -36,8 +38,8 @@ impl Series {
                 Some(doubt) if doubt.why == Why::Absent => series.push(stretch.start, Level::Absent),
                 Some(_) => series.push(stretch.start, Level::Unknown),
                 None if range.is_exact() => series.push(stretch.start, Level::Known(range.low / unit.factor)),
-                // An edge is drawn where the new value was first seen.
-                None if is_switch || !range.is_bounded() => {}
+                // An edge is drawn where the new value was first seen. Only the world passes through the values between.
+                None if is_switch || signal.role != Role::World || !range.is_bounded() => {}
                 None => series.push(stretch.start, Level::Known((range.low + range.high) / 2.0 / unit.factor)),
             }
         }

@@ -68,3 +68,18 @@ fn an_attempt_in_a_log_has_its_scene() {
     let ttc = scene["targets"][0]["range"].as_f64().unwrap() / scene["speed"].as_f64().unwrap();
     assert!((2.4..2.7).contains(&ttc), "{scene}");
 }
+
+#[test]
+fn between_two_frames_no_value_is_made_up() {
+    let lab = Lab::new();
+    lab.run("sequences/stationary_target.toml").exits(0);
+    let viewer = Viewer::of(&lab, "out0");
+    let demand = |millis: u32| {
+        let at = f64::from(millis) / 1e3;
+        let moment = viewer.json(&format!("/api/moment?case=stationary_target/aebs&at={at}&signal=aebs_brake_demand"));
+        moment["values"][0][1].as_str().unwrap().to_owned()
+    };
+    let mut shown: Vec<String> = (19_000..21_500).step_by(50).map(demand).collect();
+    shown.dedup();
+    assert_eq!(shown, ["0 m/s²", "1 m/s²", "0 m/s²", "6.5 m/s²"]);
+}
