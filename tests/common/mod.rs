@@ -50,9 +50,15 @@ fn words(line: &str) -> Vec<&str> {
 
 impl Lab {
     pub fn new() -> Lab {
+        let lab = Lab::without_test_data();
+        copy(&project().join("tests/data"), lab.folder.path());
+        lab
+    }
+
+    pub fn without_test_data() -> Lab {
         let folder = tempfile::tempdir().unwrap();
-        for (from, to) in [("rigs", "rigs"), ("sequences", "sequences"), ("tests/data", ".")] {
-            copy(&project().join(from), &folder.path().join(to));
+        for name in ["rigs", "sequences"] {
+            copy(&project().join(name), &folder.path().join(name));
         }
         Lab { folder, runs: AtomicUsize::new(0) }
     }

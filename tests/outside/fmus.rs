@@ -75,7 +75,7 @@ fn a_draft_from_the_reference_fmu_loads() {
     for line in ["terminal = \"Sensor\"", "\nignition = { variable = \"Kl15\" }", "\n[fault.radar_supply_cut]"] {
         assert!(rig.contains(line), "no `{line}` in:\n{rig}");
     }
-    lab.write("own.toml", own_sequence("", "after = 'ready'\nexpect = 'not ldws_off_lamp'"));
+    lab.write("own.toml", own_sequence("{ wait = '1s' }", "after = 'ready'\nexpect = 'not ldws_off_lamp'"));
     lab.run("own.toml --rig lab/rig.toml").exits(0);
 }
 

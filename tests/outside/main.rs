@@ -10,6 +10,7 @@ mod evidence;
 mod fmus;
 mod learning;
 mod logs;
+mod manual;
 mod mdf;
 mod nightly;
 mod peers;
@@ -18,6 +19,7 @@ mod schemas;
 mod self_test;
 mod socketcan;
 mod stand_ins;
+mod viewer;
 mod whole_sequences;
 
 use std::path::PathBuf;
@@ -83,6 +85,8 @@ fn main() {
         ("whole_sequences", whole_sequences::TESTS),
         ("whole_sequences::stand_ins", stand_ins::TESTS),
         ("fmus", fmus::TESTS),
+        ("manual", manual::TESTS),
+        ("viewer", viewer::TESTS),
         ("corpus", corpus::TESTS),
         ("learning", learning::TESTS),
         ("peers", peers::TESTS),
