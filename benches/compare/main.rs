@@ -15,10 +15,12 @@ use common::{Guard, project};
 
 type Measure = (&'static str, fn(Option<u64>));
 
-const MEASURES: [Measure; 9] = [
+const MEASURES: [Measure; 11] = [
     ("virtual", offline::virtual_time),
     ("fmu", offline::fmu),
+    ("explore", offline::explore),
     ("judge", offline::judge),
+    ("view", real_time::view),
     ("mdf", mdf::decode_log),
     ("period", real_time::period),
     ("formulas", real_time::formulas),

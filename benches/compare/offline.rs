@@ -1,12 +1,17 @@
 //! The measures that need no real time.
 
-use std::io::{BufWriter, Write};
+use std::fs::File;
+use std::io::{BufWriter, Read, Write};
 use std::process::Command;
+
+use flate2::read::GzDecoder;
 
 use crate::common::{Lab, Outcome, REFERENCE_ECU, own_sequence};
 use crate::{Finished, percentile, python, watch};
 
 const ROUNDS: usize = 5;
+/// Every message of the 11-bit logs comes within this time, in seconds.
+const IDLE_CYCLE: f64 = 0.04;
 
 /// The median time, and the highest peak of memory.
 fn typical(mut run: impl FnMut() -> Finished) -> (f64, f64) {
@@ -58,9 +63,22 @@ pub fn fmu(_: Option<u64>) {
     println!("  FMPy, only stepping: {:.0} times real time", 600.0 / stepping.output.trim().parse::<f64>().unwrap());
 }
 
+pub fn explore(_: Option<u64>) {
+    let lab = Lab::new();
+    for line in [
+        "faults",
+        "limits sequences/stationary_target.toml --points 500",
+        "limits sequences/stationary_target.toml --points 3000",
+    ] {
+        let Finished { seconds, peak, .. } = rig(&lab, &format!("explore {line}"));
+        let cases = lab.read("out/trials.jsonl").lines().count() as f64;
+        println!("  {line}: {cases} cases in {seconds:.1} s, {:.0} a minute; {peak:.1} MB", cases / seconds * 60.0);
+    }
+}
+
 /// Writes these recordings one after the other as one log, and counts its frames.
 fn write_log(lab: &Lab, name: &str, parts: &[(&Outcome, &str, usize)]) -> f64 {
-    let (mut log, mut start, mut count) = (BufWriter::new(std::fs::File::create(lab.path(name)).unwrap()), 1.7e9, 0);
+    let (mut log, mut start, mut count) = (BufWriter::new(File::create(lab.path(name)).unwrap()), 1.7e9, 0);
     for (run, case, times) in parts {
         let mut frames: Vec<_> = ["vehicle", "sensor"]
             .into_iter()
@@ -75,6 +93,42 @@ fn write_log(lab: &Lab, name: &str, parts: &[(&Outcome, &str, usize)]) -> f64 {
         }
     }
     count as f64
+}
+
+/// A log for each bus of the ECU in tests/data/track: an hour and a half on an empty road, and then one attempt.
+fn write_logs_of_11_bits(lab: &Lab) -> f64 {
+    let mut text = String::new();
+    GzDecoder::new(File::open(lab.path("track-cases/dropout.log.gz")).unwrap()).read_to_string(&mut text).unwrap();
+    let split =
+        |line| str::split_once(line, ") ").map(|(time, rest)| (time[1..].parse::<f64>().unwrap(), rest)).unwrap();
+    let attempt: Vec<(f64, &str)> = text.lines().map(split).collect();
+    let idle = &attempt[..attempt.partition_point(|(time, _)| time - attempt[0].0 < IDLE_CYCLE - 1e-4)];
+    let parts = std::iter::repeat_n(idle, 150_000).chain([&attempt[..]]).zip(0..);
+    let frames = parts
+        .flat_map(|(part, count)| part.iter().map(move |(time, rest)| (time + f64::from(count) * IDLE_CYCLE, *rest)));
+    for bus in ["chassis", "sensor"] {
+        let own = frames.clone().filter(|(_, rest)| rest.starts_with(bus));
+        lab.write(&format!("{bus}.log"), own.map(|(time, rest)| format!("({time:.6}) {rest}\n")).collect::<String>());
+    }
+    frames.count() as f64
+}
+
+/// In frames a second, without its start-up.
+fn speed_of_python(lab: &Lab, logs: &[&str], databases: [&str; 2]) -> f64 {
+    let mut peer = python("decode.py");
+    peer.args(logs.iter().chain(&databases).map(|name| lab.path(name)));
+    let speed = percentile(&[(); 3].map(|()| watch(&mut peer).output.trim().parse::<f64>().unwrap()), 0.5);
+    println!("  python-can with cantools, {logs:?}: {speed:.0} frames/s");
+    speed
+}
+
+fn time_the_judge(lab: &Lab, what: &str, files: &str, frames: f64, theirs: f64) {
+    let (seconds, peak) = typical(|| rig(lab, &format!("judge sequences/stationary_target.toml {files}")));
+    let own = frames / seconds;
+    println!(
+        "  rig judge, {what}: {frames} frames in {seconds:.3} s, {own:.0} frames/s, {:.1} times Python; {peak:.1} MB",
+        own / theirs
+    );
 }
 
 pub fn judge(_: Option<u64>) {
@@ -97,24 +151,18 @@ pub fn judge(_: Option<u64>) {
         ("ten times as long", write_log(&lab, "long.log", &[following(80), attempt(1)]), "long.log"),
         ("nothing but 200 attempts", write_log(&lab, "dense.log", &[attempt(200)]), "dense.log"),
     ];
-    let mut peer = python("decode.py");
-    peer.arg(lab.path("short.log"))
-        .args(["vehicle", "sensor"].map(|bus| lab.path(&format!("rigs/reference/{bus}.dbc"))));
-    let theirs = percentile(&[(); 3].map(|()| watch(&mut peer).output.trim().parse::<f64>().unwrap()), 0.5);
-    println!("  python-can with cantools: {theirs:.0} frames/s, without its start-up");
+    let theirs = speed_of_python(&lab, &["short.log"], ["rigs/reference/vehicle.dbc", "rigs/reference/sensor.dbc"]);
     for (what, frames, log) in logs {
-        let (seconds, peak) = typical(|| {
-            rig(
-                &lab,
-                &format!(
-                    "judge sequences/stationary_target.toml --ecu {REFERENCE_ECU} --log vehicle={log} --log sensor={log}"
-                ),
-            )
-        });
-        println!(
-            "  rig judge, {what}: {frames} frames in {seconds:.3} s, {:.0} frames/s, {:.1} times Python; {peak:.1} MB",
-            frames / seconds,
-            frames / seconds / theirs
+        time_the_judge(
+            &lab,
+            what,
+            &format!("--ecu {REFERENCE_ECU} --log vehicle={log} --log sensor={log}"),
+            frames,
+            theirs,
         );
     }
+    let frames = write_logs_of_11_bits(&lab);
+    let theirs = speed_of_python(&lab, &["chassis.log", "sensor.log"], ["track/chassis.dbc", "track/sensor.dbc"]);
+    let files = "--ecu track/ecu.toml --log chassis=chassis.log --log sensor=sensor.log";
+    time_the_judge(&lab, "11-bit ids in two files", files, frames, theirs);
 }

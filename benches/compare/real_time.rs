@@ -8,6 +8,7 @@ use std::time::Instant;
 use hil_rig::internals::keep_cores_awake;
 use serde_json::Value;
 
+use crate::common::viewer::Viewer;
 use crate::common::{Lab, REFERENCE_ECU, json_lines, own_sequence};
 use crate::peer::{self, FIRST_LOAD_ID, LOAD_MESSAGES, Traffic};
 use crate::{Finished, percentile, python, watch};
@@ -190,7 +191,7 @@ pub fn brake(seconds: Option<u64>) {
 }
 
 pub fn load(seconds: Option<u64>) {
-    let (lab, finished, traffic) = run(&[8000, 8000], seconds.unwrap_or(600), &[], true);
+    let (lab, finished, traffic) = run(&[8000; 8], seconds.unwrap_or(600), &[], true);
     for (bus, traffic) in traffic.iter().enumerate() {
         println!(
             "  bus {bus}: period error: {}; drift {:.0} µs",
@@ -245,4 +246,21 @@ pub fn overhead(_: Option<u64>) {
         "  {whole:.0} s in all, {own:.0} s in the sequences' own steps: {:.1} % outside",
         100.0 * (1.0 - own / whole)
     );
+}
+
+/// The time for the requests with which the page opens a case.
+pub fn view(seconds: Option<u64>) {
+    let (lab, ..) = run(&[2000, 2000], seconds.unwrap_or(600), &[], true);
+    let frames = recorded(&lab, 0).count() + recorded(&lab, 1).count();
+    let open = |_| {
+        let began = Instant::now();
+        let viewer = Viewer::of(&lab, "out");
+        let signals = "case=own/aebs&signal=aebs_brake_demand&signal=b0.Load1.Number";
+        viewer.get("/api/run");
+        let end = viewer.json("/api/case?case=own/aebs")["end"].clone();
+        viewer.get(&format!("/api/diagram?{signals}&from=0&to={end}&width=1600"));
+        viewer.get(&format!("/api/moment?{signals}&at=1"));
+        began.elapsed().as_secs_f64()
+    };
+    println!("  {frames} frames are drawn {:.2} s after the start", percentile(&[(); 5].map(open), 0.5));
 }
