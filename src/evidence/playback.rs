@@ -24,6 +24,8 @@ pub enum PlaybackError {
     Unreadable(#[from] Unreadable),
     #[error(transparent)]
     Log(#[from] LogError),
+    #[error("it is not a run folder, because it has no run.json")]
+    NoRun,
     #[error("{0} has no recording")]
     NoRecording(CaseId),
 }
@@ -71,6 +73,9 @@ impl Part {
 
 impl Playback {
     pub fn open(folder: &Path) -> Result<Playback, PlaybackError> {
+        if folder.is_dir() && !folder.join("run.json").exists() {
+            return Err(PlaybackError::NoRun);
+        }
         let stored = Stored::glance(folder)?;
         let header: Header = stored.json("run.json")?;
         let of_a_part = |name: &str| Part::read(stored.part(name, &folder.join(name)));

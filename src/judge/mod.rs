@@ -36,4 +36,4 @@ pub use result::{CaseResult, CheckResult, CheckRole, FaultOutcome, Measured, Spa
 pub use timing::Timing;
 #[cfg(test)]
 pub use trace::Piece;
-pub use trace::{Trace, Value, Why};
+pub use trace::{Stretch, Trace, Value, Why};

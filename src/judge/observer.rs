@@ -34,7 +34,7 @@ pub struct Observer<'a> {
     pub replies: Replies<'a>,
     /// When the ECU was switched or reset.
     pub(super) restarts: Vec<(Time, Why)>,
-    pub(super) first_fault: Option<Time>,
+    pub first_fault: Option<Time>,
     /// What the operator said, by step.
     pub answers: Vec<(usize, bool)>,
     /// What each supply was last told, and for which fault.

@@ -12,7 +12,8 @@ use crate::plan::sequence::Purpose;
 use crate::units::{Time, trimmed};
 
 const LEGEND: &str = "In the diagrams, light blue is on, white is off, dark blue is an edge or a pulse narrower than the line, and amber is \
-    unknown. A bracket runs from the moment at which a check's time begins to its deadline, and is numbered as in the table. The margin is how far the \
+    unknown. If a check has a deadline, a bracket with the check's number runs from the start of its time to that deadline. \
+    The margin is how far the \
     measurement lies inside its limit; a negative one is outside.";
 const STANDING: &str = "These standing checks watch the ECU over the whole of a case. The table of a case shows a standing check \
     only if it did not hold.";
@@ -89,8 +90,13 @@ impl Document {
     pub(super) fn particulars_of_the_run(&mut self, result: &RunResult) {
         let header = &result.header;
         self.heading("Report");
-        let dates =
-            format!("{} to {} ({} of bench time)", header.started, result.finished, duration(result.bench_seconds));
+        let whose = if header.request.explore.is_some() { " in the recordings that are kept" } else { "" };
+        let dates = format!(
+            "{} to {} ({} of bench time{whose})",
+            header.started,
+            result.finished,
+            duration(result.bench_seconds)
+        );
         self.facts([
             ("Report id", Some(header.id.clone())),
             ("Tested", Some(dates)),

@@ -132,7 +132,7 @@ fn shards_and_a_budget_add_up_to_the_whole() {
 #[test]
 fn a_fifth_of_a_grid_finds_both_edges_of_the_speed_hole() {
     let lab = Lab::new();
-    let explored = lab.make(&format!("{SPEEDS} --defect speed-hole --points 20")).exits(1);
+    let explored = lab.make(&format!("{SPEEDS} --defect speed-hole --points 20")).exits(1).says("< -0.9");
     let found = summary(&explored);
     let [(below, first), (above, last)] = edges(&found, "middle_speed")[..] else { panic!("{found}") };
     // The ECU does not react from 41 to 43 km/h, and the range is 75 km/h.

@@ -44,6 +44,8 @@ fn steps_relays_lamps_and_trouble_codes_are_in_one_list() {
     let later: Vec<_> = shown.iter().filter(|(time, _)| *time >= cut).cloned().collect();
     assert!(time_of(&shown, "step the test begins") < cut);
     assert!(later.iter().any(|(_, text)| text.starts_with("trouble code DM1") && text.contains("SPN")));
+    assert!(shown.iter().all(|(_, text)| !text.contains("is unknown")), "an ignition cycle is no doubt");
+    lab.rig("trace out0 --message dm1").exits(0).says("DM1 of 2A").says("The first fault was injected at");
     assert!(time_of(&later, "step the test ends") > time_of(&later, "FAIL"));
 }
 
@@ -70,6 +72,7 @@ fn json_has_the_recorded_frames_with_the_keys_of_decode() {
 #[case("--message 18FEF10B", "vehicle.CCVS1 ")]
 #[case("--signal XBR.AccelerationDemand --changes", "vehicle.XBR AccelerationDemand=")]
 #[case("--signal aebs_brake_demand", "aebs_brake_demand is ")]
+#[case("--signal true_speed --from 10s --to 11s", "true_speed is ")]
 fn a_filter_leaves_only_what_it_names(#[case] filter: &str, #[case] wanted: &str) {
     let lab = Lab::new();
     lab.run(WEAK).exits(1);

@@ -11,6 +11,6 @@ mod trials;
 
 pub use audit::audit;
 pub use faults::{FaultEntry, rows_of};
-pub use limits::{Point, Values, points};
+pub use limits::{Point, SmallestMargin, Values, points};
 pub use summary::{Coverage, Exploration, SUMMARY_FILE};
 pub use trials::{Ledger, Trials, TrialsError};

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::plots;
-use super::words::{OUTCOMES, coverage, headline, in_the_analysis, margin, percent, place};
+use super::words::{OUTCOMES, coverage, headline, in_the_analysis, percent, place, smallest_margin};
 use crate::evidence::RunResult;
 use crate::evidence::exploration::{Exploration, FaultEntry};
 use crate::judge::{FaultOutcome, Verdict};
@@ -18,12 +18,12 @@ const MOST_ROWS: usize = 100;
 const KINDS_IN_A_TABLE: usize = 6;
 
 const PURPOSE: &str = "An exploration searches beyond the tests that the regulations prescribe. What it finds is for the \
-    engineer and the assessor to weigh, and is no legal verdict.";
+    engineer and the assessor to weigh. It is not a legal verdict.";
 const OUTCOME_LEGEND: &str = "Each test was run without a fault, and then with each fault. The fault began at test speed, and the \
-    threat appeared once the ECU had had its time to notice. Harmless: the test still passes. Warned: it does not, and a lamp \
+    threat appeared after the time that the law allows for noticing a failure. Harmless: the test still passes. Warned: it does not, and a lamp \
     tells the driver. Silent loss: it does not, and nobody is told. Spurious: the ECU warned or braked with no threat.";
 const PLOT_LEGEND: &str = "Blue points pass, red points fail, and amber points are inconclusive. The margin is how far the \
-    measurement lies inside its limit. The dashed line is the limit.";
+    measurement lies inside its limit. The dashed line is the limit. Where an event never came, the true margin is lower than the point shows.";
 
 fn toned(words: impl Into<String>, outcome: FaultOutcome) -> Text {
     let tone = match outcome {
@@ -88,7 +88,7 @@ impl Document {
         self.fault_list(exploration.faults.iter());
     }
 
-    fn explored_limits(&mut self, exploration: &Exploration) {
+    fn explored_limits(&mut self, exploration: &Exploration, result: &RunResult) {
         let at = |values| Text::from(place(values, &exploration.ranges));
         let quiet = |command: &String| Text::toned(command, Tone::Quiet);
         self.heading("Where passing ends");
@@ -97,7 +97,7 @@ impl Document {
         }
         let edges = exploration.boundaries.iter().take(MOST_ROWS);
         self.table(
-            &[("Passes at", 0.22), ("Fails at", 0.22), ("Apart", 0.08), ("To see the failure again", 0.48)],
+            &[("Passes at", 0.22), ("Fails at", 0.22), ("Gap, of the range", 0.08), ("To see the failure again", 0.48)],
             edges.map(|edge| vec![at(&edge.passes), at(&edge.fails), percent(edge.width).into(), quiet(&edge.command)]),
         );
         if exploration.boundaries.len() > MOST_ROWS {
@@ -106,7 +106,7 @@ impl Document {
         self.heading("Smallest margins");
         let rows = exploration.margins.iter().map(|own| {
             let size =
-                Text::toned(margin(own.margin, &own.unit), if own.margin < 0.0 { Tone::Bad } else { Tone::Plain });
+                Text::toned(smallest_margin(own, result), if own.margin < 0.0 { Tone::Bad } else { Tone::Plain });
             vec![format!("{} ({})", own.title, own.clause).into(), size, at(&own.at), quiet(&own.command)]
         });
         self.table(&[("Check", 0.26), ("Margin", 0.11), ("At", 0.19), ("To see it again", 0.44)], rows);
@@ -132,7 +132,7 @@ pub fn compose(exploration: &Exploration, result: &RunResult, charts: &Charts, s
     if is_of_faults {
         document.explored_faults(exploration);
     } else {
-        document.explored_limits(exploration);
+        document.explored_limits(exploration, result);
     }
     document.particulars_of_the_run(result);
     if !result.cases.is_empty() {

@@ -1,6 +1,6 @@
 //! An exploration on the terminal.
 
-use super::words::{coverage, headline, in_the_analysis, margin, percent, place};
+use super::words::{coverage, headline, in_the_analysis, percent, place, smallest_margin};
 use crate::evidence::RunResult;
 use crate::evidence::exploration::Exploration;
 use crate::judge::{FaultOutcome, Verdict};
@@ -55,14 +55,14 @@ fn of_limits(exploration: &Exploration, result: &RunResult) -> Vec<String> {
     let margins = exploration
         .margins
         .iter()
-        .map(|own| vec![own.clause.to_string(), own.title.clone(), margin(own.margin, &own.unit), at(&own.at)]);
+        .map(|own| vec![own.clause.to_string(), own.title.clone(), smallest_margin(own, result), at(&own.at)]);
     let mut lines = tabulated(&["Clause", "Check", "Smallest margin", "At"], margins);
     let edges = exploration
         .boundaries
         .iter()
         .take(MOST_EDGES)
         .map(|edge| vec![at(&edge.passes), at(&edge.fails), percent(edge.width)]);
-    lines.extend(tabulated(&["Passes at", "Fails at", "Apart"], edges));
+    lines.extend(tabulated(&["Passes at", "Fails at", "Gap, of the range"], edges));
     let more = exploration.boundaries.len().saturating_sub(MOST_EDGES);
     lines.extend((more > 0).then(|| format!("explore.json has {more} more edges.")));
     if let Some(point) = exploration.failing_points.first() {

@@ -1,6 +1,7 @@
 //! The sentences that the terminal, the report and the dossier all use.
 
-use crate::evidence::exploration::{Exploration, FaultEntry, Values};
+use crate::evidence::RunResult;
+use crate::evidence::exploration::{Exploration, FaultEntry, SmallestMargin, Values};
 use crate::judge::{FaultOutcome, Verdict};
 use crate::plan::sequence::Range;
 use crate::units::{Unit, trimmed};
@@ -25,6 +26,14 @@ pub fn place(at: &Values, ranges: &[Range]) -> String {
 
 pub fn margin(value: f64, unit: &str) -> String {
     format!("{} {unit}", trimmed(value / Unit::named(unit).map_or(1.0, |unit| unit.factor), 3)).trim_end().to_owned()
+}
+
+/// Where an event never came, the margin is only known to be below a value.
+pub fn smallest_margin(own: &SmallestMargin, result: &RunResult) -> String {
+    let checks = result.cases.iter().filter(|case| case.id == own.case).flat_map(|case| &case.checks);
+    let mut margins = checks.filter(|check| check.title == own.title).filter_map(|check| check.margin.as_ref());
+    let is_open = margins.any(|margin| margin.low.is_none());
+    format!("{}{}", if is_open { "< " } else { "" }, margin(own.margin, &own.unit))
 }
 
 pub fn percent(share: f64) -> String {
@@ -72,7 +81,11 @@ pub fn coverage(exploration: &Exploration) -> String {
     let covered = &exploration.coverage;
     let mut text = match covered.planned_cases {
         Some(planned) => {
-            format!("{} of {planned} cases were run, each with one fault of one size at one moment.", covered.cases)
+            format!(
+                "{} of {planned} cases were run: each test without a fault, and then with each fault at one moment. \
+ An offset is tried upwards and downwards.",
+                covered.cases
+            )
         }
         None if exploration.ranges.is_empty() => format!("{} cases were run.", covered.cases),
         None => {

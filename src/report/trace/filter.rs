@@ -59,8 +59,13 @@ impl Filter {
 
     /// Steps and findings always stay, because they say where in the test a line is.
     pub(super) fn takes_note(&self, note: &Note) -> bool {
-        let is_named = |name: &String| self.signals.iter().any(|pattern| fits(pattern, &[name]));
+        let is_named =
+            |name: &String| self.names_signal(name) || self.messages.iter().any(|own| own.eq_ignore_ascii_case(name));
         self.takes_everything() || note.is_a_landmark() || note.signal.as_ref().is_some_and(is_named)
+    }
+
+    pub(super) fn names_signal(&self, name: &str) -> bool {
+        self.signals.iter().any(|pattern| fits(pattern, &[name]))
     }
 
     /// A pattern that can match nothing, with the names that it could have meant.
@@ -75,6 +80,7 @@ impl Filter {
         let is_a_message = |pattern: &&String| {
             id_in(pattern).is_some()
                 || pattern.contains('*')
+                || fits(pattern, &["DM1", "DM2"])
                 || messages().any(|(bus, message)| fits_message(pattern, bus, message))
         };
         if let Some(pattern) = self.messages.iter().find(|pattern| !is_a_message(pattern)) {

@@ -12,7 +12,10 @@ use crate::units::{ById, Time, trimmed};
 
 /// With its label or its unit.
 pub fn value_text(signal: &Signal, bits: u64) -> String {
-    let number = trimmed(signal.physical(bits), 6);
+    // The further digits of a fine step only show where the steps lie, as in 0.000012 for zero.
+    let is_fine = (1e-6..0.01).contains(&signal.resolution());
+    let digits = if is_fine { (-signal.resolution().log10()).ceil() as usize } else { 6 };
+    let number = trimmed(signal.physical(bits), digits);
     match signal.labels.iter().find(|(raw, _)| Some(i128::from(*raw)) == signal.integer(bits)) {
         Some((_, label)) => format!("{number} ({label})"),
         None => format!("{number} {}", signal.unit).trim_end().to_owned(),
@@ -131,6 +134,6 @@ impl<'a> Frames<'a> {
         let diagnosis = meaning.diagnosis()?;
         let text = diagnosis_text(diagnosis);
         let is_new = self.codes.insert((bus.0, diagnosis.name, diagnosis.source), text.clone()).as_ref() != Some(&text);
-        is_new.then_some(Note { time, kind: "trouble code", text, signal: None })
+        is_new.then_some(Note { time, kind: "trouble code", text, signal: Some(diagnosis.name.to_owned()) })
     }
 }

@@ -29,8 +29,11 @@ fn heading(story: &Story, take: &Take<'_>, window: Option<(Time, Time)>) -> Stri
     let verdict = take.verdict().map_or("not ended", |verdict| verdict.name());
     let mut lines = vec![format!("{}: {verdict}", take.id())];
     lines.extend(story.findings.iter().map(|finding| format!("  {finding}")));
-    lines.extend(story.sources.iter().map(|source| format!("  It reads {source}.")));
+    lines.extend((!story.sources.is_empty()).then(|| "The first failing check reads:".to_owned()));
+    lines.extend(story.sources.iter().map(|source| format!("  {source}")));
     let shown = |time: Time| trimmed(time.as_seconds(), 1);
+    lines.extend(story.first_fault.map(|time| format!("The first fault was injected at {} s.", shown(time))));
+    lines.push(format!("The case ends at {} s.", shown(story.end)));
     lines.extend(window.map(|(from, to)| {
         format!(
             "Showing {} s to {} s, around the first failure. For the whole case, add --from 0s.",
@@ -45,7 +48,7 @@ fn heading(story: &Story, take: &Take<'_>, window: Option<(Time, Time)>) -> Stri
 pub fn write(take: &Take<'_>, filter: &Filter, as_json: bool, out: &mut dyn Write) -> Result<(), PlaybackError> {
     let mut story = Story::default();
     take.examine(&mut |_| {}, &mut |result, case, observer| {
-        story = Story::of(take.result.unwrap_or(result), case, observer)
+        story = Story::of(take.result.unwrap_or(result), case, observer, &|name| filter.names_signal(name))
     })?;
     let window =
         story.first_failure.filter(|_| filter.is_open()).map(|time| ((time - BEFORE).max(Time::ZERO), time + AFTER));
