@@ -66,7 +66,7 @@ fn label(area: &Area<'_>, text: &str, at: (u32, u32), anchor: HPos, colour: RGBC
 
 impl Row {
     fn height(&self) -> u32 {
-        if self.own.is_switch { SWITCH } else { NUMBER }
+        if self.own.states.is_some() { SWITCH } else { NUMBER }
     }
 }
 
@@ -99,10 +99,7 @@ impl Diagram<'_> {
         label(area, &window.label, (4, middle as u32), HPos::Left, colour)?;
         if window.from <= self.to && window.to >= self.from {
             let (from, to) = (self.x(window.from.as_seconds()), self.x(window.to.as_seconds()));
-            area.draw(&Rectangle::new(
-                [(from, middle - 3), (to.max(from + 3), middle + 3)],
-                colour.mix(0.45).filled(),
-            ))?;
+            area.draw(&Rectangle::new([(from, middle - 7), (to.max(from + 3), middle + 7)], colour.mix(0.3).filled()))?;
         }
         for (word, time) in [("deadline", window.deadline), ("broken", window.broken_at)] {
             let Some(time) = time.filter(|time| (self.from..=self.to).contains(time)) else { continue };
@@ -118,24 +115,17 @@ impl Diagram<'_> {
         let outline = |series: &Rc<Series>| series.outline(self.from, self.to, self.columns() as usize);
         let (own, baseline) = (outline(&row.own), row.baseline.as_ref().map(outline).unwrap_or_default());
         let values = || own.lines.iter().chain(&baseline.lines).flatten().map(|(_, value)| value.clamp(-1e30, 1e30));
-        let (low, high) = values()
-            .reduce(f64::min)
-            .zip(values().reduce(f64::max))
-            .filter(|_| !row.own.is_switch)
-            .unwrap_or((0.0, 1.0));
+        let extremes = values().reduce(f64::min).zip(values().reduce(f64::max)).filter(|_| row.own.states.is_none());
         let height = row.height();
-        let top = if high > low { high } else { low + low.abs().max(1.0) };
+        let (low, top, ticks) = match extremes {
+            None => (0.0, 1.0, Vec::new()),
+            Some((low, high)) if low < high => (low, high, vec![(high, 9), (low, height - 9)]),
+            Some((only, _)) => (only - only.abs().max(1.0), only + only.abs().max(1.0), vec![(only, height / 2 + 14)]),
+        };
         label(area, &row.name, (4, height / 2), HPos::Left, rgb(Colour::INK))?;
-        if !row.own.is_switch {
-            for (value, y) in [(top, 9), (low, height - 9)] {
-                label(
-                    area,
-                    &format!("{} {}", trimmed(value, 2), row.own.unit),
-                    (LEFT - 5, y),
-                    HPos::Right,
-                    rgb(Colour::GREY),
-                )?;
-            }
+        for (value, y) in ticks {
+            let text = format!("{} {}", trimmed(value, 2), row.own.unit);
+            label(area, &text, (LEFT - 5, y), HPos::Right, rgb(Colour::GREY))?;
         }
         area.draw(&PathElement::new(
             [(0, height as i32 - 1), (self.width as i32, height as i32 - 1)],

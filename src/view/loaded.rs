@@ -110,7 +110,7 @@ impl Loaded {
     fn judged(result: &CaseResult, case: &Case, observer: &Observer<'_>) -> Loaded {
         let (setup, evaluator) = (observer.setup, evaluator(observer));
         let (begin, end) = result.span.map_or((Time::ZERO, observer.last_time), |span| (span.from, span.to));
-        let story = Story::of(result, case, observer);
+        let story = Story::of(result, case, observer, &|_| false);
         let mut loaded = Loaded {
             begin,
             end,
@@ -139,8 +139,9 @@ impl Loaded {
             }));
             loaded.windows.extend(focus.map(|focus| Window {
                 label: format!("{}. {}", checks.len(), judged.title),
-                from: focus.from,
-                to: focus.to,
+                // A standing check is about the whole case, and only its breach is of interest.
+                from: judged.broken_at.filter(|_| judged.standing).unwrap_or(focus.from),
+                to: judged.broken_at.filter(|_| judged.standing).unwrap_or(focus.to),
                 deadline: judged.window.as_ref().and_then(|window| window.deadline),
                 broken_at: judged.broken_at,
                 verdict: judged.verdict,
@@ -183,7 +184,7 @@ impl Loaded {
         };
         let mut samples: Vec<(Time, u64)> = frames.filter_map(read).collect();
         samples.sort_by_key(|(time, _)| *time);
-        let mut series = Series { unit: signal.unit.clone(), is_switch: false, changes: Vec::new(), end: self.end };
+        let mut series = Series { unit: signal.unit.clone(), states: None, changes: Vec::new(), end: self.end };
         // The line ends where a cyclic message has stopped.
         let patience = message.cycle.map(|cycle| (cycle * 5).max(Time::millis(500)));
         for (place, (time, bits)) in samples.iter().enumerate() {

@@ -2,6 +2,7 @@
 
 use crate::judge::{Trace, Why};
 use crate::plan::setup::{Kind, Role, Signal};
+use crate::plan::words::state_of;
 use crate::units::{Time, trimmed};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -15,7 +16,8 @@ pub enum Level {
 
 pub struct Series {
     pub unit: String,
-    pub is_switch: bool,
+    /// For a switch: its words for off and on.
+    pub states: Option<[&'static str; 2]>,
     /// Each lasts until the next, and the last until the end.
     pub changes: Vec<(Time, Level)>,
     pub end: Time,
@@ -31,7 +33,8 @@ pub struct Outline {
 impl Series {
     pub fn of_trace(trace: &Trace, signal: &Signal) -> Series {
         let (unit, is_switch) = (signal.kind.dimension().usual_unit(), signal.kind == Kind::Switch);
-        let mut series = Series { unit: unit.name().to_owned(), is_switch, changes: Vec::new(), end: trace.end };
+        let states = is_switch.then(|| [false, true].map(|is_on| state_of(signal, is_on)));
+        let mut series = Series { unit: unit.name().to_owned(), states, changes: Vec::new(), end: trace.end };
         for stretch in trace.stretches() {
             let range = stretch.value.range;
             match stretch.value.doubt {
@@ -63,7 +66,7 @@ impl Series {
 
     pub fn text_at(&self, time: Time) -> String {
         match self.at(time) {
-            Level::Known(value) if self.is_switch => if value == 0.0 { "off" } else { "on" }.to_owned(),
+            Level::Known(value) if let Some(states) = self.states => states[usize::from(value != 0.0)].to_owned(),
             Level::Known(value) => format!("{} {}", trimmed(value, 3), self.unit).trim_end().to_owned(),
             Level::Unknown => "unknown".to_owned(),
             Level::Absent => "none".to_owned(),
@@ -118,7 +121,7 @@ impl Series {
 #[test]
 fn thinning_ten_minutes_hides_no_pulse() {
     let end = Time::seconds(600.0);
-    let mut series = Series { unit: String::new(), is_switch: false, changes: Vec::new(), end };
+    let mut series = Series { unit: String::new(), states: None, changes: Vec::new(), end };
     for count in 0..600_000 {
         let value = match count {
             123_456 => 9.0,

@@ -28,7 +28,7 @@ def finished(page: Page) -> None:
     expect(page.locator("#findings")).to_contain_text("<img src=x> before braking")
     expect(page.locator("#diagram svg")).to_contain_text("aebs_warning_acoustic")
     expect(page.locator("#diagram [stroke='#E07B00']").first).to_be_attached()
-    expect(page.locator("#frames")).to_contain_text("AccelerationDemand=-6.4")
+    expect(page.locator("#frames")).to_contain_text("AccelerationDemand=-6.5")
     expect(page.locator("#scene")).to_contain_text(re.compile(r"5\d\.\d m"))
 
     whole = span(page)

@@ -51,7 +51,7 @@ fn a_moment_has_the_values_of_the_run_and_of_its_baseline() {
     assert_eq!(viewer.json(&format!("/api/case?{CASE}"))["first_failure"], *deadline);
     let signals = "signal=aebs_failure_lamp&signal=vehicle.CCVS1.ParkingBrake&baseline=on";
     let moment = viewer.json(&format!("/api/moment?{CASE}&at={deadline}&{signals}"));
-    assert_eq!(moment["values"][0], serde_json::json!(["aebs_failure_lamp", "off", "on"]));
+    assert_eq!(moment["values"][0], serde_json::json!(["aebs_failure_lamp", "dark", "lit"]));
     assert_eq!(moment["values"][1][1], "0");
     assert!(viewer.get(&format!("/api/diagram?{CASE}&from=0&to=70&width=900")).contains("deadline"));
 }

@@ -67,6 +67,7 @@ const timeAt = (event) => view.from + (event.clientX - plot.getBoundingClientRec
 
 function placeCursor() {
   byId("cursor").hidden = view.cursor < view.from || view.cursor > view.to;
+  byId("cursor").dataset.time = `${view.cursor.toFixed(3)} s`;
   byId("cursor").style.left = `${LEFT + (view.cursor - view.from) / secondsPerPixel()}px`;
 }
 
@@ -150,7 +151,7 @@ async function openCase(id) {
   byId("failure").disabled = data.first_failure === null;
   byId("overlay-label").hidden = !data.has_a_baseline;
   const findings = data.summary.findings.map((text) => element("li", data.verdict, text));
-  const sources = (data.summary.sources ?? []).join(", and ");
+  const sources = (data.summary.sources ?? []).join("; ");
   byId("findings").replaceChildren(...findings, ...(findings.length && sources ? [element("li", "quiet", `The first failing check reads ${sources}.`)] : []));
   fill(byId("checks"), ["Check", "Clause", "Measured", "Limit", "Verdict"], data.summary.checks.map(checkRow));
   if (isNew) byId("signals").replaceChildren(...data.signals.map((name) => new Option(name, name)));
@@ -234,8 +235,8 @@ byId("add").addEventListener("change", (event) => {
   const typed = event.target.value.trim().toLowerCase();
   const names = view.data?.signals ?? [];
   const name = names.find((own) => own.toLowerCase() === typed) ?? names.find((own) => own.toLowerCase().endsWith(`.${typed}`));
-  tell(name || !typed ? null : new Error(`This run has no signal called "${event.target.value}".`));
-  if (!name) return;
+  event.target.setCustomValidity(name || !typed ? "" : `This run has no signal called "${event.target.value}".`);
+  if (!event.target.reportValidity() || !name) return;
   event.target.value = "";
   add(name);
 });
